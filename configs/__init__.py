@@ -1,0 +1,1 @@
+"""Scenario files and agent settings, shipped as TOML."""

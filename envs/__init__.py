@@ -1,0 +1,1 @@
+"""The markets: their rules, Gymnasium environments and file readers."""

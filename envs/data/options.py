@@ -1,0 +1,16 @@
+"""Options that settle what a table reader cannot tell from the file alone."""
+
+from pydantic import Field
+
+from evmarkets.envs.settings import Settings
+
+
+class ReaderOptions(Settings):
+    """Every option overrides something that the reader otherwise finds by itself."""
+
+    time_column: str | None = Field(None, description="Header of the column of times.")
+    value_column: str | None = Field(None, description="Header of the column of values.")
+    unit: str | None = Field(None, description="Unit of the values, such as EUR/MWh.")
+    where: dict[str, str] = Field({}, description="Keep only rows with these column values.")
+    timezone: str | None = Field(None, description="IANA zone whose clock defines the days.")
+    day_first: bool | None = Field(None, description="Whether 01/02 is the first of February.")

@@ -1,0 +1,65 @@
+"""Frozen, validated settings: the base of scenarios, reader options and agent settings."""
+
+from collections.abc import Mapping
+from typing import Any, Literal, Self, get_args
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, ValidationInfo, field_validator
+from pydantic_core import ErrorDetails
+
+from evmarkets.envs.errors import InputError, unknown
+
+
+def key(
+    default: Any, description: str, unit: str, source: Literal["paper", "ours"], **limits: Any
+) -> Any:
+    """Declare a scenario key. `source` says whether the default is the paper's or ours."""
+    extra: dict[str, Any] = {"unit": unit, "source": source}
+    return Field(default, description=description, json_schema_extra=extra, **limits)
+
+
+class Settings(BaseModel):
+    """A set of keys that refuses unknown names and bad values with one readable message."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    @classmethod
+    def checked(cls, values: Mapping[str, Any], origin: str = "") -> Self:
+        """Validate `values`. `origin`, such as a file name, opens the message of an error."""
+        try:
+            return cls.model_validate(dict(values))
+        except ValidationError as error:
+            # A misspelt key is the likely cause of whatever else fails, so it comes first.
+            first = min(error.errors(), key=lambda found: found["type"] != "extra_forbidden")
+            message = cls._explain(first)
+            raise InputError(f"{origin}: {message}" if origin else message) from None
+
+    @field_validator("*", mode="before")
+    @classmethod
+    def _refuse_switch_as_number(cls, value: Any, info: ValidationInfo) -> Any:
+        # pydantic would read `spots = true` as one spot.
+        kinds = _kinds(cls, str(info.field_name))
+        if isinstance(value, bool) and bool not in kinds and (int in kinds or float in kinds):
+            raise ValueError("it must be a number")
+        return value
+
+    @classmethod
+    def _explain(cls, error: ErrorDetails) -> str:
+        path = [part for part in error["loc"] if isinstance(part, str)]
+        if error["type"] == "extra_forbidden":
+            owner: type[BaseModel] = cls
+            for name in path[:-1]:
+                nested = (kind for kind in _kinds(owner, name) if hasattr(kind, "model_fields"))
+                owner = next(nested, owner)
+            return str(unknown("key", path[-1], owner.model_fields))
+        reason = error["msg"].removeprefix("Value error, ").replace("Input should", "it should")
+        if not path:
+            return f"{reason}."
+        if error["type"] == "missing":
+            return f"Key {'.'.join(path)!r} is missing."
+        return f"Bad value {error['input']!r:.80} for {'.'.join(path)!r}: {reason}."
+
+
+def _kinds(model: type[BaseModel], name: str) -> tuple[Any, ...]:
+    """The type of a field, and the members of that type if it is a union."""
+    annotation = model.model_fields[name].annotation if name in model.model_fields else None
+    return (annotation, *get_args(annotation))

@@ -1,0 +1,1 @@
+"""Training, scoring and benchmarks. Nothing here names a market."""
