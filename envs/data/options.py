@@ -1,8 +1,13 @@
 """Options that settle what a table reader cannot tell from the file alone."""
 
+from typing import Annotated, Literal
+
 from pydantic import Field
 
 from evmarkets.envs.settings import Settings
+
+# TOML hands over `where = {PTID = 61757}` as a number, and cells are compared as text.
+_Cell = Annotated[str, Field(coerce_numbers_to_str=True)]
 
 
 class ReaderOptions(Settings):
@@ -11,6 +16,10 @@ class ReaderOptions(Settings):
     time_column: str | None = Field(None, description="Header of the column of times.")
     value_column: str | None = Field(None, description="Header of the column of values.")
     unit: str | None = Field(None, description="Unit of the values, such as EUR/MWh.")
-    where: dict[str, str] = Field({}, description="Keep only rows with these column values.")
+    where: dict[str, _Cell] = Field({}, description="Keep only rows with these column values.")
     timezone: str | None = Field(None, description="IANA zone whose clock defines the days.")
     day_first: bool | None = Field(None, description="Whether 01/02 is the first of February.")
+    stamps: Literal["start", "end"] | None = Field(
+        None, description="Which end of its interval a single time marks."
+    )
+    decimal: Literal[".", ","] | None = Field(None, description="The decimal mark.")
