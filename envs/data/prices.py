@@ -158,7 +158,7 @@ def _distinct_rows(table: Table, column: str, rows: pd.DataFrame, clock: Clock) 
     rows = rows.dropna().drop_duplicates().sort_values("start", kind="stable")
     overlaps = rows["start"] < (rows["start"] + rows["minutes"] * MINUTE).shift()
     if overlaps.any():
-        other_line = rows.index[overlaps.argmax() - 1]
+        other_line = rows.index[int(overlaps.argmax()) - 1]
         advice = "If the file holds several series, pass the reader option where."
         if clock.zone is None and clock.offsets is None:
             advice = f"Do the clocks go back then? {PASS_TIMEZONE}. {advice}"
@@ -187,7 +187,7 @@ def _whole_days(table: Table, rows: pd.DataFrame, clock: Clock) -> tuple[tuple[P
     whole = (
         (days["covered"] * MINUTE == days["last"] + HOUR - days["first"])
         & (clock.local(days["first"] - MINUTE) < days.index)
-        & (clock.local(days["last"] + HOUR) >= days.index + 24 * HOUR)
+        & (clock.local(days["last"] + HOUR).dt.normalize() > days.index)
     )
     if not whole.any():
         raise table.error(

@@ -32,6 +32,7 @@ def read_stamps(
             f"{column!r} holds dates without a time of day. Daily values, and hours in columns "
             "of their own, are not read. Join date and time in one column."
         )
+    _refuse_short_year_first(table, column, parts["date"].drop_duplicates())
     if day_first is None:
         day_first = _find_day_first(table, column, parts)
     date = partial(_date, day_first=day_first)
@@ -91,6 +92,13 @@ def _date(text: str, day_first: bool) -> datetime | None:
     return date if 1900 <= date.year <= 2200 else None
 
 
+def _refuse_short_year_first(table: Table, column: str, dates: pd.Series) -> None:
+    """24/05/13 and 24/05/14 would otherwise pass as the 24th of May of two years."""
+    short = dates.str.extract(r"^(\d\d)\D\d\d\D(\d\d)$").dropna()
+    if short[1].nunique() > short[0].nunique():
+        table.refuse(short[0].notna(), column, "may have the year first. Write it with 4 digits.")
+
+
 def _find_day_first(table: Table, column: str, parts: pd.DataFrame) -> bool:
     """Whether 01/02/2024 is in February, on the file's own evidence."""
     dates = parts["date"].drop_duplicates()
@@ -111,7 +119,7 @@ def _find_day_first(table: Table, column: str, parts: pd.DataFrame) -> bool:
             before, after = _date(start, first), _date(end, first)
             if before and after and (after - before).days == 1:
                 return first
-    line = int(undecided.idxmax())
+    line = undecided.index[undecided][0]
     raise table.error(
         f"{dates[line]!r} in {column!r} may have the day or the month first. "
         "Pass the reader option day_first=true or day_first=false.",

@@ -4,8 +4,10 @@ import csv
 import io
 import json
 import re
+import unicodedata
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Self
 
@@ -43,7 +45,7 @@ class Table:
     def refuse(self, bad: pd.Series, column: str, problem: str) -> None:
         """Raise for the first line that `bad` marks, if any, quoting its cell."""
         if bad.any():
-            line = int(bad.idxmax())
+            line = bad.index[bad][0]
             raise self.error(f"{self.cells[column][line]!r:.80} in {column!r} {problem}", line)
 
     def column(self, name: str) -> str:
@@ -67,11 +69,17 @@ class Table:
     def matching(self, pattern: re.Pattern[str]) -> list[str]:
         """The columns in which most of the first distinct values fit `pattern`."""
         found = []
-        for name, cells in self.cells.items():
-            values = [cell for cell in cells.unique()[:50] if cell.lower() not in NO_VALUE]
+        for name, values in self._samples.items():
             if values and 2 * sum(bool(pattern.match(cell)) for cell in values) >= len(values):
-                found.append(str(name))
+                found.append(name)
         return found
+
+    @cached_property
+    def _samples(self) -> dict[str, list[str]]:
+        return {
+            str(name): [cell for cell in cells.unique()[:50] if cell.lower() not in NO_VALUE]
+            for name, cells in self.cells.items()
+        }
 
     def where(self, wanted: Mapping[str, str]) -> Self:
         """Keep the rows that have these values."""
@@ -110,7 +118,11 @@ class Table:
         """A file cut inside its last number shows it only by having too few decimals."""
         decimals = cells.str.partition(mark)[2].str.len()
         if decimals.iloc[:-1].nunique() == 1:
-            self.refuse(decimals < decimals.iloc[0], column, "has fewer decimals than the rest.")
+            self.refuse(
+                decimals < decimals.iloc[0],
+                column,
+                "has fewer decimals than all other rows, and no line break after it.",
+            )
 
 
 def listed(choices: Iterable[object]) -> str:
@@ -136,7 +148,7 @@ def read_table(path: Path) -> Table:
     # A cell past the header is most often half of a number with a decimal comma.
     beyond = (cells.iloc[:, len(names) or len(head[first]) :] != "").any(axis=1)
     if beyond.any():
-        raise InputError(_too_many_cells(path, int(beyond.idxmax()), separator))
+        raise InputError(_too_many_cells(path, beyond.index[beyond][0], separator))
     names += [""] * (width - len(names))
     used = [at for at in range(width) if names[at] or (cells[at] != "").any()]
     unique = [
@@ -149,7 +161,7 @@ def read_table(path: Path) -> Table:
 
 
 def _plain(text: str) -> str:
-    return " ".join(text.casefold().split())
+    return " ".join(unicodedata.normalize("NFC", text).casefold().split())
 
 
 def _split(line: str, separator: str) -> list[str]:
@@ -192,13 +204,11 @@ def _find_header(head: list[list[str]], first: int) -> tuple[list[str], int, int
     at = next((at for at in reversed(range(first)) if is_header(head[at])), None)
     if at is None:
         return [], first, first
-    units = all(re.search(r"^$|^[\[(]|^UTC$|/", cell) for cell in head[at])
+    # A row of units under the names belongs to the header.
+    units = all(re.search(r"^$|^\W|^\S+/|^[A-Z]{1,3}$|^[kMG]Wh?$", cell) for cell in head[at])
     if units and at and is_header(head[at - 1]) and len(head[at - 1]) == len(head[at]):
-        return (
-            [" ".join(pair).strip() for pair in zip(*head[at - 1 : at + 1], strict=True)],
-            at - 1,
-            at + 1,
-        )
+        names = [" ".join(pair).strip() for pair in zip(head[at - 1], head[at], strict=True)]
+        return names, at - 1, at + 1
     return list(head[at]), at, at + 1
 
 

@@ -17,8 +17,7 @@ MINUTE = pd.Timedelta(minutes=1)
 HOUR = pd.Timedelta(hours=1)
 PASS_TIMEZONE = 'Pass the reader option timezone with an IANA name, such as "Europe/Berlin"'
 
-# AEMO's SETTLEMENTDATE is the end of the interval, although the name does not say so.
-_END = re.compile(r"\b(end|ending|ends|to|until|bis|ende|fin)\b|end ?(time|date)|settlement ?date")
+_END = re.compile(r"\b(end|ending|ends|ende|fin)\b|end(time|date)|\b(to|until|bis)( utc| gmt)?$")
 _START = re.compile(r"start|begin|\b(from|von)\b")
 
 
@@ -92,7 +91,7 @@ def read_intervals(
 
 
 def _says_end(header: str) -> bool:
-    text = " ".join(words(header))
+    text = " ".join(words(re.sub(r"\((?!.*end).*\)", "", header, flags=re.I)))
     return bool(_END.search(text)) and not _START.search(text)
 
 
@@ -110,7 +109,9 @@ def _find_zones(
     labels = [
         name for name in table.cells if re.search("time.?zone|zeitzone|^tz$", str(name), re.I)
     ]
-    notes = [column, *(" ".join(table.cells[name].unique()) for name in labels), table.title]
+    # "Exported at 12:00 UTC" in a title says nothing about the rows.
+    title = re.sub(r"\d:\d\d ?\(?[A-Za-z]\S*", "", table.title)
+    notes = [column, *(" ".join(table.cells[name].unique()) for name in labels), title]
     stated = next(filter(None, map(zone_mentioned, notes)), None)
     if not (stated or chosen) and offsets.notna().any():
         table.refuse(offsets.isna(), column, f"has no offset, unlike other rows. {PASS_TIMEZONE}.")
@@ -121,7 +122,7 @@ def _clock(zone: tzinfo | None, stamps: pd.DataFrame) -> Clock:
     if zone or stamps["offset"].isna().all():
         return Clock(str(zone or "not stated"), zone)
     offsets = stamps.set_index("utc")["offset"].sort_index()
-    hours = sorted(offsets.drop_duplicates() / HOUR)
+    hours = sorted(offsets.drop_duplicates().dt.total_seconds() / 3600)
     return Clock("/".join(f"UTC{hour:+g}" if hour else "UTC" for hour in hours), None, offsets)
 
 
@@ -174,10 +175,15 @@ def _marks_end(table: Table, column: str, options: ReaderOptions, wall: pd.Serie
         return _says_end(column)
     first = wall.nsmallest(1)
     one_step_late = first - first.dt.normalize() == wall[wall > wall.min()].min() - first
+    # AEMO's SETTLEMENTDATE ends its interval, but other publishers' may not.
+    settlement = "settlementdate" in "".join(words(column))
+    if settlement and one_step_late.any():
+        return True
     question = (
         "so the times may mark the ends of their intervals. "
         'Pass the reader option stamps="end" or stamps="start".'
     )
+    table.refuse(first.notna() & settlement, column, f"is a settlement time, {question}")
     table.refuse(one_step_late, column, f"comes first and is one step after midnight, {question}")
     table.refuse(table.cells[column].str.contains("[ T]24:00"), column, f"has hour 24, {question}")
     return False
@@ -192,16 +198,17 @@ def _implied_minutes(local: pd.Series, at_end: bool) -> pd.Series:
 def _refuse_unknown_days(table: Table, column: str, start: pd.Series, clock: Clock) -> None:
     """Ask for the zone where the file shows that its days follow a clock it does not name."""
     start = start.sort_values()
-    if clock.name == "UTC":
+    if clock.name == "UTC" or clock.offsets is not None:
+        first = clock.local(start.head(1))
         table.refuse(
-            start.head(1) != start.head(1).dt.normalize(),
+            first != first.dt.normalize(),
             column,
-            "is in UTC and does not begin a UTC day, so the market's days follow another clock. "
-            f'{PASS_TIMEZONE}, or "UTC".',
+            f"comes first and is not midnight in {clock.name}, so the market's days may follow "
+            f'another clock. {PASS_TIMEZONE}, or "UTC".',
         )
-    elif clock.zone is None and clock.offsets is None:
+    elif clock.zone is None:
         hours = start.dt.floor("h").drop_duplicates()
-        spring_sunday = (hours.dt.weekday == 6) & hours.dt.month.isin([3, 4, 9, 10])
+        spring_sunday = (hours.dt.day_of_week == 6) & hours.dt.month.isin([3, 4, 9, 10])
         table.refuse(
             spring_sunday & (hours.dt.hour <= 4) & (hours.diff() == 2 * HOUR),
             column,

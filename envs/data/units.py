@@ -1,6 +1,7 @@
 """The unit of a price column: its currency, and the factor that makes it per MWh."""
 
 import re
+from itertools import pairwise
 
 import pandas as pd
 
@@ -24,34 +25,25 @@ def find_unit(
     table: Table, column: str, chosen: str | None, priced: pd.Series
 ) -> tuple[str, float]:
     """The currency of the `priced` rows, and the factor from their numbers to that per MWh."""
-    notes = [column]
-    for name, cells in table.cells[priced].items():
-        if str(name).lower() in ("currency", "unit"):
-            values = [value for value in cells.str.upper().unique() if value]
-            if len(values) > 1:
-                raise table.error(
-                    f"The prices differ in {name!r}. Pass the reader option "
-                    f"where={{{name}={listed(values[:1])}}} with one of: {listed(values)}."
-                )
-            notes += values
+    notes = _unit_columns(table, priced)
     if chosen is not None:
         currencies, factors = _parse(chosen)
-        code = re.fullmatch(r"([A-Z]{3})/[MmKk][Ww][Hh]", chosen)  # Any other ISO 4217 code.
-        currencies = currencies or ({code[1]} if code and factors <= {1, 1000} else set())
+        if code := re.fullmatch("([A-Z]{3})/(MWh|kWh)", chosen):  # Also codes not listed here.
+            currencies, factors = {code[1]}, {_UNITS_PER_MWH[code[2].lower()]}
         if len(currencies) != 1 or len(factors) != 1:
             raise table.error(f"{chosen!r} is not a currency per MWh or kWh. {_PASS_UNIT}")
         return currencies.pop(), factors.pop()
-    currencies, factors = _parse(" ".join(notes))
+
+    currencies, factors = _parse(f"{column} {notes.get('unit', '')}")
     if not currencies and not factors:
-        currencies, factors = _parse(f"{table.title} {column}")
-    # A currency column may hold a code that is not listed here.
-    currencies |= {
-        note for note in notes[1:] if re.fullmatch("[A-Z]{3}", note) and note[1:] != "WH"
-    }
+        currencies, factors = _parse(table.title)
+    if "currency" in notes:
+        currencies.add(_CURRENCIES.get(notes["currency"].lower(), notes["currency"]))
     if len(currencies) > 1 or len(factors) > 1:
-        raise table.error(f"The file states different units: {listed(notes)}. {_PASS_UNIT}")
-    if not currencies or not factors:
-        raise table.error(f"{column!r} does not state a currency per MWh or kWh. {_PASS_UNIT}")
+        stated = listed([column, *notes.values()])
+        raise table.error(f"The file states different units: {stated}. {_PASS_UNIT}")
+    if not factors or not re.fullmatch("[A-Z]{3}", "".join(currencies)):
+        raise table.error(f"{column!r} states no clear currency per MWh or kWh. {_PASS_UNIT}")
     return currencies.pop(), factors.pop()
 
 
@@ -60,13 +52,40 @@ def names_price_unit(header: str) -> bool:
     return all(_parse(header))
 
 
+def _unit_columns(table: Table, priced: pd.Series) -> dict[str, str]:
+    """The one value that each of the columns "currency" and "unit" has, if the file has them."""
+    notes = {}
+    for name in map(str, table.cells):
+        if name.lower() in ("currency", "unit"):
+            values = sorted(
+                {value.upper() for value in table.cells[name][priced].unique() if value}
+            )
+            if len(values) > 1:
+                raise table.error(
+                    f"The prices differ in {name!r}. Pass the reader option "
+                    f"where={{{name}={listed(values[:1])}}} with one of: {listed(values)}."
+                )
+            if values:
+                notes[name.lower()] = values[0]
+    return notes
+
+
 def _parse(text: str) -> tuple[set[str], set[float]]:
     """Every currency and every factor that `text` mentions."""
-    tokens = set(re.findall(r"[a-z]*\$|[€£¢]|[^\W\d_]+", text.lower()))
-    currencies = {_CURRENCIES[token] for token in tokens & _CURRENCIES.keys()}
-    if "$" in tokens and len(currencies) > 1 and all(code[-1] == "D" for code in currencies):
-        currencies.remove("USD")  # As in "AUD $/MWh".
-    if re.search(r"(?i)\b(k|m|1000|100) ?([€£$]|eur|usd|gbp)|/ ?\d", text):
-        return currencies, set()  # A multiple such as k€/MWh or EUR/100 kWh.
-    divisor = 100 if tokens & _HUNDREDTHS else 1
-    return currencies, {_UNITS_PER_MWH[token] / divisor for token in tokens & _UNITS_PER_MWH.keys()}
+    text = re.sub(r"\b(c|ct)€", "eurocent", text.lower())
+    tokens = [
+        token for token in re.findall(r"[a-z]*\$|[€£¢]|[^\W\d_]+|\d+", text) if token != "per"
+    ]
+    currencies = {_CURRENCIES[token] for token in tokens if token in _CURRENCIES}
+    if "$" in tokens and len(currencies) > 1 and all(code.endswith("D") for code in currencies):
+        currencies.discard("USD")  # As in "AUD $/MWh".
+    # Money counts only right before the energy. The C of "Mid-C $/MWh" may or may not be cents.
+    pairs = [(money, energy) for money, energy in pairwise(tokens) if energy in _UNITS_PER_MWH]
+    stray_cents = _HUNDREDTHS.intersection(tokens) - {money for money, _ in pairs}
+    if stray_cents or re.search(r"\b(k|m|1000) ?([€£$]|eur|usd|gbp)", text):
+        return currencies, set()
+    return currencies, {
+        _UNITS_PER_MWH[energy] / (100 if money in _HUNDREDTHS else 1)
+        for money, energy in pairs
+        if money in {*_CURRENCIES, *_HUNDREDTHS, "currency", "price"}
+    }
