@@ -3,7 +3,7 @@ BIN := .venv/bin
 INSTALLED := .venv/.installed
 VIEW := build/view/evmarkets
 
-.PHONY: benchmark test install lint view
+.PHONY: benchmark test install lint docs view
 
 benchmark: $(INSTALLED)
 	$(BIN)/evmarkets benchmark --quick
@@ -22,6 +22,9 @@ lint: $(INSTALLED) view
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy -p evmarkets
+
+docs: $(INSTALLED)
+	$(BIN)/python docs/make_keys.py
 
 # Type checkers do not follow pyproject.toml's folder mapping, so they get it as links.
 view:

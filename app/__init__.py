@@ -1,3 +1,55 @@
-"""Gymnasium environments for electric-vehicle energy markets."""
+"""Gymnasium environments for electric-vehicle energy markets, with exact baselines.
+
+Importing the package registers the environments. All else loads when first used.
+"""
+
+from importlib import import_module as _import_module
+from typing import TYPE_CHECKING, Any
+
+from evmarkets.envs.errors import InputError, InputWarning, SolverError
+from evmarkets.envs.registry import register_all as _register_all
+
+if TYPE_CHECKING:
+    from evmarkets.api import (
+        benchmark,
+        inspect,
+        list_envs,
+        load_policy,
+        make_baseline,
+        score,
+        solve,
+        train,
+    )
+    from evmarkets.envs.pricing.quote import priced_menu
 
 __version__ = "0.1.0"
+__all__ = [
+    "InputError",
+    "InputWarning",
+    "SolverError",
+    "benchmark",
+    "inspect",
+    "list_envs",
+    "load_policy",
+    "make_baseline",
+    "priced_menu",
+    "score",
+    "solve",
+    "train",
+]
+
+_OUTSIDE_API = {"priced_menu": "evmarkets.envs.pricing.quote"}
+
+_register_all()
+
+
+def __getattr__(name: str) -> Any:
+    # `list` is the command's name. It stays out of __all__, where it would hide the built-in.
+    wanted = "list_envs" if name == "list" else name
+    if wanted not in __all__:
+        raise AttributeError(f"module 'evmarkets' has no attribute {name!r}")
+    return getattr(_import_module(_OUTSIDE_API.get(wanted, "evmarkets.api")), wanted)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

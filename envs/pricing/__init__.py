@@ -1,0 +1,1 @@
+"""Menu-based pricing at a charging station, after Ghosh and Aggarwal."""

@@ -1,0 +1,188 @@
+"""The new EV scheduled alone at dual prices, in closed form.
+
+That bounds every contract's marginal cost from below, and often attains the bound.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numba import njit
+
+from evmarkets.envs.pricing.config import PricingScenario
+from evmarkets.envs.pricing.contracts import ContractGrid, Vehicle
+from evmarkets.envs.pricing.program import BUY, SELL
+from evmarkets.envs.solver import Floats
+
+_TINY = 1e-9
+_ROUNDING = 1e-11
+
+
+class Cut(NamedTuple):
+    """No schedule of the new EV costs the station less than `constant` plus its flows' value."""
+
+    constant: float
+    charge_cost: Floats  # (hours,) per kWh into the EV's battery
+    discharge_value: Floats  # (hours,) per kWh out of it
+
+
+def lower_bounds(
+    cut: Cut, scenario: PricingScenario, grid: ContractGrid, level_kwh: float
+) -> Floats:
+    """The cut's least value for each contract, or infinity where the EV itself cannot meet it.
+
+    The EV is scheduled alone at the cut's prices. Its level is limited only on departure.
+    """
+    costs = _cheapest_schedules(
+        cut.charge_cost,
+        cut.discharge_value,
+        grid.energies,
+        grid.extra_uses,
+        len(grid.stays),
+        scenario.ev_power_kw,
+        scenario.ev_min_kwh - level_kwh,
+        scenario.ev_max_kwh - level_kwh,
+    )
+    return costs.ravel() + cut.constant
+
+
+def schedule_in_slack(
+    scenario: PricingScenario, vehicle: Vehicle, duals: Floats, prices: Floats, flows: Floats
+) -> tuple[float, Floats, Floats]:
+    """Try to attain the EV's bound in hours where the grid trades more at the dual price.
+
+    Returns the cost (infinite on failure), the EV's flows and the station's new flows. A feasible
+    plan at the lower bound is optimal, so success needs no solver.
+    """
+    return _schedule_in_slack(
+        duals,
+        prices,
+        scenario.sell_discount_per_kwh,
+        scenario.grid_kw,
+        flows.copy(),
+        vehicle.hours_left,
+        float(vehicle.need_kwh),
+        float(vehicle.throughput_kwh),
+        scenario.ev_min_kwh - vehicle.level_kwh,
+        scenario.ev_max_kwh - vehicle.level_kwh,
+        scenario.ev_power_kw,
+        scenario.ev_efficiency,
+    )
+
+
+@njit(cache=True)
+def _schedule_in_slack(
+    duals: Floats,
+    prices: Floats,
+    discount: float,
+    grid_kw: float,
+    flows: Floats,
+    stay: int,
+    need: float,
+    throughput: float,
+    least_gain: float,
+    most_gain: float,
+    power: float,
+    efficiency: float,
+) -> tuple[float, Floats, Floats]:
+    order = np.argsort(duals[:stay], kind="mergesort")
+    charging, discharging = duals[order] / efficiency, -duals[order[::-1]] * efficiency
+    bound, into, out = _cheapest_schedule(
+        charging, discharging, power, max(need, least_gain), most_gain, throughput
+    )
+    ev_flows, cost = np.zeros((stay, 2)), 0.0
+    for way, left, at_bus in ((0, into, 1 / efficiency), (1, out, -efficiency)):
+        for hour in order[::-1] if way else order:
+            if ev_flows[hour, 0] > 0:
+                continue
+            for kind, sign, price in ((SELL, -1, prices[hour] - discount), (BUY, 1, prices[hour])):
+                if abs(duals[hour] - price) < _ROUNDING:
+                    change = sign * at_bus  # of this grid flow, per kWh at the EV
+                    slack = grid_kw - flows[kind, hour] if change > 0 else flows[kind, hour]
+                    moved = max(min(left, power - ev_flows[hour, way], slack / abs(change)), 0.0)
+                    ev_flows[hour, way] += moved
+                    flows[kind, hour] += change * moved
+                    cost += price * at_bus * moved
+                    left -= moved
+        if left > _ROUNDING:
+            return np.inf, ev_flows, flows
+    gains = np.cumsum(ev_flows[:, 0] - ev_flows[:, 1])
+    within_limits = least_gain - _TINY <= gains.min() and gains.max() <= most_gain + _TINY
+    return (cost if within_limits and cost <= bound + _ROUNDING else np.inf), ev_flows, flows
+
+
+@njit(cache=True)
+def _cheapest_schedules(
+    charge_cost: Floats,
+    discharge_value: Floats,
+    energies: Floats,
+    extra_uses: Floats,
+    max_stay: int,
+    power: float,
+    least_gain: float,
+    most_gain: float,
+) -> Floats:
+    costs = np.full((max_stay, len(energies), len(extra_uses)), np.inf)
+    for stay in range(1, min(max_stay, len(charge_cost)) + 1):
+        charging = np.sort(charge_cost[:stay])
+        discharging = np.sort(-discharge_value[:stay])
+        for row, energy in enumerate(energies):
+            if energy > min(stay * power, most_gain) + _TINY:
+                continue
+            line = costs[stay - 1, row]
+            for column, extra in enumerate(extra_uses):
+                line[column] = _cheapest_schedule(
+                    charging,
+                    discharging,
+                    power,
+                    max(energy, least_gain),
+                    most_gain,
+                    abs(energy) + extra,
+                )[0]
+                # Cost is convex in extra use, so once more of it stops paying it never pays.
+                if column and line[column] >= line[column - 1]:
+                    line[column:] = line[column]
+                    break
+    return costs
+
+
+@njit(cache=True)
+def _cheapest_schedule(
+    charging: Floats,
+    discharging: Floats,
+    power: float,
+    least_gain: float,
+    most_gain: float,
+    throughput: float,
+) -> tuple[float, float, float]:
+    """The least cost with its total charge and discharge, given each one's sorted hourly costs.
+
+    The cost is convex and piecewise linear in the discharge, so walk from kink to kink.
+    """
+    capacity = power * len(charging)
+    paid_to_take = power * np.searchsorted(charging, 0.0)
+    most_out = min(capacity, throughput, capacity - least_gain, (throughput - least_gain) / 2)
+    best, out = (np.inf, 0.0, 0.0), 0.0
+    while True:
+        into = max(min(paid_to_take, throughput - out, most_gain + out), least_gain + out, 0.0)
+        cost = _fill(charging, power, into) + _fill(discharging, power, out)
+        if cost < best[0]:
+            best = (cost, into, out)
+        if cost > best[0] + _TINY or out >= most_out:
+            return best
+        kink = most_out
+        for shift in (0.0, least_gain, most_gain, -throughput):
+            kink = min(kink, power * (np.floor((out + shift + _TINY) / power) + 1) - shift)
+        crossing = (throughput - most_gain) / 2
+        out = min(kink, crossing) if crossing > out + _TINY else kink
+
+
+@njit(cache=True)
+def _fill(sorted_costs: Floats, power: float, energy: float) -> float:
+    """The cost of moving `energy` in the cheapest hours."""
+    total = 0.0
+    for cost in sorted_costs:
+        if energy <= power:
+            return total + cost * energy
+        total += cost * power
+        energy -= power
+    return total

@@ -1,0 +1,186 @@
+"""The scenario keys of station pricing."""
+
+from datetime import date
+from pathlib import Path
+from typing import Annotated, Any, ClassVar, Literal, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from evmarkets.envs.data.options import ReaderOptions
+from evmarkets.envs.scenario import Scenario
+from evmarkets.envs.settings import key
+
+MAX_PRICE_PER_KWH = 100.0
+MAX_CONTRACTS = 50_000
+
+Price = Annotated[float, Field(ge=-MAX_PRICE_PER_KWH, le=MAX_PRICE_PER_KWH)]
+ArrivalRate = Annotated[float, Field(ge=0, le=200)]
+
+TIME_OF_USE = (0.10,) * 8 + (0.20,) * 4 + (0.30,) * 5 + (0.20,) * 4 + (0.10,) * 3
+ARRIVALS = (5.0,) * 8 + (15.0,) * 9 + (5.0,) * 7
+
+
+class PricingScenario(Scenario):
+    """Keys marked "paper" have the values of Ghosh and Aggarwal, Section VII-A."""
+
+    env_name: ClassVar[str] = "StationPricing"
+
+    # Drivers
+    arrivals_per_hour: tuple[ArrivalRate, ...] = key(
+        ARRIVALS,
+        "Mean arrivals in each clock hour, 0 to 200. One number serves all 24.",
+        "1/h",
+        "paper",
+    )
+    desired_mean_kwh: float = key(
+        6.9, "Mean of the normal that desired energy is drawn from.", "kWh", "paper", gt=0, le=200
+    )
+    desired_sd_kwh: float = key(4.9, "Its standard deviation.", "kWh", "paper", ge=0.01, le=200)
+    desired_min_kwh: float = key(2.0, "Where it is cut below.", "kWh", "paper", gt=0, le=200)
+    desired_max_kwh: float = key(20.0, "Where it is cut above.", "kWh", "paper", gt=0, le=200)
+    preferred_stay_mean_hours: float = key(
+        2.5, "Mean of the exponential preferred stay.", "h", "paper", ge=0.1, le=48
+    )
+    utility: Literal["multiplicative", "additive"] = key(
+        "multiplicative",
+        "The utility (22), or a known utility plus noise (Assumption 1).",
+        "",
+        "paper",
+    )
+    utility_scale: float = key(
+        1.0,
+        "Money per unit of utility. The paper gives no unit; 1 takes (22) at face value.",
+        "money",
+        "ours",
+        ge=1e-4,
+        le=100,
+    )
+    utility_noise: float = key(
+        5.0,
+        "Half-width of the uniform additive noise, before `utility_scale`.",
+        "utility",
+        "ours",
+        ge=0.01,
+        le=1000,
+    )
+    wear_cost_per_kwh: float = key(
+        0.07, "A driver's cost of extra battery use.", "money/kWh", "paper", ge=0, le=100
+    )
+    recharge_cost_per_kwh: float = key(
+        0.10,
+        "A driver's cost of replacing energy sold under a discharge contract.",
+        "money/kWh",
+        "ours",
+        ge=0,
+        le=100,
+    )
+
+    # Vehicles
+    ev_min_kwh: float = key(2.0, "Lowest level of an EV's battery.", "kWh", "paper", ge=0, le=300)
+    ev_max_kwh: float = key(25.0, "Highest level.", "kWh", "paper", gt=0, le=300)
+    ev_power_kw: float = key(
+        3.3, "Limit on charging and on discharging.", "kW", "paper", ge=0.1, le=400
+    )
+    ev_efficiency: float = key(0.95, "Efficiency each way.", "", "ours", ge=0.5, le=1)
+
+    # The menu
+    max_energy_kwh: int = key(20, "Contracts offer 1, 2, … this much.", "kWh", "ours", ge=1, le=200)
+    max_stay_hours: int = key(8, "Stays are 1, 2, … this long.", "h", "ours", ge=1, le=23)
+    max_extra_use_kwh: int = key(
+        10, "Extra battery use is 0, 1, … this much.", "kWh", "ours", ge=0, le=100
+    )
+    v2g: bool = key(True, "If false, no EV is ever discharged.", "", "paper")
+    discharge_contracts: bool = key(
+        False, "Also offer energies −1, −2, …: selling to the station (Section VI-C).", "", "paper"
+    )
+
+    # The station
+    spots: int | None = key(
+        None, "EVs that can be parked at once. No limit if unset.", "", "paper", ge=0, le=10_000
+    )
+    grid_limit_kw: float | None = key(
+        None, "Limit on buying and on selling. No limit if unset.", "kW", "paper", ge=0, le=1e6
+    )
+    battery_kwh: float = key(
+        20.0, "The station's battery. The paper uses 5 and 20.", "kWh", "paper", ge=0, le=1e5
+    )
+    battery_start_kwh: float = key(
+        0.0, "Its level at the start and at the end of the horizon.", "kWh", "paper", ge=0, le=1e5
+    )
+    battery_power_kw: float = key(
+        25.0, "Limit on its charging and on its discharging.", "kW", "ours", ge=0, le=1e5
+    )
+    battery_efficiency: float = key(0.95, "Its efficiency each way.", "", "ours", ge=0.5, le=1)
+    solar_mean_kwh: float = key(
+        2.0, "Mean of each hour's normal solar energy, cut at 0.", "kWh", "paper", ge=0, le=1e4
+    )
+    solar_sd_kwh: float = key(1.0, "Its standard deviation.", "kWh", "paper", ge=0, le=1e4)
+    solar_scenarios: int = key(
+        0,
+        "Quote the mean cost over this many solar forecasts (Section III-C); 0 is foresight.",
+        "",
+        "paper",
+        ge=0,
+        le=50,
+    )
+
+    # Grid prices
+    prices_per_kwh: tuple[Price, ...] = key(
+        TIME_OF_USE,
+        "Buying price in each clock hour, −100 to 100. One number serves all 24.",
+        "money/kWh",
+        "ours",
+    )
+    sell_discount_per_kwh: float = key(
+        0.001, "Selling price is buying price less this.", "money/kWh", "paper", ge=0, le=100
+    )
+    prices_file: Path | None = key(
+        None, "Day-ahead prices to use instead. Each episode draws one day.", "", "ours"
+    )
+    prices_options: ReaderOptions = key(ReaderOptions(), "Reader options for it.", "", "ours")
+    prices_day: date | None = key(None, "Always use this day of the file.", "", "ours")
+
+    # The fixed-profit baseline
+    fixed_profit: float = key(
+        1.5, "Its markup, β in (19). The paper finds 1.5 best.", "money", "paper", ge=0, le=1e4
+    )
+    fixed_profit_adds_safe_markup: bool = key(
+        False, "Add the markup of `welfare-safe` to it, as Section VII-B does.", "", "ours"
+    )
+
+    @property
+    def grid_kw(self) -> float:
+        return float("inf") if self.grid_limit_kw is None else self.grid_limit_kw
+
+    @field_validator("arrivals_per_hour", "prices_per_kwh", mode="before")
+    @classmethod
+    def _one_number_for_all_hours(cls, value: Any) -> Any:
+        return (value,) * 24 if isinstance(value, int | float) else value
+
+    @field_validator("arrivals_per_hour", "prices_per_kwh")
+    @classmethod
+    def _one_value_an_hour(cls, values: tuple[float, ...]) -> tuple[float, ...]:
+        if len(values) != 24:
+            raise ValueError(f"it must be one number or 24, not {len(values)}")
+        return values
+
+    @model_validator(mode="after")
+    def _keys_agree(self) -> Self:
+        if self.desired_min_kwh >= self.desired_max_kwh:
+            raise ValueError("desired_min_kwh must be below desired_max_kwh")
+        if self.ev_min_kwh + self.desired_max_kwh >= self.ev_max_kwh:
+            raise ValueError("ev_max_kwh must be above ev_min_kwh + desired_max_kwh")
+        if self.battery_start_kwh > self.battery_kwh:
+            raise ValueError("battery_start_kwh must not be above battery_kwh")
+        if self.discharge_contracts and not self.v2g:
+            raise ValueError("discharge_contracts = true needs v2g = true")
+        if self.prices_file is None and (self.prices_day or self.prices_options != ReaderOptions()):
+            raise ValueError("prices_day and prices_options need a prices_file")
+        energies = self.max_energy_kwh * (2 if self.discharge_contracts else 1)
+        contracts = energies * self.max_stay_hours * (self.max_extra_use_kwh + 1)
+        if contracts > MAX_CONTRACTS:
+            raise ValueError(
+                f"max_energy_kwh, max_stay_hours and max_extra_use_kwh give {contracts:,} "
+                f"contracts, and the limit is {MAX_CONTRACTS:,}"
+            )
+        return self

@@ -1,0 +1,74 @@
+"""The contracts on a station's menu, and what a contract obliges the station to do."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from evmarkets.envs.pricing.config import PricingScenario
+from evmarkets.envs.solver import Floats
+
+
+class Contract(NamedTuple):
+    """At least `energy_kwh` within the stay, moving at most `extra_use_kwh` more than that.
+
+    A negative energy lets the station take at most that much.
+    """
+
+    energy_kwh: int
+    stay_hours: int
+    extra_use_kwh: int
+
+    def vehicle(self, level_kwh: float) -> "Vehicle":
+        """The EV that has just signed, as (1) and (12) constrain it."""
+        throughput_kwh = abs(self.energy_kwh) + self.extra_use_kwh
+        return Vehicle(self.energy_kwh, self.stay_hours, throughput_kwh, level_kwh)
+
+
+class Vehicle(NamedTuple):
+    """A parked EV and what is left of its contract."""
+
+    need_kwh: float
+    hours_left: int
+    throughput_kwh: float
+    level_kwh: float
+
+    def after_hour(self, charged_kwh: float, discharged_kwh: float) -> "Vehicle":
+        gained_kwh = charged_kwh - discharged_kwh
+        return Vehicle(
+            self.need_kwh - gained_kwh,
+            self.hours_left - 1,
+            max(self.throughput_kwh - charged_kwh - discharged_kwh, 0.0),
+            self.level_kwh + gained_kwh,
+        )
+
+
+class ContractGrid:
+    """Every contract of a scenario.
+
+    An array over contracts is flat, in the order of `shape`: (stay, energy, extra use). That is
+    also the order in which a driver breaks ties.
+    """
+
+    def __init__(self, scenario: PricingScenario) -> None:
+        sizes = np.arange(1.0, scenario.max_energy_kwh + 1)
+        self.stays = np.arange(1.0, scenario.max_stay_hours + 1)
+        self.energies = np.concatenate([sizes, -sizes]) if scenario.discharge_contracts else sizes
+        self.extra_uses = np.arange(scenario.max_extra_use_kwh + 1.0 if scenario.v2g else 1.0)
+        self.shape = (len(self.stays), len(self.energies), len(self.extra_uses))
+        axes = np.meshgrid(self.stays, self.energies, self.extra_uses, indexing="ij")
+        self.stay_hours, self.energy_kwh, self.extra_use_kwh = (axis.ravel() for axis in axes)
+        self._terms = np.stack(
+            [np.ones(len(self)), np.abs(self.energy_kwh), self.stay_hours, self.extra_use_kwh], 1
+        )
+
+    def __len__(self) -> int:
+        return len(self.stay_hours)
+
+    def __getitem__(self, index: int) -> Contract:
+        return Contract(
+            int(self.energy_kwh[index]), int(self.stay_hours[index]), int(self.extra_use_kwh[index])
+        )
+
+    def markups(self, rates: Floats) -> Floats:
+        """Each contract's markup, from a constant and rates per kWh, per hour and per extra kWh."""
+        return self._terms @ rates

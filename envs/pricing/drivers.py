@@ -1,0 +1,96 @@
+"""Who arrives, and what each contract is worth to them."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import log_ndtr, ndtri_exp
+
+from evmarkets.envs.pricing.config import PricingScenario
+from evmarkets.envs.pricing.contracts import ContractGrid
+from evmarkets.envs.solver import Floats
+
+
+class Driver(NamedTuple):
+    """The station sees the first two fields. The rest is the driver's private type."""
+
+    arrival_hours: float  # since midnight
+    level_kwh: float
+    desired_kwh: float
+    preferred_stay_hours: float
+    noise: float  # in [-1, 1]; only the additive utility uses it
+
+
+def cut_normal(quantiles: Floats, mean: float, sd: float, low: float, high: float) -> Floats:
+    """Quantiles of a normal distribution truncated to [low, high]."""
+    if sd == 0:
+        return np.full_like(quantiles, mean)
+    if low > mean:  # the logarithm of the normal's CDF is precise only on its left
+        return -cut_normal(1 - quantiles, -mean, sd, -high, -low)
+    # scipy.stats.truncnorm does this too, but importing it adds 40 MB to every worker.
+    at_low, at_high = log_ndtr([(low - mean) / sd, (high - mean) / sd])
+    log_share = at_high + np.log(quantiles + (1 - quantiles) * np.exp(at_low - at_high))
+    return np.clip(mean + sd * ndtri_exp(log_share), low, high)
+
+
+def draw_drivers(
+    scenario: PricingScenario, arrival_rates: Floats, rng: np.random.Generator
+) -> tuple[Driver, ...]:
+    """A day's Poisson arrivals in order, given the mean for each hour (Section VII-A)."""
+    hours = np.repeat(np.arange(len(arrival_rates)), rng.poisson(arrival_rates))
+    count = len(hours)
+    arrival = np.sort(hours + rng.random(count))
+    desired = cut_normal(
+        rng.random(count),
+        scenario.desired_mean_kwh,
+        scenario.desired_sd_kwh,
+        scenario.desired_min_kwh,
+        scenario.desired_max_kwh,
+    )
+    level = rng.uniform(scenario.ev_min_kwh, scenario.ev_max_kwh - desired)
+    stay = rng.exponential(scenario.preferred_stay_mean_hours, count)
+    fields = np.column_stack([arrival, level, desired, stay, rng.uniform(-1, 1, count)])
+    return tuple(map(Driver._make, fields.tolist()))
+
+
+class Utilities:
+    """Drivers' utility for every contract, in money."""
+
+    def __init__(self, scenario: PricingScenario, grid: ContractGrid) -> None:
+        self._scenario, self._grid = scenario, grid
+        sold_kwh = np.maximum(-grid.energy_kwh, 0.0)
+        # What a contract costs every driver alike: wear (21), and replacing any energy sold.
+        self.burden = (
+            scenario.wear_cost_per_kwh * (grid.extra_use_kwh + sold_kwh)
+            + scenario.recharge_cost_per_kwh * sold_kwh
+        )
+        self.noise_width = scenario.utility_scale * scenario.utility_noise
+        # Under Assumption 1 the part that the station knows is the typical driver's utility.
+        self.typical = self._of_type(scenario.desired_mean_kwh, scenario.preferred_stay_mean_hours)
+
+    def of(self, driver: Driver) -> Floats:
+        if self._scenario.utility == "additive":
+            return self.typical + self.noise_width * driver.noise
+        return self._of_type(driver.desired_kwh, driver.preferred_stay_hours)
+
+    def lowest(self) -> Floats:
+        """The low end of each contract's utility over all drivers (Definition 4)."""
+        return self.of(Driver(0.0, 0.0, self._scenario.desired_min_kwh, 0.0, -1.0))
+
+    def highest(self) -> Floats:
+        return self.of(Driver(0.0, 0.0, self._scenario.desired_max_kwh, np.inf, 1.0))
+
+    def energy_value(self, desired_kwh: ArrayLike) -> Floats:
+        """The first factor of (22): it rises to the desired energy, then stays flat."""
+        useful_kwh = np.minimum(np.maximum(self._grid.energies, 0.0), desired_kwh)
+        return (
+            self._scenario.utility_scale * useful_kwh * (np.multiply(2, desired_kwh) - useful_kwh)
+        )
+
+    def _of_type(self, desired_kwh: float, preferred_stay_hours: float) -> Floats:
+        """(22) and (23). The second factor is (e^(P − s) − 1)⁺ / (e^P − 1), safe from overflow."""
+        stays = self._grid.stays
+        spare_hours = np.maximum(preferred_stay_hours - stays, 0.0)
+        patience = np.exp(-stays) * np.expm1(-spare_hours) / np.expm1(-max(preferred_stay_hours, 1))
+        values = patience[:, None] * self.energy_value(desired_kwh)
+        return values.repeat(self._grid.shape[2]) - self.burden

@@ -1,0 +1,106 @@
+"""The marginal costs of one arrival's menu, each solved only when a decision depends on it."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from evmarkets.envs.pricing.bounds import Cut, lower_bounds
+from evmarkets.envs.pricing.contracts import ContractGrid
+from evmarkets.envs.pricing.plan import Plan
+from evmarkets.envs.solver import Floats
+
+# Surpluses this close are a tie, and a driver this close to indifference accepts.
+TIE_TOLERANCE = 1e-5
+# A bound this close to an exact cost is that cost, up to the solver's rounding.
+_ROUNDING = 1e-9
+
+
+class Menu:
+    """`costs` holds a lower bound for each contract, and the marginal cost where `exact` is set.
+
+    `plans` holds the station's plan under the real solar, then under each forecast (None where
+    there is none). With forecasts the cost is the mean of theirs (Section III-C), and the real
+    plan only withholds contracts that it could not honour.
+    """
+
+    def __init__(self, plans: Sequence[Plan | None], grid: ContractGrid, level_kwh: float) -> None:
+        self._plans = [plan for plan in plans if plan]
+        self._scenario, self._grid, self._level_kwh = self._plans[0].scenario, grid, level_kwh
+        self._solved: dict[int, list[Plan | None]] = {}
+        spots = self._scenario.spots
+        self.no_free_spot = spots is not None and len(self._plans[0].state.parked) >= spots
+        closed = self.no_free_spot or len(self._plans) < len(plans)
+        self.exact = np.full(len(grid), closed)
+        self._bounds = np.full((len(self._plans), len(grid)), np.inf if closed else -np.inf)
+        if not closed:
+            for row, plan in zip(self._bounds, self._plans, strict=True):
+                for cut in plan.cuts:
+                    self._tighten(row, cut)
+        self._update()
+
+    def solve(self, index: int) -> float:
+        """Make one contract's cost exact, which also raises the bounds of others."""
+        if not self.exact[index]:
+            vehicle = self._grid[index].vehicle(self._level_kwh)
+            self._solved[index] = []
+            for row, plan in zip(self._bounds, self._plans, strict=True):
+                with_vehicle, cut = plan.with_vehicle(vehicle)
+                self._solved[index].append(with_vehicle)
+                cost = with_vehicle.cost - plan.cost if with_vehicle else np.inf
+                # If the bound was right, this solve has nothing new to say about the others.
+                if cut and cost > row[index] + _ROUNDING:
+                    self._dominate(row, index, cost)
+                    self._tighten(row, cut)
+                row[index] = cost
+            self.exact[index] = True
+            self._update()
+        return float(self.costs[index])
+
+    def plans_after(self, index: int) -> list[Plan | None]:
+        """The station's plans once this contract, which must have been solved, is signed."""
+        return self._solved[index]
+
+    def best_surplus(self, values: Floats, floor: float = 0.0) -> float:
+        """The highest of value less exact cost, or `floor` if that is higher."""
+        while True:
+            surplus = values - self.costs
+            proven = max(floor, surplus.max(where=self.exact, initial=-np.inf))
+            index = int(np.argmax(surplus >= surplus.max() - _ROUNDING / 2))
+            if surplus[index] <= proven + _ROUNDING:
+                return float(proven)
+            self.solve(index)
+
+    def choose(self, values: Floats) -> int | None:
+        """The driver's choice (13), given each contract's utility less its markup.
+
+        The driver leaves if the best surplus is negative. Of tied contracts the driver takes the
+        shortest stay, then the least energy, then the least extra use.
+        """
+        best = self.best_surplus(values, floor=-2 * TIE_TOLERANCE)
+        if best < -TIE_TOLERANCE:
+            return None
+        while True:
+            index = int(np.argmax(values - self.costs >= best - TIE_TOLERANCE))
+            if self.exact[index]:
+                return index
+            self.solve(index)
+
+    def _tighten(self, row: Floats, cut: Cut) -> None:
+        bounds = lower_bounds(cut, self._scenario, self._grid, self._level_kwh)
+        np.maximum(row, bounds, out=row, where=~self.exact)
+
+    def _dominate(self, row: Floats, index: int, cost: float) -> None:
+        """A contract that allows the station less than this one costs no less (Lemma 1)."""
+        grid = self._grid
+        throughput = np.abs(grid.energy_kwh) + grid.extra_use_kwh
+        stricter = (
+            (grid.stay_hours <= grid.stay_hours[index])
+            & (grid.energy_kwh >= grid.energy_kwh[index])
+            & (throughput <= throughput[index])
+        )
+        np.maximum(row, cost, out=row, where=stricter & ~self.exact)
+
+    def _update(self) -> None:
+        real, forecasts = self._bounds[0], self._bounds[1:]
+        self.costs = np.where(real < np.inf, forecasts.mean(0), real) if len(forecasts) else real
+        self.exact |= self.costs == np.inf

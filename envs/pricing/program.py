@@ -1,0 +1,175 @@
+"""The station's scheduling problem (14) as a linear program."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numba import njit
+
+from evmarkets.envs.pricing.config import PricingScenario
+from evmarkets.envs.pricing.contracts import Vehicle
+from evmarkets.envs.solver import Floats, LinearProgram
+
+# Columns: one per hour of each of these five, then (charge, discharge) per EV and hour of stay.
+BUY, SELL, STORE, RELEASE, LEVEL = range(5)
+# Rows: the hours' energy balances come first, and the last EV's need and throughput come last.
+NEED_ROW, THROUGHPUT_ROW = -2, -1
+
+OVERDRAW_COST_PER_KWH = 1e4
+
+
+@dataclass(frozen=True)
+class StationState:
+    """All that a station's plan depends on. The arrays run from this hour to the horizon."""
+
+    prices_per_kwh: Floats  # (hours,) buying prices
+    solar_kwh: Floats  # (hours,)
+    battery_level_kwh: float
+    parked: tuple[Vehicle, ...] = ()
+
+
+def station_program(
+    scenario: PricingScenario, state: StationState, *, overdraw: bool = False
+) -> LinearProgram:
+    """With `overdraw`, last columns let the station pass its grid limit at a huge price."""
+    return LinearProgram(
+        *_arrays(
+            state.prices_per_kwh,
+            state.prices_per_kwh - scenario.sell_discount_per_kwh,
+            state.solar_kwh,
+            np.array(state.parked, dtype=np.float64).reshape(-1, 4),
+            scenario.grid_kw,
+            overdraw,
+            state.battery_level_kwh,
+            scenario.battery_start_kwh,
+            scenario.battery_kwh,
+            scenario.battery_power_kw,
+            scenario.battery_efficiency,
+            scenario.ev_min_kwh,
+            scenario.ev_max_kwh,
+            scenario.ev_power_kw,
+            scenario.ev_efficiency,
+        )
+    )
+
+
+@njit(cache=True)
+def _arrays(
+    buying: Floats,
+    selling: Floats,
+    solar: Floats,
+    parked: Floats,
+    grid_kw: float,
+    overdraw: bool,
+    battery_now: float,
+    battery_end: float,
+    battery_size: float,
+    battery_kw: float,
+    battery_efficiency: float,
+    ev_min: float,
+    ev_max: float,
+    ev_kw: float,
+    ev_efficiency: float,
+) -> tuple:
+    hours, stays = len(buying), parked[:, 1].astype(np.int64)
+    firsts = 5 * hours + 2 * (np.cumsum(stays) - stays)
+    spare = 5 * hours + 2 * stays.sum()
+    width = spare + hours * overdraw
+    cost, lower, upper = np.zeros(width), np.zeros(width), np.full(width, ev_kw)  # (6)
+    row_lower, row_upper, row_ends, columns, values = [0.0], [0.0], [0], [0], [0.0]
+
+    def term(column: int, value: float) -> None:
+        columns.append(column)
+        values.append(value)
+
+    def row(low: float, high: float) -> None:
+        row_lower.append(low)
+        row_upper.append(high)
+        row_ends.append(len(values) - 1)
+
+    def gain(first: int, count: int) -> None:
+        for hour in range(count):
+            term(first + 2 * hour, 1.0)
+            term(first + 2 * hour + 1, -1.0)
+
+    for hour in range(hours):  # the balance (9), with the EVs' losses (2) and (3)
+        for kind, sign, limit in (
+            (BUY, 1.0, grid_kw),
+            (SELL, -1.0, grid_kw),
+            (STORE, -1.0, battery_kw),
+            (RELEASE, 1.0, battery_kw),
+        ):
+            term(kind * hours + hour, sign)
+            upper[kind * hours + hour] = limit
+        cost[BUY * hours + hour], cost[SELL * hours + hour] = buying[hour], -selling[hour]
+        for ev in range(len(parked)):
+            if hour < stays[ev]:
+                term(firsts[ev] + 2 * hour, -1 / ev_efficiency)
+                term(firsts[ev] + 2 * hour + 1, ev_efficiency)
+        if overdraw:
+            term(spare + hour, 1.0)
+            cost[spare + hour], upper[spare + hour] = OVERDRAW_COST_PER_KWH, np.inf
+        row(0.0, 0.0)
+
+    # Negative prices pay for wasting energy by charging and discharging at once. Rows under
+    # `tight` hold for every plan that does not, and they nearly always spare the binaries.
+    tight = selling.min() < 0
+
+    for hour in range(hours):  # the battery (7) and (8); the row's slack is curtailed solar
+        store, release, level = STORE * hours + hour, RELEASE * hours + hour, LEVEL * hours + hour
+        known = battery_now if hour == 0 else 0.0
+        upper[level] = battery_size
+        term(level, 1.0)
+        term(store, -battery_efficiency)
+        term(release, 1 / battery_efficiency)
+        if hour:
+            term(level - 1, -1.0)
+        row(known, known + battery_efficiency * solar[hour])
+        if tight:
+            term(store, 1.0)
+            term(release, 1.0)
+            row(-np.inf, battery_kw)
+            term(store, battery_efficiency)  # what is stored must fit at the hour's start
+            if hour:
+                term(level - 1, 1.0)
+            row(-np.inf, battery_size - known)
+            term(store, battery_efficiency)  # and still be there at its end
+            term(level, -1.0)
+            row(-np.inf, 0.0)
+    lower[5 * hours - 1] = upper[5 * hours - 1] = battery_end
+
+    for ev in range(len(parked)):
+        need, throughput, first = parked[ev, 0], parked[ev, 2], firsts[ev]
+        least, most = ev_min - parked[ev, 3], ev_max - parked[ev, 3]
+        most_discharge = min(throughput, (throughput - need) / 2)
+        for hour in range(stays[ev]):
+            reach = ev_kw * (hour + 1)
+            if min(reach, throughput) > most or min(reach, most_discharge) > -least:
+                gain(first, hour + 1)
+                row(least, most)  # (5), left out where the EV cannot reach either limit
+            if tight and most_discharge > 0:
+                term(first + 2 * hour, 1.0)
+                term(first + 2 * hour + 1, 1.0)
+                row(-np.inf, ev_kw)
+                gain(first, hour)
+                term(first + 2 * hour, 1.0)
+                row(-np.inf, most)
+                gain(first, hour)
+                term(first + 2 * hour + 1, -1.0)
+                row(least, np.inf)
+        gain(first, stays[ev])
+        row(need, np.inf)  # (1)
+        for column in range(first, first + 2 * stays[ev]):
+            term(column, 1.0)
+        row(-np.inf, throughput)  # (12)
+
+    # Each list began with a dummy entry, which told numba its type.
+    return (
+        cost,
+        lower,
+        upper,
+        np.array(row_lower[1:]),
+        np.array(row_upper[1:]),
+        np.array(row_ends[:-1], dtype=np.int32),
+        np.array(columns[1:], dtype=np.int32),
+        np.array(values[1:]),
+    )

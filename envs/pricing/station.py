@@ -1,0 +1,51 @@
+"""The station through one day: it admits EVs, and carries out its plan hour by hour."""
+
+from dataclasses import replace
+
+from evmarkets.envs.pricing.config import PricingScenario
+from evmarkets.envs.pricing.day import Day
+from evmarkets.envs.pricing.plan import Dispatch, Plan
+from evmarkets.envs.pricing.program import StationState
+
+
+class Station:
+    """`history` holds the state and the dispatch of each finished hour."""
+
+    def __init__(self, scenario: PricingScenario, day: Day) -> None:
+        self.scenario, self.day = scenario, day
+        empty = StationState(day.prices_per_kwh, day.solar_kwh, scenario.battery_start_kwh)
+        plan = Plan.cheapest(scenario, empty)
+        assert plan is not None  # an empty station can always stand still
+        self.plan = plan
+        self.history: list[tuple[StationState, Dispatch]] = []
+        self._forecasts: list[Plan | None] = []
+
+    @property
+    def hour(self) -> int:
+        return len(self.history)
+
+    @property
+    def grid_cost(self) -> float:
+        return sum(dispatch.cost for _, dispatch in self.history)
+
+    def plans(self) -> list[Plan | None]:
+        """The plan under the real solar, then under each forecast, which knows only this hour's."""
+        if self.scenario.solar_scenarios and not self._forecasts:
+            forecasts = self.day.solar_forecasts_kwh[:, self.hour :].copy()
+            forecasts[:, 0] = self.day.solar_kwh[self.hour]
+            states = (replace(self.plan.state, solar_kwh=solar) for solar in forecasts)
+            self._forecasts = [Plan.cheapest(self.scenario, state) for state in states]
+        return [self.plan, *self._forecasts]
+
+    def admit(self, plans: list[Plan | None]) -> float:
+        """Adopt the plans that hold one more EV, and return what it adds to the day's cost."""
+        plan, *self._forecasts = plans
+        assert plan is not None
+        marginal_cost, self.plan = plan.cost - self.plan.cost, plan
+        return marginal_cost
+
+    def finish_hour(self) -> None:
+        state = self.plan.state
+        dispatch, self.plan = self.plan.carry_out_hour()
+        self.history.append((state, dispatch))
+        self._forecasts = []

@@ -1,0 +1,60 @@
+"""The list of environments. Importing it loads none of them."""
+
+from dataclasses import dataclass
+from importlib import import_module
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import gymnasium as gym
+
+from evmarkets import configs
+from evmarkets.envs.errors import unknown
+
+if TYPE_CHECKING:
+    from evmarkets.envs.market import MarketEnv
+
+CONFIGS = Path(configs.__file__).parent
+DEFAULT_SCENARIO = "paper"
+
+
+@dataclass(frozen=True)
+class Entry:
+    """One environment. `market` is its folder under both `envs/` and `baselines/`."""
+
+    name: str
+    version: int
+    market: str
+    entry_point: str
+    vector_entry_point: str | None = None
+
+    @property
+    def id(self) -> str:
+        return f"evmarkets/{self.name}-v{self.version}"
+
+    @property
+    def scenarios(self) -> list[str]:
+        """The shipped scenarios, the default first."""
+        names = [file.stem for file in (CONFIGS / self.name).glob("*.toml")]
+        return sorted(names, key=lambda name: (name != DEFAULT_SCENARIO, name))
+
+    def env_class(self) -> type["MarketEnv"]:
+        module, name = self.entry_point.split(":")
+        return getattr(import_module(module), name)
+
+
+ENTRIES = (Entry("StationPricing", 0, "pricing", "evmarkets.envs.pricing.env:StationPricingEnv"),)
+
+
+def register_all() -> None:
+    for entry in ENTRIES:
+        if entry.id not in gym.registry:
+            gym.register(entry.id, entry.entry_point, vector_entry_point=entry.vector_entry_point)
+
+
+def find(env_id: str) -> Entry:
+    """Look up an environment by its id, with or without the prefix and the version."""
+    wanted = str(env_id).lower().removeprefix("evmarkets/")
+    for entry in ENTRIES:
+        if wanted in (entry.name.lower(), f"{entry.name.lower()}-v{entry.version}"):
+            return entry
+    raise unknown("environment", env_id, (entry.name for entry in ENTRIES))

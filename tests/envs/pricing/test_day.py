@@ -1,0 +1,187 @@
+"""Whole days: the accounts, the contracts, the drivers, and days from a price file."""
+
+from datetime import date, timedelta
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy import stats
+
+from evmarkets import InputError, InputWarning
+from evmarkets.envs.pricing.config import PricingScenario
+from evmarkets.envs.pricing.drivers import cut_normal, draw_drivers
+from support import random_episode, real_data, write_entsoe
+
+ID = "evmarkets/StationPricing-v0"
+SLACK = 1e-6
+
+
+def audit(env, steps):
+    """Check a finished day from its hourly flows and the signed contracts alone."""
+    rules, day = env.scenario, env.day
+    signed = [visit for visit in env.visits if visit.contract]
+    flows = [[] for _ in signed]
+    battery, bill = rules.battery_start_kwh, 0.0
+    assert len(env.station.history) == day.hours + rules.max_stay_hours
+    for hour, (_, did) in enumerate(env.station.history):
+        present = [
+            own
+            for own, visit in zip(flows, signed, strict=True)
+            if 0 <= hour - int(visit.driver.arrival_hours) < visit.contract.stay_hours
+        ]
+        assert rules.spots is None or len(present) <= rules.spots
+        drawn = 0.0
+        for own, (into, out) in zip(present, did.ev_flows_kwh, strict=True):
+            assert 0 <= min(into, out) <= SLACK
+            assert max(into, out) <= rules.ev_power_kw + SLACK
+            own.append(into - out)
+            drawn += into / rules.ev_efficiency - out * rules.ev_efficiency
+        net = did.bought_kwh - did.sold_kwh
+        assert net - drawn == pytest.approx(did.stored_kwh - did.released_kwh, abs=SLACK)
+        assert abs(net) <= rules.grid_kw + SLACK
+        assert min(did.stored_kwh, did.released_kwh) <= SLACK
+        assert max(did.stored_kwh, did.released_kwh) <= rules.battery_power_kw + SLACK
+        efficiency = rules.battery_efficiency
+        harvested = (did.battery_end_kwh - battery + did.released_kwh / efficiency) / efficiency
+        assert -SLACK <= harvested - did.stored_kwh <= day.solar_kwh[hour] + SLACK
+        battery = did.battery_end_kwh
+        assert 0 <= battery <= rules.battery_kwh + SLACK
+        bill += day.prices_per_kwh[hour] * net + rules.sell_discount_per_kwh * max(-net, 0)
+    assert battery == pytest.approx(rules.battery_start_kwh, abs=SLACK)
+
+    for own, visit in zip(flows, signed, strict=True):
+        energy, _, extra = visit.contract
+        levels = visit.driver.level_kwh + np.cumsum(own)
+        assert sum(own) >= energy - SLACK
+        assert np.abs(own).sum() <= abs(energy) + extra + SLACK
+        assert rules.ev_min_kwh - SLACK <= levels.min() <= levels.max() <= rules.ev_max_kwh + SLACK
+        assert rules.v2g or min(own) >= -SLACK
+
+    payments, last = sum(step[4]["revenue"] for step in steps), steps[-1][4]
+    assert last["grid_cost"] == pytest.approx(bill, abs=SLACK)
+    assert sum(step[1] for step in steps) == pytest.approx(
+        payments - bill + last["empty_station_cost"], abs=SLACK
+    )
+    assert min(step[4]["surplus"] for step in steps) >= -2e-5
+
+
+@settings(max_examples=40)
+@given(
+    seed=st.integers(0, 10_000),
+    lowest_price=st.sampled_from([0.05, -0.2]),
+    keys=st.fixed_dictionaries(
+        {"scenario": st.sampled_from(["paper", "congested"])},
+        optional={
+            "arrivals_per_hour": st.just(2),
+            "battery_start_kwh": st.just(3),
+            "battery_power_kw": st.just(2),
+            "solar_scenarios": st.just(2),
+            "utility": st.just("additive"),
+            "utility_scale": st.just(0.16),
+            "sell_discount_per_kwh": st.sampled_from([0, 0.05]),
+        },
+    ),
+    service=st.sampled_from([{}, {"v2g": False}, {"discharge_contracts": True}]),
+)
+def test_accounts_balance_and_contracts_are_honoured(seed, lowest_price, keys, service):
+    tariff = np.random.default_rng(seed).uniform(lowest_price, 0.4, 24).tolist()
+    env = gym.make(ID, prices_per_kwh=tariff, **keys, **service).unwrapped
+    audit(env, random_episode(env, seed, seed)[1])
+
+
+def test_drivers_follow_the_papers_distributions():
+    rules, rng = PricingScenario(), np.random.default_rng(0)
+    days = [draw_drivers(rules, np.array(rules.arrivals_per_hour), rng) for _ in range(100)]
+    arrival, level, desired, stay, _ = np.array([driver for day in days for driver in day]).T
+    assert np.mean((arrival >= 8) & (arrival < 17)) == pytest.approx(135 / 210, abs=0.01)
+    assert len(arrival) == pytest.approx(21_000, rel=0.02)
+    normal = np.random.default_rng(1).normal(6.9, 4.9, 50_000)
+    assert stats.ks_2samp(desired, normal[(normal > 2) & (normal < 20)]).pvalue > 0.001
+    assert stats.kstest(stay, stats.expon(scale=2.5).cdf).pvalue > 0.001
+    assert stats.kstest((level - 2) / (23 - desired), "uniform").pvalue > 0.001
+
+
+@pytest.mark.parametrize(("mean", "sd"), [(6.9, 4.9), (0.1, 0.01), (200, 0.01), (10, 200)])
+def test_cut_normal_equals_scipys(mean, sd):
+    quantiles = np.array([1e-9, 0.1, 0.5, 0.999])
+    expected = stats.truncnorm.ppf(quantiles, (2 - mean) / sd, (20 - mean) / sd, mean, sd)
+    assert cut_normal(quantiles, mean, sd, 2, 20) == pytest.approx(expected)
+
+
+def test_the_observation_hides_the_drivers_type():
+    env = gym.make(ID).unwrapped
+    observation, _ = env.reset(seed=0)
+    other = env.driver._replace(desired_kwh=3.0, preferred_stay_hours=9.0, noise=0.3)
+    object.__setattr__(env.day, "drivers", (other,))
+    assert np.array_equal(env._observation(), observation)
+
+
+def test_a_full_station_turns_cars_away():
+    env = gym.make(ID, scenario="congested")
+    infos = [step[4] for step in random_episode(env, seed=0)[1]]
+    assert sum(info["turned_away"] for info in infos) > 20
+    assert not any(info["turned_away"] and info["accepted"] for info in infos)
+
+
+@pytest.fixture
+def month(tmp_path):
+    return write_entsoe(tmp_path / "june.csv", [[day - 5.0] * 24 for day in range(30)])
+
+
+def test_evaluation_days_are_kept_apart(month):
+    env, seen = gym.make(ID, prices_file=month).unwrapped, {}
+    for split in ("training", "selection", "evaluation"):
+        seen[split] = set()
+        for seed in range(150):
+            day = date.fromisoformat(env.reset(seed=seed, options={"split": split})[1]["day"])
+            assert set(env.day.prices_per_kwh) == {(day.day - 6) / 1000}  # past midnight too
+            seen[split].add(day)
+    assert [len(days) for days in seen.values()] == [21, 3, 6]
+    assert len(set.union(*seen.values())) == 30
+    assert date.fromisoformat(env.reset(seed=0)[1]["day"]) in seen["training"]
+
+
+def test_a_day_can_be_chosen(month):
+    env = gym.make(ID, prices_file=month)
+    assert env.reset(options={"day": "2024-06-09"})[1] == {"day": "2024-06-09"}
+    with pytest.raises(InputError, match="2024-06-01 to 2024-06-30"):
+        env.reset(options={"day": "2023-01-01"})
+    with pytest.warns(InputWarning, match="share the prices of 2024-06-02"):
+        pinned = gym.make(ID, prices_file=month, prices_day="2024-06-02")
+    assert pinned.reset(options={"split": "evaluation"})[1] == {"day": "2024-06-02"}
+
+
+def test_a_gap_is_reported_and_its_day_left_out(tmp_path):
+    path = write_entsoe(tmp_path / "gap.csv", [[1.0] * 24, [1.0] * 23 + [""], [1.0] * 24])
+    with pytest.warns(InputWarning, match="1 of its days, first on 2024-06-02"):
+        env = gym.make(ID, prices_file=path)
+    assert env.reset()[1] == {"day": "2024-06-01"}
+
+
+@pytest.mark.parametrize(("day", "hours"), [(date(2024, 3, 31), 23), (date(2024, 10, 27), 25)])
+def test_clock_changes(tmp_path, day, hours):
+    clock = [0, 1, *([] if hours == 23 else [2, 2]), *range(3, 24)]
+    rows = [f"{day} {hour:02}:00,{hour}" for hour in clock]
+    rows += [f"{day + timedelta(1)} {hour:02}:00,1" for hour in range(24)]
+    path = tmp_path / "change.csv"
+    path.write_text("\n".join(["Time (CET/CEST),Price [EUR/MWh]", *rows]))
+    env = gym.make(ID, prices_file=path).unwrapped
+    _, steps = random_episode(env, seed=0)
+    assert (env.day.date, env.day.hours) == (day, hours)
+    assert env.day.arrival_rates[:hours].tolist() == [15 if 8 <= h < 17 else 5 for h in clock]
+    audit(env, steps)
+
+
+@pytest.mark.parametrize("scenario", ["paper", "congested"])
+def test_12_may_2024_is_a_valid_episode(scenario):
+    path = real_data("prices/entsoe_de_lu_2024_spring.csv")
+    with pytest.warns(InputWarning):
+        env = gym.make(ID, scenario=scenario, prices_file=path, prices_day="2024-05-12").unwrapped
+    for seed in range(3):
+        audit(env, random_episode(env, seed, seed)[1])
+        env.reset(seed=seed)
+        steps = [env.step(np.zeros(4)) for _ in env.day.drivers]  # no markup: the busiest day
+        audit(env, steps)
+    assert env.day.prices_per_kwh.min() == pytest.approx(-0.13545)

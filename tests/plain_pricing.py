@@ -1,0 +1,99 @@
+"""Station pricing stated as the paper prints it, with no shortcut and no code from the package."""
+
+import itertools
+import math
+
+import pulp
+
+from evmarkets.envs.solver import solve_problem
+
+
+def station_cost(rules, prices, solar, battery_level, vehicles):
+    """(14), with a binary wherever something could charge and discharge at once."""
+    problem = pulp.LpProblem("station", pulp.LpMinimize)
+    names, hours = (f"x{n}" for n in itertools.count()), range(len(prices))
+
+    def variables(count, most):
+        return [problem.add_variable(next(names), 0, most) for _ in range(count)]
+
+    def one_way(count, most):
+        into, out = variables(count, most), variables(count, most)
+        for first, second in zip(into, out, strict=True):
+            charging = problem.add_variable(next(names), cat=pulp.LpBinary)
+            problem.addConstraint(first <= most * charging)
+            problem.addConstraint(second <= most * (1 - charging))
+        return into, out
+
+    bought, sold = (variables(len(hours), rules.grid_limit_kw) for _ in range(2))
+    stored, released = one_way(len(hours), rules.battery_power_kw)
+    drawn = [0 for _ in hours]
+    for need, stay, throughput, level in vehicles:
+        into, out = one_way(stay, rules.ev_power_kw)
+        problem += pulp.lpSum(into) - pulp.lpSum(out) >= need
+        problem += pulp.lpSum(into) + pulp.lpSum(out) <= throughput
+        for hour in range(stay):
+            level = level + into[hour] - out[hour]
+            problem += level >= rules.ev_min_kwh
+            problem += level <= rules.ev_max_kwh
+            drawn[hour] += into[hour] * (1 / rules.ev_efficiency) - out[hour] * rules.ev_efficiency
+    level, efficiency = battery_level, rules.battery_efficiency
+    for hour in hours:
+        (harvested,) = variables(1, solar[hour])
+        level = level + efficiency * (harvested + stored[hour]) - released[hour] * (1 / efficiency)
+        problem += level >= 0
+        problem += level <= rules.battery_kwh
+        problem += bought[hour] - sold[hour] - drawn[hour] == stored[hour] - released[hour]
+    problem += level == rules.battery_start_kwh
+    problem += pulp.lpSum(
+        prices[h] * bought[h] - (prices[h] - rules.sell_discount_per_kwh) * sold[h] for h in hours
+    )
+    outcome = solve_problem(problem)
+    return outcome.value if outcome.status == "optimal" else math.inf
+
+
+def whole_menu(rules, prices, solar, battery_level, parked, ev_level):
+    """(energy, stay, extra use) -> marginal cost, in the order in which drivers break ties."""
+    prices, solar = list(map(float, prices)), list(map(float, solar))
+    without = station_cost(rules, prices, solar, battery_level, parked)
+    energies = list(range(1, rules.max_energy_kwh + 1))
+    energies += [-energy for energy in energies] if rules.discharge_contracts else []
+    costs = {}
+    for stay in range(1, min(rules.max_stay_hours, len(prices)) + 1):
+        for energy in energies:
+            for extra in range(rules.max_extra_use_kwh + 1 if rules.v2g else 1):
+                everyone = [*parked, (energy, stay, abs(energy) + extra, ev_level)]
+                cost = station_cost(rules, prices, solar, battery_level, everyone)
+                costs[energy, stay, extra] = cost - without
+    return costs
+
+
+def utility(rules, driver, energy, stay, extra):
+    desired, preferred, noise = driver.desired_kwh, driver.preferred_stay_hours, 0
+    if rules.utility == "additive":
+        desired, preferred = rules.desired_mean_kwh, rules.preferred_stay_mean_hours
+        noise = rules.utility_noise * driver.noise
+    value = 2 * desired * energy - energy**2 if energy <= desired else desired**2
+    patience = max(math.exp(preferred - stay) - 1, 0) / (math.exp(preferred) - 1)
+    loss = rules.wear_cost_per_kwh * extra
+    if energy < 0:
+        value, loss = 0, loss - energy * (rules.wear_cost_per_kwh + rules.recharge_cost_per_kwh)
+    return rules.utility_scale * (value * patience + noise) - loss
+
+
+def choice(rules, driver, costs, rates):
+    """The contract signed and its price, or (None, 0)."""
+    constant, per_kwh, per_hour, per_extra = rates
+    prices = {
+        (energy, stay, extra): cost
+        + constant
+        + per_kwh * abs(energy)
+        + per_hour * stay
+        + per_extra * extra
+        for (energy, stay, extra), cost in costs.items()
+    }
+    surplus = {c: utility(rules, driver, *c) - price for c, price in prices.items()}
+    best = max(surplus.values())
+    if best < -1e-5:
+        return None, 0
+    signed = next(contract for contract, left in surplus.items() if left >= best - 1e-5)
+    return signed, prices[signed]

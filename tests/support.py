@@ -1,0 +1,71 @@
+"""Helpers that several test modules share."""
+
+import os
+import subprocess
+import sys
+import tomllib
+from datetime import date, timedelta
+from pathlib import Path
+
+import gymnasium as gym
+import numpy as np
+import pytest
+
+from evmarkets.envs.registry import ENTRIES
+
+ROOT = Path(__file__).parent.parent
+
+EVERY_SCENARIO = [
+    pytest.param(entry, scenario, id=f"{entry.name}-{scenario}")
+    for entry in ENTRIES
+    for scenario in entry.scenarios
+]
+
+
+def contract_settings(entry):
+    """An environment's table in its market's contract.toml."""
+    path = ROOT / "tests" / "envs" / entry.market / "contract.toml"
+    return tomllib.loads(path.read_text("utf-8"))[entry.name]
+
+
+def make_small(entry, scenario, **keys):
+    """The scenario, shrunk where its market's baselines would take long."""
+    return gym.make(
+        entry.id, scenario=scenario, **contract_settings(entry).get("small", {}), **keys
+    )
+
+
+def random_episode(env, seed, action_seed=0):
+    """Play random actions. Returns the first observation and each step's results."""
+    rng = np.random.default_rng(action_seed)
+    first, _ = env.reset(seed=seed)
+    steps = []
+    while not (steps and steps[-1][2]):
+        steps.append(env.step(rng.uniform(-1, 1, env.action_space.shape).astype(np.float32)))
+    return first, steps
+
+
+def real_data(name):
+    folder = os.environ.get("EVMARKETS_TEST_DATA")
+    if not folder:
+        pytest.skip("EVMARKETS_TEST_DATA is not set")
+    return Path(folder) / name
+
+
+def write_entsoe(path, days, first=date(2024, 6, 1)):
+    """Write days of 24 prices per MWh in the layout of an ENTSO-E export."""
+    lines = ['"MTU (CET/CEST)","Day-ahead Price [EUR/MWh]","Currency","BZN|XX"']
+    for offset, prices in enumerate(days):
+        day = first + timedelta(offset)
+        for hour, price in enumerate(prices):
+            end = f"{day + timedelta(hour == 23):%d.%m.%Y} {(hour + 1) % 24:02}:00"
+            lines.append(f'"{day:%d.%m.%Y} {hour:02}:00 - {end}","{price}","EUR"')
+    path.write_text("\n".join(lines) + "\n")
+    return path
+
+
+def run_python(*arguments, cwd=None):
+    command = [sys.executable, *map(str, arguments)]
+    return subprocess.run(
+        command, cwd=cwd, capture_output=True, text=True, timeout=600, check=False
+    )
