@@ -1,0 +1,11 @@
+"""The papers' mechanisms as policies, and exact solvers."""
+
+from importlib import import_module
+
+from evmarkets.baselines.base import Suite
+from evmarkets.envs.registry import Entry
+
+
+def suite_for(entry: Entry) -> Suite:
+    """An environment's baselines, from the `SUITES` of its market's folder."""
+    return import_module(f"{__name__}.{entry.market}").SUITES[entry.name]

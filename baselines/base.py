@@ -1,0 +1,98 @@
+"""What a baseline is, and how an environment lists its baselines."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, ClassVar, Generic, Literal, TypeVar
+
+import gymnasium as gym
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from evmarkets.baselines.rollout import play
+from evmarkets.envs.errors import InputError, unknown
+from evmarkets.envs.market import MarketEnv
+
+EnvT = TypeVar("EnvT", bound=MarketEnv)
+
+
+@dataclass(frozen=True)
+class Solved:
+    """A baseline's expected return, and a proven bound on any policy's, if it has one.
+
+    `status` is "optimal" where the two meet, "exact" for a computed expectation that need not be
+    the best, and "simulated" for a mean over evaluation episodes.
+    """
+
+    value: float
+    bound: float | None
+    status: str
+    decisions: dict[str, Any] = field(default_factory=dict)
+    standard_error: float | None = None
+
+
+class Baseline(ABC, Generic[EnvT]):
+    """A mechanism that plays one environment object, whose state it reads directly.
+
+    `knows` is "public" if it reads only what the agent's role would know.
+    """
+
+    knows: ClassVar[Literal["public", "clairvoyant"]] = "public"
+
+    def __init__(self, env: gym.Env) -> None:
+        self.env: EnvT = env.unwrapped  # type: ignore[assignment]
+
+    @abstractmethod
+    def act(self) -> ArrayLike:
+        """The action for the environment's present state."""
+
+    def predict(
+        self,
+        observation: Any,
+        state: Any = None,
+        episode_start: Any = None,
+        deterministic: bool = True,
+    ) -> tuple[NDArray[np.float32], None]:
+        action = np.array(self.act(), dtype=np.float32)
+        if np.ndim(observation) == 1:
+            return action, None
+        if len(observation) != 1:
+            raise InputError(f"A baseline plays one environment, not {len(observation)} at once.")
+        return action[None], None
+
+    def episode_bound(self) -> float | None:
+        """A proven limit on what any policy could earn in the present episode."""
+        return None
+
+    def decisions(self) -> dict[str, Any]:
+        """A summary of what the baseline has decided, fit for JSON."""
+        return {}
+
+    def solve(self, episodes: int) -> Solved:
+        """Estimate the value by playing. A baseline that can compute it overrides this."""
+        bounds: list[Any] = []
+        played = play(
+            self.env, self, episodes, after_episode=lambda: bounds.append(self.episode_bound())
+        )
+        return Solved(
+            value=played.mean_return,
+            bound=None if None in bounds else float(np.mean(bounds)),
+            status="simulated",
+            decisions={**self.decisions(), "per_episode": played.accounts},
+            standard_error=(
+                float(np.std(played.returns, ddof=1) / episodes**0.5) if episodes > 1 else None
+            ),
+        )
+
+
+@dataclass(frozen=True)
+class Suite:
+    """An environment's baselines. `anchors` names those that score 0 and 1 in a scenario."""
+
+    baselines: Mapping[str, type[Baseline]]
+    anchors: Callable[[Any], tuple[str, str]]
+
+    def make(self, name: str, env: gym.Env) -> Baseline:
+        if name not in self.baselines:
+            raise unknown("baseline", name, self.baselines)
+        return self.baselines[name](env)

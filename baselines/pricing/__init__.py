@@ -1,0 +1,17 @@
+"""The pricing mechanisms of Ghosh and Aggarwal."""
+
+from evmarkets.baselines.base import Suite
+from evmarkets.baselines.pricing import mechanisms
+
+SUITES = {
+    "StationPricing": Suite(
+        baselines={
+            "marginal-cost": mechanisms.MarginalCost,
+            "welfare-safe": mechanisms.WelfareSafe,
+            "fixed-profit": mechanisms.FixedProfit,
+            "myopic-optimal": mechanisms.MyopicOptimal,
+            "clairvoyant": mechanisms.Clairvoyant,
+        },
+        anchors=lambda scenario: ("marginal-cost", "myopic-optimal"),
+    )
+}
