@@ -1,0 +1,197 @@
+"""The command line. Each command calls the function of its name in `api`, and prints the result."""
+
+import inspect as signatures
+import json
+import sys
+import tomllib
+from collections.abc import Callable
+from contextlib import redirect_stdout
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import evmarkets
+from evmarkets import display
+from evmarkets.envs.errors import InputError
+
+app = typer.Typer(
+    help="Train and score agents in electric-vehicle energy markets.",
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+
+def _option(help: str, *names: str, **more: Any) -> Any:
+    return typer.Option(*names, help=help, show_default=False, **more)
+
+
+Env = Annotated[str, typer.Argument(help="An environment, such as StationPricing.")]
+Scenario = Annotated[str | None, _option("A scenario's name, or a TOML file.", metavar="NAME|FILE")]
+Set = Annotated[
+    list[str] | None,
+    _option("Set a key to a TOML value or bare text. Repeatable.", "--set", metavar="KEY=VALUE"),
+]
+Json = Annotated[bool, _option("Print one JSON object.", "--json")]
+Episodes = Annotated[int | None, _option("Evaluation episodes.")]
+Steps = Annotated[int | None, _option("Training steps in all.")]
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(evmarkets.__version__)
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, _option("Print the version.", "--version", callback=_print_version, is_eager=True)
+    ] = False,
+) -> None: ...
+
+
+@app.command("list")
+def list_envs(
+    env: Annotated[str | None, typer.Argument(help="Also show this one's scenario keys.")] = None,
+    as_json: Json = False,
+) -> None:
+    """List environments, scenarios and baselines."""
+    _show(evmarkets.list_envs(env), as_json, display.envs)
+
+
+@app.command()
+def solve(
+    env: Env,
+    only: Annotated[str | None, _option("Run this baseline alone.")] = None,
+    episodes: Episodes = None,
+    scenario: Scenario = None,
+    settings: Set = None,
+    as_json: Json = False,
+) -> None:
+    """Give every baseline's value, bound and decisions."""
+    result = _call(
+        evmarkets.solve, [env], settings, only=only, episodes=episodes, scenario=scenario
+    )
+    _show(result, as_json, display.solved)
+
+
+@app.command()
+def train(
+    env: Env,
+    algo: Annotated[str | None, _option("ppo, sac, td3 or a2c.")] = None,
+    steps: Steps = None,
+    seed: Annotated[int | None, _option("Training seed; 0 by default.")] = None,
+    out: Annotated[Path | None, _option("The run folder; under runs/ by default.")] = None,
+    resume: Annotated[bool, _option("Go on with a run that you trust.", "--resume")] = False,
+    config: Annotated[Path | None, _option("A TOML file of agent settings.")] = None,
+    scenario: Scenario = None,
+    settings: Set = None,
+    as_json: Json = False,
+) -> None:
+    """Train an agent into a run folder."""
+    from evmarkets.training.run import summary
+
+    given = {"algo": algo, "steps": steps, "seed": seed, "out": out, "resume": resume}
+    folder = _call(evmarkets.train, [env], settings, config=config, scenario=scenario, **given)
+    _show(summary(folder), as_json, display.trained)
+
+
+@app.command()
+def score(
+    env: Env,
+    agents: Annotated[
+        list[str], typer.Argument(help="Run folders, baselines' names, or module:callable.")
+    ],
+    episodes: Episodes = None,
+    scenario: Scenario = None,
+    settings: Set = None,
+    as_json: Json = False,
+) -> None:
+    """Score agents: 0 is the market's floor and 1 its reference mechanism.
+
+    Without --scenario, run folders are scored on the scenario that they were trained on.
+    """
+    result = _call(evmarkets.score, [env, *agents], settings, episodes=episodes, scenario=scenario)
+    _show(result, as_json, display.scores)
+
+
+@app.command()
+def benchmark(
+    envs: Annotated[list[str] | None, typer.Argument(help="Environments; all by default.")] = None,
+    quick: Annotated[bool, _option("One seed, short training, few episodes.", "--quick")] = False,
+    algo: Annotated[list[str] | None, _option("ppo, sac, td3 or a2c. Repeatable.")] = None,
+    seeds: Annotated[int | None, _option("Training seeds; 5 by default.")] = None,
+    steps: Steps = None,
+    episodes: Episodes = None,
+    jobs: Annotated[int | None, _option("Processes; one per core, up to 8, by default.")] = None,
+    out: Annotated[Path | None, _option("The report's folder; under results/ by default.")] = None,
+    scenario: Scenario = None,
+    settings: Set = None,
+    as_json: Json = False,
+) -> None:
+    """Train agents, score them beside every baseline, and write a report."""
+    budget = {"quick": quick, "algos": algo or (), "seeds": seeds, "steps": steps}
+    given = {"episodes": episodes, "jobs": jobs, "out": out, "scenario": scenario, **budget}
+    _show(_call(evmarkets.benchmark, envs or [], settings, **given), as_json, display.benchmark)
+
+
+@app.command()
+def inspect(
+    file: Annotated[Path, typer.Argument(help="A data file.")],
+    kind: Annotated[str, _option("What the file holds: prices.", "--as")],
+    settings: Set = None,
+    as_json: Json = False,
+) -> None:
+    """Show what the reader makes of a data file. --set takes reader options."""
+    _show(_call(evmarkets.inspect, [file, kind], settings), as_json, display.inspected)
+
+
+def _call(
+    verb: Callable[..., Any], given: list[Any], settings: list[str] | None, **named: Any
+) -> Any:
+    keys = parse_settings(settings or [])
+    for name, parameter in signatures.signature(verb).parameters.items():
+        if name in keys and parameter.kind is not parameter.VAR_KEYWORD:
+            raise InputError(f"Unknown key {name!r}. See --help for the command's own options.")
+    with redirect_stdout(sys.stderr):  # a user's policy may print, and stdout is for the result
+        return verb(*given, **named, **keys)
+
+
+def parse_settings(settings: list[str]) -> dict[str, Any]:
+    keys: dict[str, Any] = {}
+    for setting in settings:
+        name, equals, text = (part.strip() for part in setting.partition("="))
+        if not (name and equals):
+            raise InputError(f"--set takes KEY=VALUE, not {setting!r}.")
+        try:
+            value = tomllib.loads(f"value = {text}")["value"]
+        except tomllib.TOMLDecodeError:
+            value = text
+        if name.endswith("_file") and not isinstance(value, str):
+            value = text  # a file may be called 2024
+        *tables, last = name.split(".")
+        table = keys
+        for part in tables:
+            table = table.setdefault(part, {})
+            if not isinstance(table, dict):
+                raise InputError(f"--set gives {part!r} both a value and the key {name!r}.")
+        table[last] = value
+    return keys
+
+
+def _show(result: dict[str, Any], as_json: bool, as_text: Callable[[Any], None]) -> None:
+    if as_json:
+        print(json.dumps(result, indent=2, allow_nan=False))
+    else:
+        as_text(result)
+
+
+def main() -> None:
+    try:
+        app()
+    except (InputError, OSError) as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(2)

@@ -1,0 +1,130 @@
+"""Prints each command's result for a person."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from rich import box
+from rich.console import Console
+from rich.table import Column, Table
+
+Result = Mapping[str, Any]
+
+
+def envs(result: Result) -> None:
+    for env_id, about in result["envs"].items():
+        print(env_id)
+        print("  scenarios:", ", ".join(about["scenarios"]))
+        print("  baselines:", ", ".join(about["baselines"]))
+        for name, key in about.get("keys", {}).items():
+            facts = "; ".join(filter(None, (key["unit"], key["range"], key["source"])))
+            print(f"\n  {name} = {key['default']}  ({facts})\n      {key['description']}")
+
+
+def solved(result: Result) -> None:
+    print(_title(result))
+    baselines = result["baselines"]
+    _table(
+        ("Baseline", "Value", "Std. error", "Bound", "Status", "Knows"),
+        (
+            (
+                name,
+                *(_brief(row[key]) for key in ("value", "standard_error", "bound")),
+                row["status"],
+                row["knows"],
+            )
+            for name, row in baselines.items()
+        ),
+    )
+    for name, row in baselines.items():
+        print(name)
+        for decision, value in row["decisions"].items():
+            print(f"  {decision}: {_brief(value)}")
+    _notes(result)
+
+
+def trained(result: Result) -> None:
+    best = result["best"]
+    print(
+        f"Trained {result['algo']} for {result['steps_done']:,} steps in {result['seconds']:.0f} s."
+        f"\nThe best checkpoint, at {best['steps']:,} steps, scores {_fixed(best['score'])} on the "
+        f"selection episodes.\nRun folder: {result['run']}"
+    )
+
+
+def scores(result: Result) -> None:
+    _scores(result, result["agents"].items())
+
+
+def benchmark(result: Result) -> None:
+    for task in result["tasks"]:
+        place = task["env"], task["scenario"]
+        rows = (row for row in result["results"] if (row["env"], row["scenario"]) == place)
+        _scores(task, ((row["agent"], row) for row in rows))
+    print(f"Report: {result['report']}")
+
+
+def inspected(result: Result) -> None:
+    for name, value in result.items():
+        if name not in ("days", "format_version"):
+            print(f"{name.replace('_', ' ')}: {_brief(value)}")
+    _table(
+        ("Day", "Hours", "Lowest", "Mean", "Highest"),
+        (
+            (day, str(len(hours)), *map(_fixed, (min(hours), sum(hours) / len(hours), max(hours))))
+            for day, hours in result["days"].items()
+        ),
+    )
+
+
+def _scores(task: Result, rows: Iterable[tuple[str, Result]]) -> None:
+    print(f"{_title(task)}, {task['episodes']} episodes")
+    print(f"Score 0 is {task['floor']}, and 1 is {task['reference']}.")
+    _table(
+        ("Agent", "Score", "95% interval", "Mean return", "Regret"),
+        (
+            (
+                name,
+                _fixed(row["score"]),
+                " to ".join(map(_fixed, row["interval"] or [None])),
+                _fixed(row["mean_return"]),
+                _fixed(row["regret"]),
+            )
+            for name, row in rows
+        ),
+    )
+    _notes(task)
+
+
+def _title(task: Result) -> str:
+    changes = "".join(f", {name}={value}" for name, value in task["overrides"].items())
+    return f"{task['env']}, scenario {task['scenario']}{changes}"
+
+
+def _notes(result: Result) -> None:
+    for note in result["notes"]:
+        print(f"Note: {note}")
+
+
+def _table(headers: tuple[str, ...], rows: Iterable[tuple[str, ...]]) -> None:
+    numbers = (Column(header, justify="right", no_wrap=True) for header in headers[1:])
+    table = Table(
+        Column(headers[0], overflow="fold"), *numbers, box=box.SIMPLE_HEAD, show_edge=False
+    )
+    for row in rows:
+        table.add_row(*row)
+    Console(markup=False, highlight=False, emoji=False).print(table)
+    print()
+
+
+def _fixed(value: float | None) -> str:
+    return "-" if value is None else f"{value:z,.3f}"
+
+
+def _brief(value: Any) -> str:
+    if isinstance(value, float):
+        return f"{round(value, 9):z.7g}"
+    if isinstance(value, Mapping):
+        return ", ".join(f"{name} {_brief(part)}" for name, part in value.items())
+    if isinstance(value, list):
+        return f"[{', '.join(map(_brief, value))}]"
+    return "-" if value is None else str(value)

@@ -1,0 +1,73 @@
+"""How to train on an environment: the settings in `configs/agents/<env>.toml`."""
+
+from pathlib import Path
+from typing import Annotated, Any, Literal, get_args
+
+from pydantic import Field
+
+from evmarkets.envs.errors import unknown
+from evmarkets.envs.registry import CONFIGS
+from evmarkets.envs.scenario import merge, read_toml
+from evmarkets.envs.settings import Settings
+from evmarkets.training.task import MAX_EPISODES, Task
+
+Algo = Literal["ppo", "sac", "td3", "a2c"]
+ALGOS: tuple[Algo, ...] = get_args(Algo)
+MAX_STEPS = 10**10
+
+Episodes = Annotated[int, Field(ge=1, le=MAX_EPISODES)]
+
+
+class Agent(Settings):
+    """One algorithm's settings. `options` go to its Stable-Baselines3 constructor."""
+
+    steps: int = Field(ge=1, le=MAX_STEPS)
+    quick_steps: int = Field(ge=1, le=MAX_STEPS)
+    n_envs: int = Field(1, ge=1, le=4096)
+    net_arch: tuple[Annotated[int, Field(ge=1, le=2048)], ...] = Field((64, 64), max_length=8)
+    log_std_init: float | None = None  # PPO and A2C
+    action_noise: float = Field(0.0, ge=0)  # SAC and TD3
+    anneal_learning_rate: bool = False  # linearly, to zero at the last step
+    normalise_observations: bool = False
+    normalise_rewards: bool = True
+    options: dict[str, bool | int | float | str] = Field({})
+
+
+class Recipe(Settings):
+    algo: Algo
+    checkpoints: int = Field(ge=1, le=10_000)
+    selection_episodes: Episodes
+    evaluation_episodes: Episodes
+    quick_episodes: Episodes
+    ppo: Agent
+    sac: Agent
+    td3: Agent
+    a2c: Agent
+
+    @classmethod
+    def load(cls, task: Task, path: Path | None = None) -> "Recipe":
+        """The shipped settings, then those for this scenario, then those of a user's file."""
+        values = read_toml(CONFIGS / "agents" / f"{task.entry.name}.toml")
+        for_scenario = values.pop("scenarios", {}).get(task.name, {})
+        values = merge(values, for_scenario)
+        if path is None:
+            return cls.checked(values)
+        return cls.checked(merge(values, read_toml(path)), origin=str(path))
+
+    def shortened(self) -> "Recipe":
+        """The settings of a quick benchmark."""
+        agents: dict[str, Agent] = dict(map(self.pick, ALGOS))
+        changes = {
+            "checkpoints": max(self.checkpoints // 2, 1),
+            "selection_episodes": max(self.selection_episodes // 3, 1),
+            "evaluation_episodes": self.quick_episodes,
+            **{algo: a.model_copy(update={"steps": a.quick_steps}) for algo, a in agents.items()},
+        }
+        return self.model_copy(update=changes)
+
+    def pick(self, algo: Any = None) -> tuple[Algo, Agent]:
+        name = self.algo if algo is None else str(algo).lower()
+        for known in ALGOS:
+            if known == name:
+                return known, getattr(self, known)
+        raise unknown("algorithm", algo, ALGOS)

@@ -1,0 +1,63 @@
+"""Writes a benchmark's results as one self-contained HTML page, with JSON and CSV beside it."""
+
+import csv
+import io
+from base64 import b64encode
+from pathlib import Path
+from typing import Any
+
+from jinja2 import Environment, StrictUndefined
+
+from evmarkets.training.charts import learning_chart, png, score_chart
+from evmarkets.training.files import write_json, write_text
+
+_COLUMNS = ("env", "scenario", "agent", "knows", "score", "mean_return", "regret")
+
+
+def write_report(folder: Path, result: dict[str, Any], pictures: list[dict[str, bytes]]) -> Path:
+    """`pictures` holds, for each task, an episode of each trained agent."""
+    write_json(folder / "results.json", result)
+    write_text(folder / "results.csv", _table(result["results"]))
+    write_text(folder / "report.html", _page(result, pictures))
+    return folder / "report.html"
+
+
+def _table(rows: list[dict[str, Any]]) -> str:
+    text = io.StringIO()
+    writer = csv.writer(text)
+    writer.writerow([*_COLUMNS, "score_low", "score_high", "seeds"])
+    for row in rows:
+        cells = [*(row[name] for name in _COLUMNS), *(row["interval"] or (None, None))]
+        writer.writerow([*map(_as_text, cells), len(row["runs"])])
+    return text.getvalue()
+
+
+def _as_text(cell: Any) -> Any:
+    """Keep a spreadsheet from running a name as a formula."""
+    formula = isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@"))
+    return f"'{cell}" if formula else cell
+
+
+def _page(result: dict[str, Any], pictures: list[dict[str, bytes]]) -> str:
+    sections = []
+    for task, episodes in zip(result["tasks"], pictures, strict=True):
+        place = task["env"], task["scenario"]
+        rows = [row for row in result["results"] if (row["env"], row["scenario"]) == place]
+        sections.append(
+            {
+                **task,
+                "rows": rows,
+                "scores": None if rows[0]["score"] is None else png(score_chart(rows)),
+                "learning": png(learning_chart(task, rows)),
+                "pictures": episodes,
+            }
+        )
+    environment = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True)
+    environment.filters["inline"] = lambda data: f"data:image/png;base64,{b64encode(data).decode()}"
+    environment.filters["fixed"] = fixed
+    template = Path(__file__).with_name("report.html").read_text("utf-8")
+    return environment.from_string(template).render(**result, sections=sections)
+
+
+def fixed(value: float | None, decimals: int) -> str:
+    return "–" if value is None else f"{value:z,.{decimals}f}"

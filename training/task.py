@@ -1,0 +1,66 @@
+"""A task: one environment with one resolved scenario."""
+
+import os
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from evmarkets.baselines import suite_for
+from evmarkets.baselines.base import Suite
+from evmarkets.envs.errors import InputError, InputWarning
+from evmarkets.envs.market import MarketEnv
+from evmarkets.envs.registry import DEFAULT_SCENARIO, Entry, find
+from evmarkets.envs.scenario import Scenario, ScenarioSource
+
+MAX_EPISODES = 100_000
+
+
+@dataclass(frozen=True)
+class Task:
+    """`name` is a shipped scenario's or a file's, and `overrides` holds the keys set on top."""
+
+    entry: Entry
+    name: str
+    scenario: Scenario
+    overrides: dict[str, Any] = field(default_factory=dict)
+
+    @classmethod
+    def of(
+        cls, env_id: str, source: ScenarioSource = None, overrides: Mapping[str, Any] | None = None
+    ) -> "Task":
+        entry = find(env_id)
+        scenario = entry.env_class().scenario_class.load(source)
+        name = Path(source).name if isinstance(source, str | os.PathLike) else "custom"
+        return cls(entry, DEFAULT_SCENARIO if source is None else name, scenario).changed(overrides)
+
+    def changed(self, overrides: Mapping[str, Any] | None) -> "Task":
+        scenario = self.scenario.load(self.scenario, **(overrides or {}))
+        values = scenario.model_dump(mode="json")
+        names = [*self.overrides, *(overrides or {})]
+        return Task(self.entry, self.name, scenario, {name: values[name] for name in names})
+
+    @property
+    def suite(self) -> Suite:
+        return suite_for(self.entry)
+
+    @property
+    def anchors(self) -> tuple[str, str]:
+        """The baselines that score 0 and 1."""
+        return self.suite.anchors(self.scenario)
+
+    def make_env(self) -> MarketEnv:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", InputWarning)  # results carry `caveats` as notes
+            return self.entry.env_class()(self.scenario)
+
+    def header(self) -> dict[str, Any]:
+        """The keys that open every result."""
+        return {"env": self.entry.id, "scenario": self.name, "overrides": self.overrides}
+
+
+def checked_count(name: str, value: Any, most: int, least: int = 1) -> int:
+    if isinstance(value, bool) or not hasattr(value, "__index__") or not least <= value <= most:
+        raise InputError(f"{name} must be a whole number from {least} to {most:,}, not {value!r}.")
+    return int(value)
