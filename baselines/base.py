@@ -14,6 +14,8 @@ from evmarkets.envs.errors import InputError, unknown
 from evmarkets.envs.market import MarketEnv
 
 EnvT = TypeVar("EnvT", bound=MarketEnv)
+# Takes the share of the work that is done, and a few words such as the gap so far.
+Report = Callable[[float, str], object]
 
 
 @dataclass(frozen=True)
@@ -68,12 +70,15 @@ class Baseline(ABC, Generic[EnvT]):
         """A summary of what the baseline has decided, fit for JSON."""
         return {}
 
-    def solve(self, episodes: int) -> Solved:
+    def solve(self, episodes: int, report: Report = lambda share, news: None) -> Solved:
         """Estimate the value by playing. A baseline that can compute it overrides this."""
         bounds: list[Any] = []
-        played = play(
-            self.env, self, episodes, after_episode=lambda: bounds.append(self.episode_bound())
-        )
+
+        def after_episode() -> None:
+            bounds.append(self.episode_bound())
+            report(len(bounds) / episodes, "")
+
+        played = play(self.env, self, episodes, after_episode=after_episode)
         return Solved(
             value=played.mean_return,
             bound=None if None in bounds else float(np.mean(bounds)),

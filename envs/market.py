@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING, Any, ClassVar, Generic, TypeVar
 
 import gymnasium as gym
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from evmarkets.envs.arrays import Floats, Observation
 from evmarkets.envs.errors import InputError, InputWarning, unknown
 from evmarkets.envs.scenario import Scenario, ScenarioSource
 from evmarkets.envs.splits import SPLITS, Split
@@ -18,8 +19,6 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 ScenarioT = TypeVar("ScenarioT", bound=Scenario)
-Floats = NDArray[np.float64]
-Observation = NDArray[np.float32]
 
 
 class MarketEnv(gym.Env[Observation, Any], ABC, Generic[ScenarioT]):
@@ -57,15 +56,9 @@ class MarketEnv(gym.Env[Observation, Any], ABC, Generic[ScenarioT]):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Observation, dict[str, Any]]:
-        options = dict(options or {})
-        for name in options:
-            if name not in self.reset_options:
-                raise unknown("reset option", name, self.reset_options)
-        split = options.pop("split", "training")
-        if split not in SPLITS:
-            raise unknown("split", split, SPLITS)
+        checked = checked_options(options, self.reset_options)
         super().reset(seed=seed)
-        info = self._start(split, **options)
+        info = self._start(**checked)
         self._started, self._ended = True, False
         return self._observation(), info
 
@@ -110,6 +103,17 @@ class MarketEnv(gym.Env[Observation, Any], ABC, Generic[ScenarioT]):
     @abstractmethod
     def figure(self) -> "Figure":
         """The episode so far, as a matplotlib figure."""
+
+
+def checked_options(options: Mapping[str, Any] | None, known: tuple[str, ...]) -> dict[str, Any]:
+    """The options of a reset, with the split filled in."""
+    checked = {"split": "training", **(options or {})}
+    for name in checked:
+        if name not in known:
+            raise unknown("reset option", name, known)
+    if checked["split"] not in SPLITS:
+        raise unknown("split", checked["split"], SPLITS)
+    return checked
 
 
 def checked_action(action: ArrayLike, shape: tuple[int, ...]) -> Floats:

@@ -32,7 +32,7 @@ def test_imports_run_one_way_and_never_between_markets(layer):
                 assert parts[1] in allowed, path
                 assert MARKETS & set(parts[2:3]) <= own, path
             if parts[0] == "highspy":
-                assert path.name == "solver.py", path
+                assert path.parent.name == "solver", path
 
 
 def test_training_names_no_market():

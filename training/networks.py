@@ -11,9 +11,9 @@ from stable_baselines3 import A2C, PPO, SAC, TD3
 from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.policies import BasePolicy
 
+from evmarkets.envs.arrays import Floats
 from evmarkets.envs.errors import InputError
 from evmarkets.envs.market import MarketEnv
-from evmarkets.envs.solver import Floats
 from evmarkets.training.files import replacing
 from evmarkets.training.recipe import Agent, Algo
 from evmarkets.training.run import POLICY, Record, damaged

@@ -9,6 +9,8 @@ from rich.progress import (
     TimeRemainingColumn,
 )
 
+from evmarkets.baselines.base import Report
+
 
 def progress_bars(shown: bool) -> Progress:
     return Progress(
@@ -20,3 +22,8 @@ def progress_bars(shown: bool) -> Progress:
         disable=not shown,
         redirect_stdout=False,
     )
+
+
+def percent_bar(bars: Progress, name: str) -> Report:
+    bar = bars.add_task(name, total=100)
+    return lambda share, news: bars.update(bar, completed=100 * share, description=f"{name} {news}")

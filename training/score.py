@@ -8,7 +8,7 @@ from evmarkets.baselines.rollout import Played, play
 from evmarkets.envs.errors import InputError
 from evmarkets.envs.scenario import ScenarioSource
 from evmarkets.training.agents import name_of, policy_for, read_run, run_folder
-from evmarkets.training.progress import progress_bars
+from evmarkets.training.progress import percent_bar, progress_bars
 from evmarkets.training.recipe import Recipe
 from evmarkets.training.statistics import summarise
 from evmarkets.training.task import MAX_EPISODES, Task, checked_count
@@ -20,11 +20,12 @@ def solve(task: Task, only: str | None, episodes: int | None, progress: bool) ->
     env, episodes = task.make_env(), episode_count(Recipe.load(task), episodes)
     names = [only] if only else task.suite.baselines
     baselines = {name: task.suite.make(name, env) for name in names}
+    results = {}
     with progress_bars(progress) as bars:
-        results = {
-            name: {**asdict(baseline.solve(episodes)), "knows": baseline.knows}
-            for name, baseline in bars.track(baselines.items(), description="baselines")
-        }
+        for name, baseline in baselines.items():
+            report = percent_bar(bars, name)
+            results[name] = {**asdict(baseline.solve(episodes, report)), "knows": baseline.knows}
+            report(1.0, "")
     return {**_header(task, episodes), "baselines": results, "notes": env.caveats}
 
 

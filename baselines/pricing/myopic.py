@@ -7,9 +7,9 @@ import numpy as np
 from numba import njit
 from numpy.typing import NDArray
 
+from evmarkets.envs.arrays import Floats
 from evmarkets.envs.pricing.config import PricingScenario
 from evmarkets.envs.pricing.env import StationPricingEnv
-from evmarkets.envs.solver import Floats
 
 QUADRATURE_NODES = 128
 _SEARCH_POINTS = (48, 12, 12, 12)  # a grid of markups, then finer ones around its best

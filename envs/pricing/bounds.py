@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 from numba import njit
 
+from evmarkets.envs.arrays import Floats
 from evmarkets.envs.pricing.config import PricingScenario
 from evmarkets.envs.pricing.contracts import ContractGrid, Vehicle
 from evmarkets.envs.pricing.program import BUY, SELL
-from evmarkets.envs.solver import Floats
 
 _TINY = 1e-9
 _ROUNDING = 1e-11

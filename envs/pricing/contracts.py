@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from evmarkets.envs.arrays import Floats
 from evmarkets.envs.pricing.config import PricingScenario
-from evmarkets.envs.solver import Floats
 
 
 class Contract(NamedTuple):

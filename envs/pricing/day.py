@@ -5,10 +5,10 @@ from datetime import date
 
 import numpy as np
 
+from evmarkets.envs.arrays import Floats
 from evmarkets.envs.errors import InputError
 from evmarkets.envs.pricing.config import MAX_PRICE_PER_KWH, PricingScenario
 from evmarkets.envs.pricing.drivers import Driver, cut_normal, draw_drivers
-from evmarkets.envs.solver import Floats
 from evmarkets.envs.splits import Split, split_days
 
 

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from evmarkets.envs.arrays import Floats
 from evmarkets.envs.market import MarketEnv
 from evmarkets.envs.pricing.config import PricingScenario
 from evmarkets.envs.pricing.contracts import Contract, ContractGrid
@@ -16,7 +17,6 @@ from evmarkets.envs.pricing.menu import Menu
 from evmarkets.envs.pricing.observation import observation_ranges, observe
 from evmarkets.envs.pricing.station import Station
 from evmarkets.envs.scenario import ScenarioSource
-from evmarkets.envs.solver import Floats
 from evmarkets.envs.splits import Split
 
 if TYPE_CHECKING:

@@ -3,10 +3,10 @@
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from evmarkets.envs.arrays import Floats
 from evmarkets.envs.pricing.config import PricingScenario
 from evmarkets.envs.pricing.contracts import ContractGrid
 from evmarkets.envs.pricing.drivers import Utilities
-from evmarkets.envs.solver import Floats
 
 MOST_UNITS = 1000
 _BEND = 1 - 1 / MOST_UNITS

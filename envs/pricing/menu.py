@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from evmarkets.envs.arrays import Floats
 from evmarkets.envs.pricing.bounds import Cut, lower_bounds
 from evmarkets.envs.pricing.contracts import ContractGrid
 from evmarkets.envs.pricing.plan import Plan
-from evmarkets.envs.solver import Floats
 
 # Surpluses this close are a tie, and a driver this close to indifference accepts.
 TIE_TOLERANCE = 1e-5

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from evmarkets.envs.arrays import Floats
 from evmarkets.envs.errors import SolverError
 from evmarkets.envs.pricing.bounds import Cut, schedule_in_slack
 from evmarkets.envs.pricing.config import PricingScenario
@@ -21,7 +22,7 @@ from evmarkets.envs.pricing.program import (
     StationState,
     station_program,
 )
-from evmarkets.envs.solver import Floats, Solution, make_exclusive, solve_program
+from evmarkets.envs.solver.linear import Solution, make_exclusive, solve_program
 
 
 class Dispatch(NamedTuple):

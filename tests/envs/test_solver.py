@@ -5,7 +5,7 @@ import pulp
 import pytest
 
 from evmarkets import SolverError
-from evmarkets.envs.solver import solve_problem
+from evmarkets.envs.solver.models import solve_problem
 from support import run_python
 
 

@@ -1,0 +1,1 @@
+"""The one package that talks to HiGHS, and reads its own status, bound and gap."""
