@@ -13,6 +13,7 @@ import gymnasium as gym
 
 from evmarkets.baselines import suite_for
 from evmarkets.baselines.rollout import Policy
+from evmarkets.envs.data.text import user_path
 from evmarkets.envs.errors import InputError
 from evmarkets.envs.market import MarketEnv
 from evmarkets.envs.registry import ENTRIES, find
@@ -100,6 +101,7 @@ def benchmark(
     seeds: int | None = None,
     steps: int | None = None,
     episodes: int | None = None,
+    config: PathLike | None = None,
     jobs: int | None = None,
     out: PathLike | None = None,
     scenario: ScenarioSource = None,
@@ -114,7 +116,8 @@ def benchmark(
         for entry in dict.fromkeys(map(find, env_ids)) or ENTRIES
         for source in (entry.scenarios if scenario is None else [scenario])
     ]
-    budget = Budget(quick, [algos] if isinstance(algos, str) else algos, seeds, steps, episodes)
+    algos = [algos] if isinstance(algos, str) else algos
+    budget = Budget(quick, algos, seeds, steps, episodes, _path(config))
     return benchmark(tasks, budget, jobs, _path(out), progress)
 
 
@@ -122,7 +125,7 @@ def inspect(file: PathLike, kind: str, **options: Any) -> dict[str, Any]:
     """What a reader makes of a data file. `kind` is "prices"; `options` are reader options."""
     from evmarkets.envs.data.summary import summarise
 
-    return summarise(Path(file), kind, options)
+    return summarise(user_path(file), kind, options)
 
 
 def make_baseline(name: str, env: gym.Env) -> Policy:
@@ -136,7 +139,7 @@ def load_policy(run: PathLike, env: gym.Env) -> Policy:
 
 
 def _path(path: PathLike | None) -> Path | None:
-    return None if path is None else Path(path).expanduser()
+    return None if path is None else user_path(path)
 
 
 def _market(env: gym.Env) -> MarketEnv:

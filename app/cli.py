@@ -13,7 +13,7 @@ import typer
 
 import evmarkets
 from evmarkets import display
-from evmarkets.envs.errors import InputError
+from evmarkets.envs.errors import InputError, SolverError
 
 app = typer.Typer(
     help="Train and score agents in electric-vehicle energy markets.",
@@ -36,6 +36,7 @@ Set = Annotated[
 ]
 Json = Annotated[bool, _option("Print one JSON object.", "--json")]
 Episodes = Annotated[int | None, _option("Evaluation episodes.")]
+Config = Annotated[Path | None, _option("A TOML file of agent settings.")]
 Steps = Annotated[int | None, _option("Training steps in all.")]
 
 
@@ -86,7 +87,7 @@ def train(
     seed: Annotated[int | None, _option("Training seed; 0 by default.")] = None,
     out: Annotated[Path | None, _option("The run folder; under runs/ by default.")] = None,
     resume: Annotated[bool, _option("Go on with a run that you trust.", "--resume")] = False,
-    config: Annotated[Path | None, _option("A TOML file of agent settings.")] = None,
+    config: Config = None,
     scenario: Scenario = None,
     settings: Set = None,
     as_json: Json = False,
@@ -126,6 +127,7 @@ def benchmark(
     seeds: Annotated[int | None, _option("Training seeds; 5 by default.")] = None,
     steps: Steps = None,
     episodes: Episodes = None,
+    config: Config = None,
     jobs: Annotated[int | None, _option("Processes; one per core, up to 8, by default.")] = None,
     out: Annotated[Path | None, _option("The report's folder; under results/ by default.")] = None,
     scenario: Scenario = None,
@@ -133,7 +135,7 @@ def benchmark(
     as_json: Json = False,
 ) -> None:
     """Train agents, score them beside every baseline, and write a report."""
-    budget = {"quick": quick, "algos": algo or (), "seeds": seeds, "steps": steps}
+    budget = {"quick": quick, "algos": algo or (), "seeds": seeds, "steps": steps, "config": config}
     given = {"episodes": episodes, "jobs": jobs, "out": out, "scenario": scenario, **budget}
     _show(_call(evmarkets.benchmark, envs or [], settings, **given), as_json, display.benchmark)
 
@@ -192,6 +194,6 @@ def _show(result: dict[str, Any], as_json: bool, as_text: Callable[[Any], None])
 def main() -> None:
     try:
         app()
-    except (InputError, OSError) as error:
+    except (InputError, OSError, SolverError) as error:
         print(f"Error: {error}", file=sys.stderr)
-        sys.exit(2)
+        sys.exit(1 if isinstance(error, SolverError) else 2)

@@ -55,12 +55,17 @@ class Baseline(ABC, Generic[EnvT]):
         episode_start: Any = None,
         deterministic: bool = True,
     ) -> tuple[NDArray[np.float32], None]:
+        rows = np.atleast_2d(observation)
+        if len(rows) != 1:
+            raise InputError(f"A baseline plays one environment, not {len(rows)} at once.")
+        if not self.env.shows(rows[0]):
+            raise InputError(
+                "A baseline reads the environment that it was made for, and this is not that "
+                "environment's present, raw observation. To score a variant of a baseline, "
+                "subclass it and override act()."
+            )
         action = np.array(self.act(), dtype=np.float32)
-        if np.ndim(observation) == 1:
-            return action, None
-        if len(observation) != 1:
-            raise InputError(f"A baseline plays one environment, not {len(observation)} at once.")
-        return action[None], None
+        return (action if np.ndim(observation) == 1 else action[None]), None
 
     def episode_bound(self) -> float | None:
         """A proven limit on what any policy could earn in the present episode."""

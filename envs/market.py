@@ -69,6 +69,11 @@ class MarketEnv(gym.Env[Observation, Any], ABC, Generic[ScenarioT]):
         reward, self._ended, info = self._advance(checked_action(action, (len(self.action_names),)))
         return self._observation(), reward, self._ended, False, info
 
+    def shows(self, observation: ArrayLike) -> bool:
+        """Whether this is the present observation of an episode under way."""
+        running = self._started and not self._ended
+        return running and np.array_equal(np.asarray(observation, np.float32), self._observation())
+
     def render(self) -> Any:
         if self.render_mode is None:
             return None

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, ClassVar, Literal, Self, get_args, get_origin
 
-from evmarkets.envs.data.text import read_text
+from evmarkets.envs.data.text import read_text, user_path
 from evmarkets.envs.errors import InputError, unknown
 from evmarkets.envs.registry import CONFIGS, DEFAULT_SCENARIO, find
 from evmarkets.envs.settings import Settings
@@ -71,7 +71,7 @@ class Scenario(Settings):
         shipped = find(cls.env_name).scenarios
         if source in shipped:
             return read_toml(CONFIGS / cls.env_name / f"{source}.toml")
-        path = Path(source).expanduser()
+        path = user_path(source)
         if not (path.suffix or path.is_file() or len(path.parts) > 1):
             raise unknown("scenario", source, shipped)
 
@@ -119,7 +119,7 @@ def merge(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]
 def _anchor_files(values: Mapping[str, Any], folder: Path) -> dict[str, Any]:
     """Make data paths absolute, so that workers and stored runs find the same files."""
     return {
-        name: (folder / Path(value).expanduser()).resolve()
+        name: (folder / user_path(value)).resolve()
         if name.endswith("_file") and isinstance(value, str | os.PathLike)
         else value
         for name, value in values.items()

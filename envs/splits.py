@@ -1,6 +1,6 @@
 """Keeps training, checkpoint selection and evaluation apart, in seeds and in days of data."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from datetime import date
 from typing import Literal, get_args
 
@@ -8,6 +8,7 @@ Split = Literal["training", "selection", "evaluation"]
 SPLITS: tuple[Split, ...] = get_args(Split)
 
 SEEDS_PER_SPLIT = 1_000_000_000
+_HELD_OUT: dict[int, Split] = {0: "evaluation", 5: "evaluation", 2: "selection"}
 
 
 def seeds(split: Split, count: int) -> range:
@@ -19,20 +20,35 @@ def seeds(split: Split, count: int) -> range:
 def split_days(dates: Sequence[date]) -> dict[Split, list[date]]:
     """Give every fifth calendar day to evaluation and every tenth to selection.
 
-    The date alone decides, so files that overlap agree on which days are held out. A file too
-    short for that holds out its last days instead. With two days, selection shares the training
-    day; with one, all three share it.
+    The date alone decides, so files that overlap agree on which days are held out. In a file too
+    short to fill every split, an empty one borrows from another.
     """
     days: dict[Split, list[date]] = {split: [] for split in SPLITS}
-    held_out: dict[int, Split] = {0: "evaluation", 5: "evaluation", 2: "selection"}
     for day in dates:
-        days[held_out.get(day.toordinal() % 10, "training")].append(day)
-    if all(days.values()):
-        return days
-    ordered = sorted(dates)
-    training = ordered[:-2] or ordered[:1]
-    return {
-        "training": training,
-        "selection": ordered[-2:-1] or training,
-        "evaluation": ordered[-1:],
-    }
+        days[_by_calendar(day)].append(day)
+    for split in reversed(SPLITS):
+        if not days[split]:
+            spare = next((days[other] for other in SPLITS if len(days[other]) > 1), None)
+            days[split] = [spare.pop()] if spare else []
+    # With one or two days, one evaluates and the other splits must share.
+    if not all(days.values()):
+        (evaluation,) = days["evaluation"] or dates[-1:]
+        rest = [day for day in dates if day != evaluation] or [evaluation]
+        return {"training": rest, "selection": rest, "evaluation": [evaluation]}
+    return days
+
+
+def split_caveats(days: Mapping[Split, Sequence[date]]) -> list[str]:
+    """What a reader must know if `split_days` could not follow the calendar."""
+    if days["training"] == days["evaluation"]:
+        return [f"Training and evaluation share the data of {days['training'][0]}."]
+    if all(_by_calendar(day) == split for split in SPLITS for day in days[split]):
+        return []
+    shared = ", and checkpoints are chosen on the training day" * (
+        days["training"] == days["selection"]
+    )
+    return [f"The file is too short to hold out the same days as longer files do{shared}."]
+
+
+def _by_calendar(day: date) -> Split:
+    return _HELD_OUT.get(day.toordinal() % 10, "training")

@@ -1,5 +1,6 @@
 """Turns whatever a user calls an agent into a policy for one environment."""
 
+import copy
 import importlib
 import importlib.util
 import inspect
@@ -12,6 +13,7 @@ from typing import Any
 
 from evmarkets.baselines.base import Baseline
 from evmarkets.baselines.rollout import Policy
+from evmarkets.envs.data.text import user_path
 from evmarkets.envs.errors import InputError, unknown
 from evmarkets.envs.market import MarketEnv
 from evmarkets.training.run import Record
@@ -24,6 +26,7 @@ class UsersPolicy:
     def __init__(self, agent: Any) -> None:
         self._call: Callable[..., Any] = getattr(agent, "predict", agent)
         self._has_predict = hasattr(agent, "predict")
+        _check_call(self._call, [None], "called with one observation")
         self._takes = {"state", "episode_start", "deterministic"} if self._has_predict else set()
         if self._has_predict:
             parameters = inspect.signature(self._call).parameters
@@ -43,6 +46,15 @@ class UsersPolicy:
         return result if with_state else (result, None)
 
 
+def _check_call(function: Callable[..., Any], arguments: list[Any], how: str) -> None:
+    try:
+        inspect.signature(function).bind(*arguments)
+    except TypeError as error:
+        raise InputError(f"The agent {name_of(function)} cannot be {how}: {error}.") from None
+    except ValueError:
+        pass  # compiled functions may have no signature
+
+
 def name_of(agent: Any) -> str:
     if isinstance(agent, str | os.PathLike):
         return os.fspath(agent)
@@ -55,7 +67,7 @@ def run_folder(agent: Any, task: Task) -> Path | None:
         return Path(agent)
     if not isinstance(agent, str) or agent in task.suite.baselines:
         return None
-    path = Path(agent).expanduser()
+    path = user_path(agent)
     return path if path.exists() or (":" not in agent and "/" in agent.replace("\\", "/")) else None
 
 
@@ -80,11 +92,14 @@ def policy_for(agent: Any, task: Task, env: MarketEnv) -> Policy:
             raise InputError(f"{hint} An agent can also be a run folder, or module:callable.")
         agent = _imported(agent)
     if isinstance(agent, Baseline):
-        if type(agent.env) is not type(env):
-            raise InputError(f"{name_of(agent)} is a baseline of another environment.")
-        agent = type(agent)  # it must read the environment that it plays here
+        if agent.env.scenario != env.scenario:
+            raise InputError(f"{name_of(agent)} was made for another scenario than the one scored.")
+        agent = copy.copy(agent)
+        agent.env = env  # it must read the environment that it plays here
     if inspect.isclass(agent):
-        agent = agent(env) if issubclass(agent, Baseline) else agent()
+        arguments = [env] if issubclass(agent, Baseline) else []
+        _check_call(agent, arguments, "made without arguments")
+        agent = agent(*arguments)
     if not (callable(agent) or hasattr(agent, "predict")):
         raise InputError(f"An agent must be callable or have predict(), unlike {agent!r:.80}.")
     return UsersPolicy(agent)

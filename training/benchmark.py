@@ -37,6 +37,7 @@ class Budget:
     seeds: int | None
     steps: int | None
     episodes: int | None
+    config: Path | None
 
 
 @dataclass(frozen=True)
@@ -93,7 +94,7 @@ def benchmark(
 
 
 def _jobs(task: Task, budget: Budget) -> list[Job]:
-    recipe = Recipe.load(task)
+    recipe = Recipe.load(task, budget.config)
     if budget.quick:
         recipe = recipe.shortened()
     seeds = (1 if budget.quick else DEFAULT_SEEDS) if budget.seeds is None else budget.seeds
@@ -143,8 +144,8 @@ def _section(
                 )
         rows.append(
             {
-                "env": task.entry.id,
-                "scenario": task.name,
+                **task.header(),
+                "episodes": len(outcomes[0].played.returns),
                 "agent": agent,
                 "knows": "observation" if runs else task.suite.baselines[agent].knows,
                 **scored(task, [outcome.played for outcome in outcomes], baselines),
@@ -152,7 +153,7 @@ def _section(
             }
         )
     floor, reference = task.anchors
-    about = {
+    about: dict[str, Any] = {
         **task.header(),
         "floor": floor,
         "reference": reference,
@@ -160,6 +161,11 @@ def _section(
         "selection_returns": selection_returns,
         "notes": task.make_env().caveats + scale_notes(task, rows[0]),
     }
+    if (seeds := len(rows[-1]["runs"])) < DEFAULT_SEEDS:
+        about["notes"].append(
+            f"With {seeds} of the {DEFAULT_SEEDS} training seeds that it needs, an interval "
+            "describes these policies, and understates how much the algorithm varies."
+        )
     return about, rows
 
 

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Annotated, Any, Literal, get_args
 
-from pydantic import Field
+from pydantic import Field, field_validator
 
 from evmarkets.envs.errors import unknown
 from evmarkets.envs.registry import CONFIGS
@@ -14,6 +14,7 @@ from evmarkets.training.task import MAX_EPISODES, Task
 Algo = Literal["ppo", "sac", "td3", "a2c"]
 ALGOS: tuple[Algo, ...] = get_args(Algo)
 MAX_STEPS = 10**10
+_COUNTS = ("n_steps", "n_epochs", "batch_size", "buffer_size", "train_freq", "policy_delay")
 
 Episodes = Annotated[int, Field(ge=1, le=MAX_EPISODES)]
 
@@ -32,6 +33,23 @@ class Agent(Settings):
     normalise_rewards: bool = True
     options: dict[str, bool | int | float | str] = Field({})
 
+    @field_validator("options")
+    @classmethod
+    def _options_in_range(cls, options: dict[str, Any]) -> dict[str, Any]:
+        # Stable-Baselines3 takes these unchecked, and fails or diverges later.
+        for name, value in options.items():
+            if isinstance(value, str) and not (name == "ent_coef" and value.startswith("auto")):
+                raise ValueError(f"{name} must be a number or a switch")
+            if name in ("gamma", "gae_lambda", "tau", "learning_rate") and not 0 <= value <= 1:
+                raise ValueError(f"{name} must be from 0 to 1")
+            if name in _COUNTS and not (isinstance(value, int) and 1 <= value <= 10**7):
+                raise ValueError(f"{name} must be a whole number from 1 to 10,000,000")
+        return options
+
+
+class _ByScenario(Settings):
+    scenarios: dict[str, dict[str, Any]]
+
 
 class Recipe(Settings):
     algo: Algo
@@ -47,12 +65,12 @@ class Recipe(Settings):
     @classmethod
     def load(cls, task: Task, path: Path | None = None) -> "Recipe":
         """The shipped settings, then those for this scenario, then those of a user's file."""
-        values = read_toml(CONFIGS / "agents" / f"{task.entry.name}.toml")
-        for_scenario = values.pop("scenarios", {}).get(task.name, {})
-        values = merge(values, for_scenario)
-        if path is None:
-            return cls.checked(values)
-        return cls.checked(merge(values, read_toml(path)), origin=str(path))
+        values: dict[str, Any] = {}
+        for source in filter(None, (CONFIGS / "agents" / f"{task.entry.name}.toml", path)):
+            given = read_toml(source)
+            tables = _ByScenario.checked({"scenarios": given.pop("scenarios", {})}, str(source))
+            values = merge(merge(values, given), tables.scenarios.get(task.name, {}))
+        return cls.checked(values, origin=str(source))
 
     def shortened(self) -> "Recipe":
         """The settings of a quick benchmark."""

@@ -11,24 +11,25 @@ from jinja2 import Environment, StrictUndefined
 from evmarkets.training.charts import learning_chart, png, score_chart
 from evmarkets.training.files import write_json, write_text
 
-_COLUMNS = ("env", "scenario", "agent", "knows", "score", "mean_return", "regret")
+_COLUMNS = ("env", "scenario", "agent", "knows", "score", "mean_return", "regret", "episodes")
 
 
 def write_report(folder: Path, result: dict[str, Any], pictures: list[dict[str, bytes]]) -> Path:
     """`pictures` holds, for each task, an episode of each trained agent."""
     write_json(folder / "results.json", result)
-    write_text(folder / "results.csv", _table(result["results"]))
+    write_text(folder / "results.csv", _table(result))
     write_text(folder / "report.html", _page(result, pictures))
     return folder / "report.html"
 
 
-def _table(rows: list[dict[str, Any]]) -> str:
+def _table(result: dict[str, Any]) -> str:
     text = io.StringIO()
     writer = csv.writer(text)
-    writer.writerow([*_COLUMNS, "score_low", "score_high", "seeds"])
-    for row in rows:
+    writer.writerow([*_COLUMNS, "score_low", "score_high", "seeds", "quick", "overrides"])
+    for row in result["results"]:
+        overrides = "; ".join(f"{name}={value}" for name, value in row["overrides"].items())
         cells = [*(row[name] for name in _COLUMNS), *(row["interval"] or (None, None))]
-        writer.writerow([*map(_as_text, cells), len(row["runs"])])
+        writer.writerow(map(_as_text, [*cells, len(row["runs"]), result["quick"], overrides]))
     return text.getvalue()
 
 

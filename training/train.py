@@ -116,8 +116,11 @@ def _resume(request: Request, task: Task, recipe: Recipe, folder: Path, progress
         changed.append("algo")
     if request.seed not in (None, record.seed):
         changed.append("seed")
-    if request.config and recipe.pick(record.algo)[1] != record.agent:
-        changed.append("config")
+    if request.config:
+        given = Recipe.load(task, request.config)
+        settings = given.pick(record.algo)[1], given.checkpoints, given.selection_episodes
+        if settings != (record.agent, record.checkpoints, record.selection_episodes):
+            changed.append("config")
     if changed:
         raise InputError(f"{folder} cannot resume: it began with another {', '.join(changed)}.")
     if record.curve:

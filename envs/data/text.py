@@ -1,6 +1,7 @@
 """From a file's bytes to its text. Scenario files come through here too, so no pandas."""
 
 import codecs
+import os
 import stat
 from pathlib import Path
 
@@ -21,6 +22,11 @@ _NOT_TEXT = {
     b"\x1f\x8b": "a gzip archive. Unpack it first",
     b"%PDF": "a PDF document, not a text file",
 }
+
+
+def user_path(name: str | os.PathLike[str]) -> Path:
+    """A path with ~ expanded. Unlike `Path.expanduser`, it leaves a name such as ~draft alone."""
+    return Path(os.path.expanduser(name))  # noqa: PTH111
 
 
 def read_text(path: Path, *, max_bytes: int = MAX_BYTES) -> str:

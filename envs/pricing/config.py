@@ -108,7 +108,7 @@ class PricingScenario(Scenario):
         0.0, "Its level at the start and at the end of the horizon.", "kWh", "paper", ge=0, le=1e5
     )
     battery_power_kw: float = key(
-        25.0, "Limit on its charging and on its discharging.", "kW", "ours", ge=0, le=1e5
+        25.0, "Limit on its flow each way. All solar passes through it.", "kW", "ours", ge=0, le=1e5
     )
     battery_efficiency: float = key(0.95, "Its efficiency each way.", "", "ours", ge=0.5, le=1)
     solar_mean_kwh: float = key(
@@ -155,6 +155,8 @@ class PricingScenario(Scenario):
     @field_validator("arrivals_per_hour", "prices_per_kwh", mode="before")
     @classmethod
     def _one_number_for_all_hours(cls, value: Any) -> Any:
+        if any(isinstance(each, bool) for each in (value if isinstance(value, list) else [value])):
+            raise ValueError("it must be a number or 24 numbers")
         return (value,) * 24 if isinstance(value, int | float) else value
 
     @field_validator("arrivals_per_hour", "prices_per_kwh")

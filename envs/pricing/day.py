@@ -9,7 +9,7 @@ from evmarkets.envs.arrays import Floats
 from evmarkets.envs.errors import InputError
 from evmarkets.envs.pricing.config import MAX_PRICE_PER_KWH, PricingScenario
 from evmarkets.envs.pricing.drivers import Driver, cut_normal, draw_drivers
-from evmarkets.envs.splits import Split, split_days
+from evmarkets.envs.splits import Split, split_caveats, split_days
 
 
 @dataclass(frozen=True)
@@ -55,8 +55,7 @@ class Calendar:
             self._days[day.date] = (list(day.clock_hours), np.array(day.per_mwh) / 1000)
         dates = [self.checked_date(pinned)] if pinned else [day.date for day in prices.days]
         self._splits = split_days(dates)
-        if len(dates) == 1:
-            self.caveats.append(f"Training and evaluation share the prices of {dates[0]}.")
+        self.caveats += split_caveats(self._splits)
         if prices.incomplete_days and not pinned:
             self.caveats.append(
                 f"{path.name} lacks prices on {len(prices.incomplete_days)} of its days, first on "

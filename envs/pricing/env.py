@@ -67,6 +67,8 @@ class StationPricingEnv(MarketEnv[PricingScenario]):
         super().__init__(scenario, render_mode, **overrides)
         self.calendar = Calendar(self.scenario)
         self._warn(self.calendar.caveats)
+        if self.scenario.solar_mean_kwh > self.scenario.battery_power_kw:
+            self._warn(["Solar passes through the battery, so battery_power_kw curtails it."])
         self.grid = ContractGrid(self.scenario)
         self.utilities = Utilities(self.scenario, self.grid)
         self.markup_scale = MarkupScale(

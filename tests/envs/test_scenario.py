@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from evmarkets import InputError
 from evmarkets.envs.pricing.config import PricingScenario
 from evmarkets.envs.registry import ENTRIES, find
-from evmarkets.envs.splits import SPLITS, seeds, split_days
+from evmarkets.envs.splits import SPLITS, seeds, split_caveats, split_days
 
 
 @pytest.mark.parametrize("entry", ENTRIES, ids=lambda entry: entry.name)
@@ -48,6 +48,8 @@ def test_a_file_extends_a_scenario_and_finds_its_data(tmp_path, encoding):
         ({"spots": -1}, "-1 for 'spots'.*greater than or equal to 0"),
         ({"spots": 2.5}, "2.5 for 'spots'"),
         ({"spots": True}, "must be a number"),
+        ({"prices_per_kwh": True}, "must be a number"),
+        ({"prices_file": "~nobody-here/p.csv"}, "No such file"),
         ({"battery_kwh": float("nan")}, "finite"),
         ({"prices_per_kwh": [0.1, 0.2]}, "one number or 24, not 2"),
         ({"arrivals_per_hour": 1e9}, "less than or equal to 200"),
@@ -93,3 +95,14 @@ def test_three_or_more_days_split_without_overlap(offsets):
     parts = split_days(dates).values()
     assert all(parts)
     assert sorted(day for part in parts for day in part) == dates
+
+
+@given(st.integers(0, 9), st.integers(2, 12))
+def test_a_short_file_never_trains_on_a_longer_ones_evaluation_days(first, count):
+    month = [date(2024, 5, 1) + timedelta(offset) for offset in range(31)]
+    whole, short = split_days(month), split_days(month[first : first + count])
+    assert not set(short["training"] + short["selection"]) & set(
+        whole["evaluation"] + short["evaluation"]
+    )
+    agrees = all(set(short[split]) <= set(whole[split]) for split in SPLITS)
+    assert bool(split_caveats(short)) != agrees

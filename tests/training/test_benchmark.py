@@ -50,3 +50,12 @@ def test_a_restart_in_two_processes_keeps_finished_runs_and_results(result):
     assert [(row["score"], row["interval"]) for row in again["results"]] == [
         (row["score"], row["interval"]) for row in result["results"]
     ]
+
+
+def test_rows_say_what_was_changed_and_few_seeds_get_a_note(tmp_path):
+    keys = {**TINY, "seeds": 1, "steps": 1, "arrivals_per_hour": 1, "spots": 2}
+    result = evmarkets.benchmark("StationPricing", scenario="paper", out=tmp_path, jobs=1, **keys)
+    row = next(csv.DictReader((tmp_path / "results.csv").read_text("utf-8").splitlines()))
+    assert (row["scenario"], row["episodes"], row["quick"]) == ("paper", "2", "True")
+    assert "spots=2" in row["overrides"]
+    assert "training seeds" in result["tasks"][0]["notes"][-1]

@@ -140,9 +140,19 @@ def test_a_run_is_never_overwritten(tmp_path, run):
         train(tmp_path, steps=1)
 
 
-def test_a_bad_option_leaves_no_folder(tmp_path):
-    (tmp_path / "bad.toml").write_text("ppo.options.gama = 0.5")
-    with pytest.raises(InputError, match="Did you mean 'gamma'"):
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("ppo.options.gama = 0.5", "Did you mean 'gamma'"),
+        ('ppo.options.gamma = "0.9"', "gamma must be a number"),
+        ("scenarios.paper.ppo.options.gamma = 9", "from 0 to 1"),
+        ("ppo.options.n_epochs = 0", "whole number"),
+        ("scenarios = 3", "scenarios"),
+    ],
+)
+def test_a_bad_option_leaves_no_folder(tmp_path, line, message):
+    (tmp_path / "bad.toml").write_text(line)
+    with pytest.raises(InputError, match=message):
         train(tmp_path / "run", tmp_path / "bad.toml")
     assert not (tmp_path / "run").exists()
 
@@ -155,13 +165,13 @@ def test_a_run_is_scored_on_its_own_scenario_unless_told(run):
 
 
 def test_data_files_count_by_content(tmp_path, config):
-    prices = write_entsoe(tmp_path / "a.csv", [[50] * 24] * 3)
+    prices = write_entsoe(tmp_path / "a.csv", [[50] * 24] * 12)
     folder = train(tmp_path / "run", config, steps=1, prices_file=prices)
     moved = prices.rename(tmp_path / "b.csv")
     with pytest.raises(InputError, match=r"a\.csv"):
         score(folder)
     assert score(folder, prices_file=moved)["notes"] == []
-    write_entsoe(moved, [[160] * 24] * 3)
+    write_entsoe(moved, [[160] * 24] * 12)
     assert "another prices_file" in score(folder, prices_file=moved)["notes"][0]
 
 

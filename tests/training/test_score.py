@@ -15,7 +15,7 @@ def score(*agents, **keys):
 
 
 def test_every_kind_of_agent_gets_the_same_score(tmp_path, monkeypatch):
-    env = gym.make("evmarkets/StationPricing-v0")
+    env = gym.make("evmarkets/StationPricing-v0", arrivals_per_hour=1)
     action = env.unwrapped.action_for(1.5)
 
     class Bare:
@@ -47,6 +47,28 @@ def test_anchors_score_zero_and_one_and_cannot_be_impersonated():
     assert [result["score"] for result in agents.values()] == [0, 0, 1]
 
 
+def test_a_baseline_object_keeps_its_parameters_and_never_reads_a_stale_environment():
+    env = gym.make("evmarkets/StationPricing-v0", arrivals_per_hour=1)
+    baseline = evmarkets.make_baseline("fixed-profit", env)
+
+    class Scaled(type(baseline)):
+        def __init__(self, env, factor):
+            super().__init__(env)
+            self.factor = factor
+
+        def markup(self, driver):
+            return self.factor * super().markup(driver)
+
+    expected = score("fixed-profit", fixed_profit=6)["agents"]["fixed-profit"]
+    assert score(Scaled(env, 4))["agents"]["Scaled"] == expected
+    with pytest.raises(InputError, match="another scenario"):
+        score(baseline, fixed_profit=6)
+    for _ in ("before a reset", "after one"):
+        with pytest.raises(InputError, match="environment that it was made for"):
+            score(lambda observation: baseline.predict(observation)[0])
+        env.reset(seed=0)
+
+
 def test_solve_and_score_agree():
     solved = evmarkets.solve("StationPricing", only="clairvoyant", **QUIET)["baselines"]
     scored = score("clairvoyant")["agents"]
@@ -71,6 +93,8 @@ def test_coinciding_anchors_give_regret_alone():
         ("runs/none", "no run folder"),
         ("no_such_module:act", "cannot be imported"),
         ("math:sine", "Did you mean 'sin"),
+        ("math:atan2", "cannot be called with one observation"),
+        ("gymnasium:Wrapper", "cannot be made without arguments"),
         ("math:pi", "must be callable"),
         (lambda _: [0.0], r"<lambda>: The action has shape \(1,\)"),
     ],

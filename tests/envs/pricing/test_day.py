@@ -148,16 +148,17 @@ def test_a_day_can_be_chosen(month):
     assert env.reset(options={"day": "2024-06-09"})[1] == {"day": "2024-06-09"}
     with pytest.raises(InputError, match="2024-06-01 to 2024-06-30"):
         env.reset(options={"day": "2023-01-01"})
-    with pytest.warns(InputWarning, match="share the prices of 2024-06-02"):
+    with pytest.warns(InputWarning, match="share the data of 2024-06-02"):
         pinned = gym.make(ID, prices_file=month, prices_day="2024-06-02")
     assert pinned.reset(options={"split": "evaluation"})[1] == {"day": "2024-06-02"}
 
 
 def test_a_gap_is_reported_and_its_day_left_out(tmp_path):
-    path = write_entsoe(tmp_path / "gap.csv", [[1.0] * 24, [1.0] * 23 + [""], [1.0] * 24])
+    path = write_entsoe(tmp_path / "gap.csv", [[1.0] * 24, [1.0] * 23 + [""], *[[1.0] * 24] * 20])
     with pytest.warns(InputWarning, match="1 of its days, first on 2024-06-02"):
         env = gym.make(ID, prices_file=path)
-    assert env.reset()[1] == {"day": "2024-06-01"}
+    with pytest.raises(InputError, match="no complete day"):
+        env.reset(options={"day": "2024-06-02"})
 
 
 @pytest.mark.parametrize(("day", "hours"), [(date(2024, 3, 31), 23), (date(2024, 10, 27), 25)])
@@ -167,7 +168,8 @@ def test_clock_changes(tmp_path, day, hours):
     rows += [f"{day + timedelta(1)} {hour:02}:00,1" for hour in range(24)]
     path = tmp_path / "change.csv"
     path.write_text("\n".join(["Time (CET/CEST),Price [EUR/MWh]", *rows]))
-    env = gym.make(ID, prices_file=path).unwrapped
+    with pytest.warns(InputWarning):
+        env = gym.make(ID, prices_file=path, prices_day=day).unwrapped
     _, steps = random_episode(env, seed=0)
     assert (env.day.date, env.day.hours) == (day, hours)
     assert env.day.arrival_rates[:hours].tolist() == [15 if 8 <= h < 17 else 5 for h in clock]
@@ -185,3 +187,8 @@ def test_12_may_2024_is_a_valid_episode(scenario):
         steps = [env.step(np.zeros(4)) for _ in env.day.drivers]  # no markup: the busiest day
         audit(env, steps)
     assert env.day.prices_per_kwh.min() == pytest.approx(-0.13545)
+
+
+def test_solar_above_the_batterys_power_is_reported():
+    with pytest.warns(InputWarning, match="curtails"):
+        gym.make(ID, solar_mean_kwh=30)
