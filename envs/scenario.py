@@ -100,7 +100,7 @@ def read_toml(path: Path) -> dict[str, Any]:
 
 
 def check_format(path: Path, found: Any, supported: int) -> None:
-    if found != supported:
+    if str(found) != str(supported):
         raise InputError(
             f"{path} has format_version {found!r}, and this release of evmarkets reads version "
             f"{supported}. A newer release may open it."
