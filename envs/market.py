@@ -27,7 +27,7 @@ class MarketEnv(gym.Env[Observation, Any], ABC, Generic[ScenarioT]):
     metadata = {"render_modes": ["rgb_array", "ansi"], "render_fps": 4}  # noqa: RUF012
     scenario_class: type[ScenarioT]
     reset_options: ClassVar[tuple[str, ...]] = ("split",)
-    accounts: ClassVar[tuple[str, ...]]  # the keys of `info` that add up over an episode
+    accounts: tuple[str, ...]  # the keys of `info` that add up over an episode
 
     def __init__(
         self, scenario: ScenarioSource = None, render_mode: str | None = None, **overrides: Any
@@ -80,9 +80,9 @@ class MarketEnv(gym.Env[Observation, Any], ABC, Generic[ScenarioT]):
 
         return pixels(self.figure())
 
-    def _observation(self) -> Observation:
-        observation = np.array(self._observe(), dtype=np.float32)
-        return np.minimum(np.maximum(observation, self._low), self._high)
+    def _bounded(self, values: ArrayLike) -> Observation:
+        """The values as an observation, each cut to its range."""
+        return np.minimum(np.maximum(np.asarray(values, dtype=np.float32), self._low), self._high)
 
     @abstractmethod
     def _start(self, split: Split) -> dict[str, Any]:
@@ -93,8 +93,8 @@ class MarketEnv(gym.Env[Observation, Any], ABC, Generic[ScenarioT]):
         """Apply a checked action. Return the reward, whether the episode is over, and the info."""
 
     @abstractmethod
-    def _observe(self) -> ArrayLike:
-        """The observation, in the order given to `_declare`."""
+    def _observation(self) -> Observation:
+        """A new array, in the order given to `_declare`."""
 
     @abstractmethod
     def _describe(self) -> str:

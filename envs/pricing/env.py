@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from evmarkets.envs.arrays import Floats
+from evmarkets.envs.arrays import Floats, Observation
 from evmarkets.envs.market import MarketEnv
 from evmarkets.envs.pricing.config import PricingScenario
 from evmarkets.envs.pricing.contracts import Contract, ContractGrid
@@ -147,8 +147,8 @@ class StationPricingEnv(MarketEnv[PricingScenario]):
         while self.station.hour < hour:
             self.station.finish_hour()
 
-    def _observe(self) -> list[float]:
-        return observe(self.station, self.driver)
+    def _observation(self) -> Observation:
+        return self._bounded(observe(self.station, self.driver))
 
     def _describe(self) -> str:
         from evmarkets.envs.pricing.render import describe

@@ -1,0 +1,91 @@
+"""Markets whose rules run on many copies at once, and the single environment on such rules."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
+
+import numpy as np
+
+from evmarkets.envs.arrays import Flags, Floats, Indices, Observation
+from evmarkets.envs.market import MarketEnv, ScenarioT
+from evmarkets.envs.scenario import ScenarioSource
+from evmarkets.envs.splits import Split
+
+
+class Batch(NamedTuple):
+    """The arrays that rules write in place, with a row per copy."""
+
+    state: Floats  # (copies, state_size)
+    observations: Observation  # (copies, observations), within their ranges
+    accounts: Floats  # (copies, accounts) of the latest step
+    ended: Flags  # (copies,)
+
+
+class Rules(ABC, Generic[ScenarioT]):
+    """A market's rules, stated once for its single and its vector environment.
+
+    Rules keep no state of an episode, and draw nothing themselves.
+    """
+
+    accounts: ClassVar[
+        tuple[str, ...]
+    ]  # "revenue" and "cost" first; the reward is their difference
+    action_names: list[str]
+    observation_ranges: Mapping[str, tuple[float, float]]
+    state_size: int
+    draws: int  # uniform numbers in [0, 1) that make up all of an episode's chance
+
+    def __init__(self, scenario: ScenarioT) -> None:
+        self.scenario = scenario
+        self.caveats: list[str] = []
+
+    @abstractmethod
+    def start(self, batch: Batch, copies: Indices, chance: Floats, split: Split) -> None:
+        """Set the state and observation of these copies. `chance` is (len(copies), draws)."""
+
+    @abstractmethod
+    def advance(self, batch: Batch, copies: Indices, actions: Floats) -> None:
+        """Step these copies, setting all four arrays. `actions` has a row for every copy."""
+
+    def new_batch(self, copies: int) -> Batch:
+        return Batch(
+            np.zeros((copies, self.state_size)),
+            np.zeros((copies, len(self.observation_ranges)), np.float32),
+            np.zeros((copies, len(self.accounts))),
+            np.zeros(copies, np.bool_),
+        )
+
+
+RulesT = TypeVar("RulesT", bound=Rules)
+_ONLY_COPY = np.zeros(1, np.int32)
+
+
+class BatchedEnv(MarketEnv[ScenarioT], Generic[ScenarioT, RulesT]):
+    """A batch of one. A market adds its classes, its manual and its rendering."""
+
+    rules_class: type[RulesT]
+
+    def __init__(
+        self, scenario: ScenarioSource = None, render_mode: str | None = None, **overrides: Any
+    ) -> None:
+        super().__init__(scenario, render_mode, **overrides)
+        self.rules = self.rules_class(self.scenario)
+        self.accounts = self.rules.accounts
+        self.batch = self.rules.new_batch(1)
+        self._warn(self.rules.caveats)
+        self._declare(self.rules.action_names, self.rules.observation_ranges)
+
+    def _start(self, split: Split) -> dict[str, Any]:
+        self.rules.start(
+            self.batch, _ONLY_COPY, self.np_random.random((1, self.rules.draws)), split
+        )
+        return {}
+
+    def _advance(self, action: Floats) -> tuple[float, bool, dict[str, Any]]:
+        self.rules.advance(self.batch, _ONLY_COPY, action[None])
+        (values,) = self.batch.accounts.tolist()
+        info = dict(zip(self.accounts, values, strict=False))
+        return values[0] - values[1], self.batch.ended.item(), info
+
+    def _observation(self) -> Observation:
+        return self.batch.observations[0].copy()

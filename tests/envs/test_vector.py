@@ -1,0 +1,77 @@
+"""Native vector environments match Gymnasium's loop over single ones."""
+
+import copy
+import pickle
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from gymnasium.utils.env_checker import data_equivalence
+from gymnasium.vector import AutoresetMode
+
+from evmarkets import InputError
+from evmarkets.envs.vector import MarketVectorEnv
+from support import EVERY_SCENARIO
+
+pytestmark = pytest.mark.parametrize(
+    ("entry", "scenario"), [case for case in EVERY_SCENARIO if case.values[0].vector_entry_point]
+)
+COPIES = 3
+
+
+def assert_same_info(native, looped):
+    for name, value in looped.items():
+        if name == "final_obs":
+            for copy_index in np.flatnonzero(looped["_final_obs"]):
+                assert np.array_equal(native[name][copy_index], value[copy_index])
+        elif name == "final_info":
+            assert_same_info(native[name], value)
+        else:
+            assert np.array_equal(native[name], value), name
+
+
+@pytest.mark.parametrize("mode", [AutoresetMode.NEXT_STEP, AutoresetMode.SAME_STEP])
+def test_it_matches_single_environments_across_episode_ends(entry, scenario, mode):
+    native = gym.make_vec(entry.id, COPIES, scenario=scenario, autoreset_mode=mode)
+    looped = gym.make_vec(entry.id, COPIES, "sync", {"autoreset_mode": mode}, scenario=scenario)
+    assert isinstance(native, MarketVectorEnv)
+    assert native.metadata["autoreset_mode"] is mode
+    rng, ends, results, snapshots = np.random.default_rng(0), 0, [], []
+    for seed in (7, None):
+        assert np.array_equal(native.reset(seed=seed)[0], looped.reset(seed=seed)[0])
+        for _ in range(300):
+            actions = rng.uniform(-1.2, 1.2, native.action_space.shape)
+            *ours, info = native.step(actions)
+            *theirs, looped_info = looped.step(actions)
+            assert data_equivalence(ours, theirs, exact=True)
+            assert ours[0] in native.observation_space
+            assert_same_info(info, looped_info)
+            ends += ours[2].sum()
+            results.append((ours, info))
+            snapshots.append(copy.deepcopy(results[-1]))
+        native = pickle.loads(pickle.dumps(native))
+    assert ends > 10
+    assert data_equivalence(results, snapshots, exact=True)
+
+
+def test_it_renders_each_copy(entry, scenario):
+    keys = {"scenario": scenario, "render_mode": "ansi"}
+    frames = []
+    for envs in (gym.make_vec(entry.id, 2, **keys), gym.make_vec(entry.id, 2, "sync", **keys)):
+        envs.reset(seed=1)
+        envs.step(np.linspace(-1, 1, 2 * envs.action_space.shape[1]).reshape(2, -1))
+        frames.append(envs.render())
+    assert frames[0] == frames[1]
+
+
+def test_bad_calls_are_refused(entry, scenario):
+    envs = gym.make_vec(entry.id, COPIES, scenario=scenario)
+    with pytest.raises(gym.error.ResetNeeded):
+        envs.step(np.zeros(envs.action_space.shape))
+    envs.reset(seed=0)
+    with pytest.raises(InputError, match="shape"):
+        envs.step(np.zeros(envs.single_action_space.shape))
+    with pytest.raises(InputError, match="NaN"):
+        envs.step(np.full(envs.action_space.shape, np.nan))
+    with pytest.raises(InputError, match="num_envs"):
+        gym.make_vec(entry.id, 10**9, scenario=scenario)
