@@ -40,6 +40,8 @@ class Baseline(ABC, Generic[EnvT]):
     """
 
     knows: ClassVar[Literal["public", "clairvoyant"]] = "public"
+    # False for a mechanism that the actions cannot express. Only `solve` reports it.
+    playable: ClassVar[bool] = True
 
     def __init__(self, env: gym.Env) -> None:
         self.env: EnvT = env.unwrapped  # type: ignore[assignment]
@@ -96,6 +98,10 @@ class Suite:
 
     baselines: Mapping[str, type[Baseline]]
     anchors: Callable[[Any], tuple[str, str]]
+
+    @property
+    def playable(self) -> list[str]:
+        return [name for name, baseline in self.baselines.items() if baseline.playable]
 
     def make(self, name: str, env: gym.Env) -> Baseline:
         if name not in self.baselines:

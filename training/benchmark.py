@@ -98,7 +98,7 @@ def _jobs(task: Task, budget: Budget) -> list[Job]:
         recipe = recipe.shortened()
     seeds = (1 if budget.quick else DEFAULT_SEEDS) if budget.seeds is None else budget.seeds
     episodes = episode_count(recipe, budget.episodes)
-    work = [Job(task, name, episodes) for name in task.suite.baselines]
+    work = [Job(task, name, episodes) for name in task.suite.playable]
     for algo in dict(map(recipe.pick, budget.algos or [recipe.algo])):
         for seed in range(checked_count("seeds", seeds, MAX_SEEDS)):
             record = train.new_record(task, recipe, algo, budget.steps, seed)
@@ -127,7 +127,7 @@ def _section(
     task: Task, by_agent: dict[str, list[Outcome]]
 ) -> tuple[dict[str, Any], list[dict[str, Any]]]:
     """What there is to say about a task, and a row of results for each of its agents."""
-    baselines = {name: by_agent[name][0].played for name in task.suite.baselines}
+    baselines = {name: by_agent[name][0].played for name in task.suite.playable}
     rows, selection_returns = [], {}
     for agent, outcomes in by_agent.items():
         runs = []

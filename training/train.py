@@ -153,7 +153,7 @@ def _with_baseline_returns(task: Task, record: Record, bars: Progress) -> Record
     env, returns = task.make_env(), dict(record.baseline_returns)
     for caveat in env.caveats:
         bars.console.print(f"Note: {caveat}")
-    for name in bars.track(task.suite.baselines, description="baselines"):
+    for name in bars.track(task.suite.playable, description="baselines"):
         if name not in returns:
             played = play(env, task.suite.make(name, env), record.selection_episodes, "selection")
             returns[name] = played.mean_return

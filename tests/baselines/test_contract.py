@@ -29,7 +29,7 @@ def test_the_reference_beats_the_floor(entry, scenario):
 
 def test_baselines_act_inside_the_space_and_survive_a_copy(entry, scenario):
     env = make_small(entry, scenario)
-    for name in suite_for(entry).baselines:
+    for name in suite_for(entry).playable:
         baseline = make_baseline(name, env)
         assert baseline.knows in ("public", "clairvoyant")
         observation, _ = env.reset(seed=1)
@@ -53,9 +53,10 @@ def test_solved_values_respect_their_bounds(entry, scenario):
 def test_no_policy_beats_an_episodes_bound(entry, scenario):
     env = make_small(entry, scenario).unwrapped
     baselines = [make_baseline(name, env) for name in suite_for(entry).baselines]
+    players = [baseline for baseline in baselines if baseline.playable]
 
     @settings(max_examples=12)
-    @given(st.sampled_from(baselines), st.sampled_from([0, 1e-4, 0.03, 1]), st.integers(0, 99))
+    @given(st.sampled_from(players), st.sampled_from([0, 1e-4, 0.03, 1]), st.integers(0, 99))
     def beaten_by_nobody(near, spread, seed):
         rng = np.random.default_rng(seed)
 
