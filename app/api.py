@@ -119,7 +119,10 @@ def benchmark(
 
 
 def inspect(file: PathLike, kind: str, **options: Any) -> dict[str, Any]:
-    """What a reader makes of a data file. `kind` is "prices"; `options` are reader options."""
+    """What a reader makes of a data file.
+
+    `kind` is "prices", which takes reader options, or "network" for a MATPOWER case.
+    """
     from evmarkets.envs.data.summary import summarise
 
     return summarise(Path(file), kind, options)

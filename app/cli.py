@@ -141,11 +141,11 @@ def benchmark(
 @app.command()
 def inspect(
     file: Annotated[Path, typer.Argument(help="A data file.")],
-    kind: Annotated[str, _option("What the file holds: prices.", "--as")],
+    kind: Annotated[str, _option("What the file holds: prices or network.", "--as")],
     settings: Set = None,
     as_json: Json = False,
 ) -> None:
-    """Show what the reader makes of a data file. --set takes reader options."""
+    """Show what the reader makes of a data file. --set takes reader options for prices."""
     _show(_call(evmarkets.inspect, [file, kind], settings), as_json, display.inspected)
 
 

@@ -65,8 +65,11 @@ def benchmark(result: Result) -> None:
 
 def inspected(result: Result) -> None:
     for name, value in result.items():
-        if name not in ("days", "format_version"):
+        if name not in ("days", "format_version", "notes"):
             print(f"{name.replace('_', ' ')}: {_brief(value)}")
+    if "days" not in result:
+        _notes(result)
+        return
     _table(
         ("Day", "Hours", "Lowest", "Mean", "Highest"),
         (
