@@ -38,7 +38,9 @@ def _network(path: Path, options: Mapping[str, Any]) -> dict[str, Any]:
     from evmarkets.envs.data.powerflow import PowerFlow, dc_cost  # loads SciPy and HiGHS
 
     if options:
-        raise InputError(f"A network takes no reader options, so {next(iter(options))!r} is unused.")
+        raise InputError(
+            f"A network takes no reader options, so {next(iter(options))!r} is unused."
+        )
     network = read_network(path)
     cost, notes = None, []
     if network.costs is None:

@@ -1,0 +1,105 @@
+"""The stations' best action for a day, and limits on what any action earns."""
+
+import pickle
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from evmarkets.baselines.base import Report
+from evmarkets.baselines.bidding.curves import Curve, trace
+from evmarkets.baselines.bidding.per_bus import per_bus_bound, per_bus_plan
+from evmarkets.baselines.bidding.sales import Case, cases
+from evmarkets.baselines.bidding.schedule import added_cost_bound, best_schedule
+from evmarkets.envs.bidding.config import HOURS
+from evmarkets.envs.bidding.env import StationBiddingEnv
+
+Action = NDArray[np.float32]
+MOST_BIDS_TRIED = 20
+MOST_DAYS_KEPT = 500
+ROUNDING = 1e-8  # the share of a bound that is added for the solvers' tolerances
+
+
+class _Known(NamedTuple):
+    action: Action
+    bound: float | None  # with `per_bus` it is costly, and waits until it is asked for
+
+
+_known: dict[object, _Known] = {}
+
+
+def best_action(env: StationBiddingEnv) -> Action:
+    return _recall(env).action.copy()
+
+
+def quick_bound(env: StationBiddingEnv) -> float:
+    """No action earns more today, because stations pay at least the cost that they add."""
+    action, bound = _recall(env)
+    if bound is None:
+        bound = per_bus_bound(env.grid, env.day)
+        _known[_key(env)] = _Known(action, bound)
+    return max(bound, 0.0) * (1 + ROUNDING)
+
+
+def tight_bound(env: StationBiddingEnv, report: Report) -> tuple[float, bool]:
+    """The best bound that we can prove, and whether the proof kept within its time limit."""
+    from evmarkets.baselines.bidding.proof import firm_bound  # loads PuLP
+
+    if env.scenario.per_bus or env.scenario.two_settlement or not _has_buyers(env):
+        return quick_bound(env), True
+    bound, finished = firm_bound(*_cases_and_curves(env), env.day.home_kw, report)
+    return bound * float(env.grid.evs.sum()) / 1000 * (1 + ROUNDING), finished
+
+
+def _recall(env: StationBiddingEnv) -> _Known:
+    key = _key(env)
+    if key not in _known:
+        if len(_known) >= MOST_DAYS_KEPT:
+            _known.clear()
+        _known[key] = _plan(env)
+    return _known[key]
+
+
+def _key(env: StationBiddingEnv) -> object:
+    return env.scenario, env.grid.digest, pickle.dumps(env.day)
+
+
+def _plan(env: StationBiddingEnv) -> _Known:
+    closed = env.action_for(0.0, 0.0)
+    if not _has_buyers(env):
+        return _Known(closed, 0.0)
+    all_cases, curves = _cases_and_curves(env)
+    _, case, sold_kw = best_schedule(all_cases, curves, env.day.home_kw)
+    actions = [closed, _with_best_bids(env, case.offer, case.shares(sold_kw))]
+    if env.scenario.per_bus:
+        actions.append(_with_best_bids(env, *per_bus_plan(env.grid, env.day)))
+    action = max(actions, key=lambda action: env.outcome_of(action).profit)
+    if env.scenario.per_bus:
+        return _Known(action, None)
+    bound = max(added_cost_bound(case, curves, env.day.home_kw) for case in all_cases)
+    return _Known(action, bound * float(env.grid.evs.sum()) / 1000)
+
+
+def _has_buyers(env: StationBiddingEnv) -> bool:
+    return bool(env.grid.evs.any() and cases(env.day))
+
+
+def _cases_and_curves(env: StationBiddingEnv) -> tuple[list[Case], list[Curve]]:
+    all_cases = cases(env.day)
+    return all_cases, trace(env.grid, env.day, all_cases[-1].offer)
+
+
+def _with_best_bids(env: StationBiddingEnv, offers: ArrayLike, shares: ArrayLike) -> Action:
+    """Try each generator's cost as the bid, and keep the cheapest for each hour.
+
+    A low bid buys a part at a low price, and the rest at the full load's price plus the charge.
+    """
+    if not env.scenario.two_settlement:
+        return env.action_for(offers, shares)
+    low, high = np.min(env.scenario.bid_ranges_per_mwh), np.max(env.scenario.bid_ranges_per_mwh)
+    costs = np.ceil(np.round(100 * env.grid.segment_cost, 6)) / 100
+    bids = np.unique(np.r_[low, costs.clip(low, high), high])[::-1]
+    bids = bids[np.unique(np.linspace(0, len(bids) - 1, MOST_BIDS_TRIED).round().astype(int))]
+    paid = [env.outcome_of(env.action_for(offers, shares, bid)).cost for bid in bids]
+    by_hour = np.reshape(paid, (len(bids), HOURS, -1)).sum(axis=2).round(6)
+    return env.action_for(offers, shares, bids[by_hour.argmin(axis=0)])

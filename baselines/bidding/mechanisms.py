@@ -1,0 +1,80 @@
+"""The stations' strategies. All use only what the paper takes to be public."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from evmarkets.baselines.base import Baseline, Report, Solved
+from evmarkets.baselines.bidding.bilevel import best_action, quick_bound, tight_bound
+from evmarkets.baselines.rollout import play
+from evmarkets.envs.arrays import Floats
+from evmarkets.envs.bidding.auction import HAIR
+from evmarkets.envs.bidding.env import StationBiddingEnv
+
+
+class Strategy(Baseline[StationBiddingEnv]):
+    def decisions(self) -> dict[str, Any]:
+        """The latest day, hour by hour. Prices are means over stations and buses."""
+        outcome = self.env.outcome
+        if outcome is None:
+            return {}
+        (offers, shares, bids), lmp = outcome.postings, outcome.cleared.lmp
+        hourly: dict[str, Floats] = {
+            "offer_per_mwh": offers.mean(axis=(1, 2)),
+            "share_on_sale": shares.mean(axis=(1, 2)),
+            **({} if bids is None else {"bid_per_mwh": bids.mean(axis=(1, 2))}),
+            "station_mw": outcome.station_mw.sum(axis=(1, 2)),
+            "home_mw": outcome.home_mw.sum(axis=1),
+            "revenue": outcome.revenue.sum(axis=(1, 2)),
+            "payment": outcome.cost.sum(axis=(1, 2)),
+            "lowest_lmp_per_mwh": lmp.min(axis=1),
+            "highest_lmp_per_mwh": lmp.max(axis=1),
+        }
+        prefix = "last_day_" if self.env.scenario.days_vary else ""
+        return {prefix + name: (values.round(4) + 0.0).tolist() for name, values in hourly.items()}
+
+    def solve(self, episodes: int, report: Report = lambda share, news: None) -> Solved:
+        if self.env.scenario.days_vary:
+            return super().solve(episodes, report)
+        played = play(self.env, self, 1)
+        decisions = {**self.decisions(), "per_episode": played.accounts}
+        return Solved(played.mean_return, None, "exact", decisions)
+
+
+class NoStations(Strategy):
+    """Nothing is on sale, so all charging is done at home."""
+
+    def act(self) -> ArrayLike:
+        return self.env.action_for(self.env.day.tariff, shares=0.0)
+
+
+class MatchTariff(Strategy):
+    """All power is on sale at the regulated tariff, with the highest bids."""
+
+    def act(self) -> ArrayLike:
+        return self.env.action_for(np.floor(self.env.day.tariff))
+
+
+class Bilevel(Strategy):
+    """(1): the most profitable action, given how the fleets (3) and the market (2) respond."""
+
+    def act(self) -> ArrayLike:
+        return best_action(self.env)
+
+    def episode_bound(self) -> float:
+        return quick_bound(self.env)
+
+    def solve(self, episodes: int, report: Report = lambda share, news: None) -> Solved:
+        solved = super().solve(episodes, report)
+        bound, status = solved.bound, solved.status
+        if bound is None:
+            bound, finished = tight_bound(self.env, report)
+            # The plan stops at kinks, and the bound allows for a hair more.
+            closed = bound - solved.value <= HAIR * bound + 1e-6
+            status = "optimal" if closed else "within-gap" if finished else "time-limit"
+        gap = (bound - solved.value) / bound if bound else 0.0
+        return replace(
+            solved, bound=bound, status=status, decisions={"gap": gap, **solved.decisions}
+        )

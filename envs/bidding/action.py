@@ -1,0 +1,63 @@
+"""From an action in [-1, 1] to what stations post, and back."""
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from evmarkets.envs.arrays import Floats
+from evmarkets.envs.bidding.auction import Postings
+from evmarkets.envs.bidding.config import HOURS, BiddingScenario
+from evmarkets.envs.bidding.day import Day
+from evmarkets.envs.errors import InputError
+
+# Three quarters of an offer's range lie below the day's cheapest tariff, where sales are won.
+_OFFER_KNOTS = (-1.0, 0.5, 1.0)
+
+
+class ActionScale:
+    """An action is (kinds, hours, places), flattened. A place is a fleet's bus, or all of them."""
+
+    def __init__(self, scenario: BiddingScenario, fleet_buses: list[int]) -> None:
+        kinds = ["offer", "share", "bid"] if scenario.two_settlement else ["offer", "share"]
+        places = [f"_{bus}" for bus in fleet_buses] if scenario.per_bus else [""]
+        self.names = [
+            f"{kind}_{hour}{at}" for kind in kinds for hour in range(HOURS) for at in places
+        ]
+        self.shape = len(kinds), HOURS, len(places)
+        self._bid_ranges = np.array(scenario.bid_ranges_per_mwh).T if "bid" in kinds else None
+
+    def postings(self, day: Day, action: Floats) -> Postings:
+        """Every station posts the common offer and bid, or the nearest that its range allows."""
+        entries = action.reshape(*self.shape, 1)
+        offers = np.interp(entries[0], _OFFER_KNOTS, _offer_knots(day)).round()
+        offers = offers.clip(day.lowest_offer[:, None], day.highest_offer[:, None])
+        shares = np.broadcast_to(((entries[1] + 1) / 2) ** 2, offers.shape)
+        if (ranges := self._bid_ranges) is None:
+            return Postings(offers, shares, None)
+        bids = np.interp(entries[2], (-1, 1), (ranges.min(), ranges.max())).round(2)
+        return Postings(offers, shares, bids.clip(*ranges))
+
+    def action(
+        self, day: Day, offers: ArrayLike, shares: ArrayLike, bids: ArrayLike
+    ) -> NDArray[np.float32]:
+        entries = [
+            np.interp(self._spread("offers", offers), _offer_knots(day), _OFFER_KNOTS),
+            2 * np.sqrt(self._spread("shares", shares).clip(0, 1)) - 1,
+        ]
+        if (ranges := self._bid_ranges) is not None:
+            ends = ranges.min(), ranges.max()
+            entries.append(np.interp(self._spread("bids", bids), ends, (-1, 1)))
+        return np.array(entries, np.float32).ravel()
+
+    def _spread(self, name: str, values: ArrayLike) -> Floats:
+        try:
+            given = np.asarray(values, np.float64)
+            return np.broadcast_to(given[:, None] if given.ndim == 1 else given, self.shape[1:])
+        except (TypeError, ValueError):
+            raise InputError(
+                f"The {name} must be one number, {HOURS}, or an array of shape {self.shape[1:]}."
+            ) from None
+
+
+def _offer_knots(day: Day) -> tuple[float, float, float]:
+    lowest, highest = day.lowest_offer.min(), day.highest_offer.max()
+    return lowest, min(max(day.tariff.min(), lowest), highest), highest

@@ -1,0 +1,84 @@
+"""A day of the market: stations post, fleets charge, the network clears and stations settle."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from evmarkets.envs.arrays import Floats
+from evmarkets.envs.bidding.clearing import Cleared, clear
+from evmarkets.envs.bidding.config import BiddingScenario
+from evmarkets.envs.bidding.day import Day
+from evmarkets.envs.bidding.fleets import charge, charge_at_home, share_at_equal_prices
+from evmarkets.envs.bidding.grid import Grid
+
+# LMPs are the duals with station load scaled down by this share. At a kink that selects the
+# optimal duals at which stations pay least. It is well above the rounding of a float32 action.
+HAIR = 1e-5
+
+
+class Postings(NamedTuple):
+    """Each is (hours, fleets, stations), where one fleet may stand for all."""
+
+    offers: Floats
+    shares: Floats  # of the connectable power
+    bids: Floats | None  # None where purchases are firm
+
+
+class Outcome(NamedTuple):
+    postings: Postings
+    station_mw: Floats  # (hours, fleets, stations), as are the next three
+    deviation_mw: Floats
+    revenue: Floats
+    cost: Floats
+    home_mw: Floats  # (hours, fleets)
+    cleared: Cleared  # with the full load
+
+    @property
+    def profit(self) -> float:
+        return float(self.revenue.sum()) - float(self.cost.sum())
+
+    @property
+    def fleet_mw(self) -> Floats:
+        return self.home_mw + self.station_mw.sum(axis=2)
+
+
+def run_auction(scenario: BiddingScenario, grid: Grid, day: Day, postings: Postings) -> Outcome:
+    on_sale_kw = postings.shares * day.station_kw[:, None, None]
+    station_kw, home_kw = charge(day, postings.offers, on_sale_kw)
+    station_mw, home_mw = station_kw * grid.evs[:, None] / 1000, home_kw * grid.evs / 1000
+
+    sold_mw = station_mw.sum(axis=2)
+    cleared = clear(grid, day, home_mw + sold_mw, priced_mw=home_mw + (1 - HAIR) * sold_mw)
+    lmp = cleared.lmp[:, grid.fleet_bus, None]
+    cost, deviation_mw = station_mw * lmp, np.zeros(station_mw.shape)
+    if postings.bids is not None:
+        bids = np.broadcast_to(postings.bids, station_mw.shape)
+        ahead = clear(grid, day, home_mw, bids=((1 - HAIR) * station_mw, bids))
+        unmet_mw = ahead.unmet_bids_mw.reshape(station_mw.shape) / (1 - HAIR)
+        deviation_mw = share_at_equal_prices(unmet_mw, bids, station_mw)
+        cost = (station_mw - deviation_mw) * ahead.lmp[:, grid.fleet_bus, None]
+        cost += deviation_mw * (lmp + scenario.deviation_charge_per_mwh)
+    revenue = station_mw * postings.offers
+    return Outcome(postings, station_mw, deviation_mw, revenue, cost, home_mw, cleared)
+
+
+def accounts(grid: Grid, day: Day, outcome: Outcome) -> dict[str, float]:
+    revenue, cleared = float(outcome.revenue.sum()), outcome.cleared
+    owners_bill = revenue + day.tariff @ outcome.home_mw.sum(axis=1)
+    bill_without_stations = day.tariff @ charge_at_home(day, day.need_kwh) * grid.evs.sum() / 1000
+    generation_cost = (cleared.generation_mw @ grid.segment_cost + grid.must_run_cost).sum()
+    totals = {
+        "revenue": revenue,
+        "cost": outcome.cost.sum(),
+        "surplus": bill_without_stations - owners_bill,
+        "welfare": bill_without_stations - owners_bill + outcome.profit,
+        "owners_bill": owners_bill,
+        "generation_cost": generation_cost,
+        "station_mwh": outcome.station_mw.sum(),
+        "home_mwh": outcome.home_mw.sum(),
+        "deviation_mwh": outcome.deviation_mw.sum(),
+        "solar_mwh": cleared.solar_mw.sum(),
+        "shed_mwh": cleared.shed_mw.sum(),
+        "spilled_mwh": cleared.spilled_mw.sum(),
+    }
+    return {name: float(total) for name, total in totals.items()}

@@ -1,0 +1,124 @@
+"""Clears the wholesale market (2): a DC optimal power flow for each hour."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from evmarkets.envs.arrays import Flags, Floats, Indices
+from evmarkets.envs.bidding.config import HOURS
+from evmarkets.envs.bidding.day import Day
+from evmarkets.envs.bidding.grid import Grid
+from evmarkets.envs.bidding.simplex import Model, dispatch
+from evmarkets.envs.errors import InputError
+from evmarkets.envs.solver.linear import solve_program
+
+EVERY_HOUR = np.arange(HOURS, dtype=np.int32)
+# Lets a bid clear when it equals a generator's cost, and an earlier fleet's before a later one's.
+BID_TIE_PER_MWH = 1e-6
+
+
+class Cleared(NamedTuple):
+    """The outcome of several hours."""
+
+    lmp: Floats  # (hours, buses)
+    cost: Floats  # (hours,) generation, with shed load and spilled energy at their penalty
+    generation_mw: Floats  # (hours, segments) above each unit's minimum
+    solar_mw: Floats  # (hours, plants)
+    shed_mw: Floats  # (hours, buses)
+    spilled_mw: Floats  # (hours, buses) injections that cannot be turned down and find no load
+    unmet_bids_mw: Floats  # (hours, fleets × stations)
+
+
+def clear(
+    grid: Grid,
+    day: Day,
+    fleet_mw: Floats,
+    hours: Indices = EVERY_HOUR,
+    *,
+    priced_mw: Floats | None = None,
+    bids: tuple[Floats, Floats] | None = None,
+) -> Cleared:
+    """Clear these hours with the fleets' firm load, (hours, fleets), on top of the day's.
+
+    With `priced_mw`, the LMPs are those of that load instead. `bids` adds demand that clears only
+    up to its price: MW and prices, each (hours, fleets, stations).
+    """
+    network, buses, penalty = grid.network, len(grid.network.buses), grid.lost_load_per_mwh
+    stages = fleet_mw[:, None] if priced_mw is None else np.stack([priced_mw, fleet_mw], axis=1)
+    own_mw = (day.load_shape[hours, None] * network.load_mw + network.shunt_mw)[:, None]
+    ev_mw = grid.at_fleets(stages)
+    load = own_mw + ev_mw - grid.must_run_mw
+
+    every_bus = np.arange(buses, dtype=np.int32)
+    # Each kind of column in `Cleared`: its buses, its costs and its upper bounds.
+    kinds: list[tuple[Indices, Floats | float, Floats | float]] = [
+        (grid.segment_bus, grid.segment_cost, grid.segment_mw),
+        (grid.solar_bus, 0.0, day.solar_mw[hours, None, None]),
+        (every_bus, penalty, np.maximum(own_mw, 0.0) + ev_mw),
+        (every_bus, penalty, np.inf),
+        (every_bus[:0], 0.0, 0.0),
+    ]
+    if bids is not None:
+        # A bid is firm load beside a supplier who, at the bid's price, takes it away again.
+        bid_mw, prices = bids
+        fleets, stations = bid_mw.shape[1:]
+        prices = prices + BID_TIE_PER_MWH * np.arange(fleets, 0, -1)[:, None]
+        load += grid.at_fleets(bid_mw.sum(axis=2))[:, None]
+        flat = len(hours), fleets * stations
+        kinds[-1] = (
+            grid.fleet_bus.repeat(stations),
+            prices.reshape(flat),
+            bid_mw.reshape(flat)[:, None],
+        )
+
+    bus = np.concatenate([kind[0] for kind in kinds])
+    cost, upper = np.empty((len(hours), len(bus))), np.empty((*stages.shape[:2], len(bus)))
+    parts, start = [], 0
+    for at, per_mwh, most_mw in kinds:
+        parts.append(part := slice(start, start := start + len(at)))
+        cost[:, part], upper[..., part] = per_mwh, most_mw
+    sign = np.ones(len(bus))
+    sign[parts[3]] = -1.0
+
+    x, duals = _solve(grid, bus, sign, cost, upper, load)
+    # Where all of a bus's load is shed, one more MW would be shed too.
+    lmp = np.minimum(duals, penalty)
+    return Cleared(lmp, (cost * x).sum(axis=1) + grid.must_run_cost, *(x[:, p] for p in parts))
+
+
+def congested(grid: Grid, day: Day, fleet_mw: Floats, cleared: Cleared) -> Flags:
+    """Which branches are at a limit in a day's clearing, (hours, branches)."""
+    network, limited = grid.network, grid.flow.limited
+    net = grid.must_run_mw + cleared.shed_mw - cleared.spilled_mw - grid.at_fleets(fleet_mw)
+    net -= day.load_shape[:, None] * network.load_mw + network.shunt_mw
+    np.add.at(net.T, grid.segment_bus, cleared.generation_mw.T)
+    np.add.at(net.T, grid.solar_bus, cleared.solar_mw.T)
+    levels = net @ grid.factors
+    at_limit = np.minimum(levels - grid.row_low, grid.row_high - levels) < 1e-4
+    flags, first = np.zeros((HOURS, len(limited)), np.bool_), grid.flow.island.max() + 1
+    flags[:, limited] = at_limit[:, first : first + limited.sum()]
+    return flags
+
+
+def _solve(
+    grid: Grid, bus: Indices, sign: Floats, cost: Floats, upper: Floats, load: Floats
+) -> tuple[Floats, Floats]:
+    """The dispatch of the last stage and the duals of the first. HiGHS takes the hard hours."""
+    x, duals = np.empty(cost.shape), np.empty((len(cost), load.shape[2]))
+    proved = np.empty(len(cost), np.bool_)
+    model = Model(grid.factors, grid.row_low, grid.row_high, bus, sign)
+    dispatch(model, cost, upper, load, x, duals, proved)
+    for hour in np.flatnonzero(~proved):
+        for stage, (most, demand) in enumerate(zip(upper[hour], load[hour], strict=True)):
+            solution = solve_program(
+                grid.flow.program(bus, sign, cost[hour], 0 * sign, most, demand)
+            )
+            if solution is None:
+                raise InputError(
+                    "The network's phase shifts or angle limits force a flow above a rating, "
+                    "whatever is dispatched or shed."
+                )
+            x[hour] = solution.columns[: len(bus)]
+            if stage == 0:
+                duals[hour] = solution.row_duals[: len(demand)]
+    return x, duals

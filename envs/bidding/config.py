@@ -1,0 +1,225 @@
+"""The scenario keys of station bidding."""
+
+from pathlib import Path
+from typing import Annotated, Any, ClassVar, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from evmarkets.envs.scenario import Scenario
+from evmarkets.envs.settings import Settings, key
+
+HOURS = 24
+MAX_BUSES = 3000
+MAX_BRANCHES = 6000
+MAX_GENERATORS = 1000
+MAX_FLEETS = 200
+MAX_STATIONS = 10
+
+Bus = Annotated[int, Field(ge=1, lt=2**31, strict=True)]
+Megawatts = Annotated[float, Field(ge=0, le=1e6)]
+PerMwh = Annotated[float, Field(ge=-1e5, le=1e5)]
+Tariff = Annotated[float, Field(ge=-100, le=100)]
+Share = Annotated[float, Field(ge=0, le=1)]
+Multiple = Annotated[float, Field(ge=0, le=5)]
+Energy = Annotated[float, Field(ge=0, le=1000)]
+Reactance = Annotated[float, Field(ge=1e-6, le=1e3)]
+SegmentCosts = Annotated[tuple[PerMwh, ...], Field(min_length=1, max_length=50)]
+
+# The inputs that the authors publish at github.com/rezabayani/pub_data, hour by hour.
+# fmt: off
+LOAD_SHAPE = (
+    0.64, 0.60, 0.58, 0.56, 0.56, 0.58, 0.64, 0.72, 0.78, 0.84, 0.87, 0.86,
+    0.83, 0.78, 0.76, 0.79, 0.87, 0.96, 0.98, 0.93, 0.92, 0.93, 0.87, 0.72,
+)
+SUNNY_HOURS = (0.07, 0.21, 0.44, 0.69, 0.83, 0.94, 0.96, 0.93, 0.83, 0.69, 0.31, 0.09)
+TRIPS = (2, 1, 1, 2, 4, 7, 8, 14, 13, 11, 10, 8, 9, 7, 8, 10, 15, 14, 10, 8, 7, 3, 3, 2)
+CONNECTED = (
+    0.2, 0.2, 0.2, 0.2, 0.2, 0.2, 0.25, 0.3, 0.35, 0.4, 0.45, 0.5,
+    0.5, 0.5, 0.45, 0.4, 0.4, 0.4, 0.35, 0.3, 0.25, 0.2, 0.2, 0.2,
+)
+# fmt: on
+TARIFF = (0.20,) * 6 + (0.25,) * 4 + (0.20,) * 4 + (0.25,) * 2 + (0.45,) * 5 + (0.25,) * 3
+_HOURLY = ("load_shape", "solar_shape", "tariff_per_kwh", "driving_kwh", "connected_share")
+
+
+class NetworkTable(Settings):
+    """A network written into a scenario. Its lowest bus number is the reference for angles."""
+
+    loads: tuple[tuple[Bus, Megawatts], ...] = Field(min_length=1, max_length=MAX_BUSES)
+    generators: tuple[tuple[Bus, Megawatts, SegmentCosts], ...] = Field(
+        min_length=1, max_length=MAX_GENERATORS
+    )
+    lines: tuple[tuple[Bus, Bus, Reactance, Megawatts], ...] = Field((), max_length=MAX_BRANCHES)
+    angle_limit_degrees: float | None = Field(None, ge=0.01, le=360)
+
+    @field_validator("generators")
+    @classmethod
+    def _costs_never_fall(cls, generators: Any) -> Any:
+        if any(list(costs) != sorted(costs) for _, _, costs in generators):
+            raise ValueError("a generator's costs must not fall from one segment to the next")
+        return generators
+
+
+class BiddingScenario(Scenario):
+    """Keys marked "paper" have the values of Bayani et al., Section IV, and of their data."""
+
+    env_name: ClassVar[str] = "StationBidding"
+
+    # The network
+    network_file: Path | None = key(
+        None, "A MATPOWER case to use instead of the paper's 30 buses.", "", "ours"
+    )
+    network: NetworkTable | None = key(
+        None, "Or a table of `loads`, `generators` and `lines` to use instead.", "", "ours"
+    )
+    cost_segments: int = key(
+        10, "Equal segments that stand for a curved cost in a case.", "", "ours", ge=1, le=50
+    )
+    load_shape: tuple[Multiple, ...] = key(
+        LOAD_SHAPE, "Each hour's load as a multiple of the network's, 0 to 5.", "", "paper"
+    )
+    solar_buses: tuple[Bus, ...] | None = key(
+        None,
+        "Up to 200. If unset: 4, 14, 17 and 24, or another network's four largest loads.",
+        "",
+        "paper",
+        max_length=MAX_FLEETS,
+    )
+    pv_mw: float = key(40.0, "Solar capacity at each of them.", "MW", "paper", ge=0, le=1e6)
+    solar_shape: tuple[Share, ...] = key(
+        (0.0,) * 6 + SUNNY_HOURS + (0.0,) * 6, "Each hour's share of that capacity.", "", "paper"
+    )
+    lost_load_per_mwh: float = key(
+        1000.0,
+        "The value of lost load: the cost of shedding, and the cap on LMPs.",
+        "money/MWh",
+        "ours",
+        ge=1,
+        le=1e6,
+    )
+
+    # Fleets
+    fleet_buses: tuple[Bus, ...] | None = key(
+        None,
+        "1 to 200. If unset: the paper's ten, or another network's ten largest loads.",
+        "",
+        "paper",
+        min_length=1,
+        max_length=MAX_FLEETS,
+    )
+    evs_per_mwh: float = key(
+        10 / 3,
+        "EVs per MWh of their bus's daily load. A penetration p is 30 p / (1 − p).",
+        "1/MWh",
+        "paper",
+        ge=0,
+        le=1000,
+    )
+    driving_kwh: tuple[Energy, ...] = key(
+        tuple(trips * 10 / 36 for trips in TRIPS), "One EV's driving in each hour.", "kWh", "paper"
+    )
+    ev_battery_kwh: float = key(
+        60.0, "Its usable battery, which must hold a day's driving.", "kWh", "paper", gt=0, le=2000
+    )
+    ev_efficiency: float = key(0.98, "Its efficiency each way.", "", "paper", ge=0.5, le=1)
+    home_power_kw: float = key(3.0, "Its charging power at home.", "kW", "paper", ge=0.1, le=400)
+    tariff_per_kwh: tuple[Tariff, ...] = key(
+        TARIFF, "The regulated price at home in each hour, −100 to 100.", "money/kWh", "paper"
+    )
+
+    # Stations
+    station_power_kw: float = key(
+        30.0, "A connected EV's charging power at stations.", "kW", "paper", ge=0, le=1000
+    )
+    connected_share: tuple[Share, ...] = key(
+        CONNECTED, "The share of EVs at stations in each hour, split equally.", "", "paper"
+    )
+    offer_ranges: tuple[tuple[Multiple, Multiple], ...] = key(
+        ((0.4, 1.4), (0.5, 1.6), (0.6, 1.8)),
+        "The lowest and highest offer of each of 1 to 10 stations, 0 to 5.",
+        "× tariff",
+        "paper",
+        min_length=1,
+        max_length=MAX_STATIONS,
+    )
+    per_bus: bool = key(False, "Stations act separately at each fleet's bus.", "", "ours")
+
+    # Bids
+    two_settlement: bool = key(
+        False, "Stations bid, and pay a deviation charge on what does not clear.", "", "ours"
+    )
+    bid_ranges_per_mwh: tuple[tuple[PerMwh, PerMwh], ...] = key(
+        ((8.0, 32.0), (10.0, 37.0), (7.0, 31.0)),
+        "Each station's lowest and highest bid.",
+        "money/MWh",
+        "paper",
+        max_length=MAX_STATIONS,
+    )
+    deviation_charge_per_mwh: float = key(
+        5.0, "Added to the LMP of energy that did not clear.", "money/MWh", "ours", ge=0, le=1e5
+    )
+
+    # Days
+    load_spread: float = key(
+        0.0, "A day's load is scaled by a uniform draw from 1 ± this.", "", "ours", ge=0, le=1
+    )
+    solar_spread: float = key(0.0, "The same for solar, up to capacity.", "", "ours", ge=0, le=1)
+    driving_spread: float = key(0.0, "The same for driving.", "", "ours", ge=0, le=1)
+
+    @property
+    def days_vary(self) -> bool:
+        return bool(self.load_spread or self.solar_spread or self.driving_spread)
+
+    @property
+    def need_kwh(self) -> float:
+        """What one EV buys on an average day: (3i) summed over the cycle."""
+        return sum(self.driving_kwh) / self.ev_efficiency**2
+
+    @field_validator(*_HOURLY, mode="before")
+    @classmethod
+    def _one_number_for_all_hours(cls, value: Any) -> Any:
+        return (value,) * HOURS if isinstance(value, int | float) else value
+
+    @field_validator(*_HOURLY)
+    @classmethod
+    def _one_value_an_hour(cls, values: tuple[float, ...]) -> tuple[float, ...]:
+        if len(values) != HOURS:
+            raise ValueError(f"it must be one number or {HOURS}, not {len(values)}")
+        return values
+
+    @field_validator("fleet_buses", "solar_buses")
+    @classmethod
+    def _no_bus_twice(cls, buses: tuple[int, ...] | None) -> tuple[int, ...] | None:
+        if buses and len(set(buses)) < len(buses):
+            raise ValueError("it names a bus twice")
+        return buses
+
+    @field_validator("offer_ranges", "bid_ranges_per_mwh")
+    @classmethod
+    def _lowest_first(cls, ranges: Any) -> Any:
+        if any(low > high for low, high in ranges):
+            raise ValueError("each range must give its lowest value first")
+        return ranges
+
+    @model_validator(mode="after")
+    def _keys_agree(self) -> Self:
+        if self.network_file and self.network:
+            raise ValueError("Set network_file or network, not both")
+        most_kwh = self.need_kwh * (1 + self.driving_spread)
+        # With this, the battery's limits (3h) never bind, whenever the EV charges.
+        if most_kwh * self.ev_efficiency > self.ev_battery_kwh:
+            raise ValueError(
+                f"driving_kwh and driving_spread take up to {most_kwh * self.ev_efficiency:.4g} "
+                "kWh a day from the battery, and ev_battery_kwh must be at least that"
+            )
+        if most_kwh > HOURS * self.home_power_kw:
+            raise ValueError(
+                f"home_power_kw must supply {most_kwh:.4g} kWh in a day, because stations may "
+                "sell nothing"
+            )
+        if self.two_settlement:
+            if len(self.bid_ranges_per_mwh) != len(self.offer_ranges):
+                raise ValueError("bid_ranges_per_mwh and offer_ranges need one range per station")
+            if max(high for _, high in self.bid_ranges_per_mwh) + 1 > self.lost_load_per_mwh:
+                raise ValueError("bid_ranges_per_mwh must stay at least 1 below lost_load_per_mwh")
+        return self

@@ -1,0 +1,59 @@
+"""One day's conditions, all of which stations know before they act."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from evmarkets.envs.arrays import Floats
+from evmarkets.envs.bidding.config import HOURS, BiddingScenario
+
+
+class Day(NamedTuple):
+    load_shape: Floats  # (hours,) multiples of the network's load
+    solar_mw: Floats  # (hours,) at each plant
+    need_kwh: float  # what one EV must buy
+    home_kw: float  # the most that it can charge at home
+    station_kw: Floats  # (hours,) and at any one station
+    tariff: Floats  # (hours,) per MWh, as are all prices in the rules
+    lowest_offer: Floats  # (hours, stations) whole numbers, for (1b)
+    highest_offer: Floats
+
+
+def average_day(scenario: BiddingScenario) -> Day:
+    tariff = np.round(1000 * np.array(scenario.tariff_per_kwh), 6)
+    # Sorted, because a negative tariff turns a range around.
+    ends = np.sort(np.round(tariff[:, None, None] * scenario.offer_ranges, 6))
+    lowest = np.ceil(ends[..., 0])
+    power_kw = scenario.station_power_kw / len(scenario.offer_ranges)
+    return Day(
+        load_shape=np.array(scenario.load_shape),
+        solar_mw=scenario.pv_mw * np.array(scenario.solar_shape),
+        need_kwh=scenario.need_kwh,
+        home_kw=scenario.home_power_kw,
+        station_kw=power_kw * np.array(scenario.connected_share),
+        tariff=tariff,
+        lowest_offer=lowest,
+        highest_offer=np.maximum(np.floor(ends[..., 1]), lowest),
+    )
+
+
+def draw_day(scenario: BiddingScenario, average: Day, rng: np.random.Generator) -> Day:
+    load, solar, driving = rng.uniform(-1, 1, 3).tolist()
+    solar_mw = average.solar_mw * (1 + solar * scenario.solar_spread)
+    return average._replace(
+        load_shape=average.load_shape * (1 + load * scenario.load_spread),
+        solar_mw=np.minimum(solar_mw, scenario.pv_mw),
+        need_kwh=average.need_kwh * (1 + driving * scenario.driving_spread),
+    )
+
+
+def observation_ranges() -> dict[str, tuple[float, float]]:
+    hourly = {"load": (0.0, 10.0), "solar": (0.0, 1.0), "tariff": (-7.0, 7.0)}
+    ranges = {f"{name}_{hour}": ends for name, ends in hourly.items() for hour in range(HOURS)}
+    return {"driving": (0.0, 1.0), **ranges}
+
+
+def observe(scenario: BiddingScenario, day: Day) -> Floats:
+    driving = day.need_kwh * scenario.ev_efficiency / scenario.ev_battery_kwh
+    solar = day.solar_mw / (scenario.pv_mw or 1.0)
+    return np.concatenate([[driving], day.load_shape, solar, np.arcsinh(day.tariff / 250)])

@@ -1,0 +1,92 @@
+"""`StationBidding-v0`: charging stations buy in the day-ahead market and undercut the tariff."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from evmarkets.envs.arrays import Floats, Observation
+from evmarkets.envs.bidding.action import ActionScale
+from evmarkets.envs.bidding.auction import Outcome, accounts, run_auction
+from evmarkets.envs.bidding.config import BiddingScenario
+from evmarkets.envs.bidding.day import average_day, draw_day, observation_ranges, observe
+from evmarkets.envs.bidding.grid import Grid
+from evmarkets.envs.market import MarketEnv
+from evmarkets.envs.scenario import ScenarioSource
+from evmarkets.envs.splits import Split
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class StationBiddingEnv(MarketEnv[BiddingScenario]):
+    """Stations in a day-ahead market on a network, after Bayani, Farokhi Soofi and Manshadi.
+
+    A step is one day. Fleets buy the cheapest energy, at stations or at home on the regulated
+    tariff. The market then clears by DC optimal power flow, and stations pay its nodal prices.
+
+    Action: 24 retail offers, then 24 shares of the connectable power that are on sale, then with
+    `two_settlement` 24 wholesale bids. With `per_bus` each has an entry for every fleet's bus.
+    `action_for` gives the action for prices in money.
+
+    Observation: the day's driving, and its load, solar and tariff in each hour.
+
+    Reward: the stations' sales less their wholesale purchases, (1a).
+
+    Start: a day is drawn. Without a spread, it is always the same one.
+
+    End: after one step.
+    """
+
+    scenario_class = BiddingScenario
+    accounts = (
+        *("revenue", "cost", "surplus", "welfare", "owners_bill", "generation_cost"),
+        *("station_mwh", "home_mwh", "deviation_mwh", "solar_mwh", "shed_mwh", "spilled_mwh"),
+    )
+
+    def __init__(
+        self, scenario: ScenarioSource = None, render_mode: str | None = None, **overrides: Any
+    ) -> None:
+        super().__init__(scenario, render_mode, **overrides)
+        self.grid = Grid(self.scenario)
+        self.buses: list[int] = self.grid.network.buses.tolist()
+        self.fleet_buses = [self.buses[bus] for bus in self.grid.fleet_bus]
+        self.scale = ActionScale(self.scenario, self.fleet_buses)
+        self.day = self._average_day = average_day(self.scenario)
+        self.outcome: Outcome | None = None
+        self._declare(self.scale.names, observation_ranges())
+
+    def action_for(
+        self, offers_per_mwh: ArrayLike, shares: ArrayLike = 1.0, bids_per_mwh: ArrayLike = np.inf
+    ) -> NDArray[np.float32]:
+        """The action that posts these: each one number, 24, or with `per_bus` (24, fleets)."""
+        return self.scale.action(self.day, offers_per_mwh, shares, bids_per_mwh)
+
+    def outcome_of(self, action: ArrayLike) -> Outcome:
+        """What an action inside the space would lead to today. It changes nothing."""
+        postings = self.scale.postings(self.day, np.asarray(action, np.float64))
+        return run_auction(self.scenario, self.grid, self.day, postings)
+
+    def _start(self, split: Split) -> dict[str, Any]:
+        self.day = draw_day(self.scenario, self._average_day, self.np_random)
+        self.outcome = None
+        return {}
+
+    def _advance(self, action: Floats) -> tuple[float, bool, dict[str, Any]]:
+        self.outcome = self.outcome_of(action)
+        info: dict[str, Any] = accounts(self.grid, self.day, self.outcome)
+        info["lmp_per_mwh"] = self.outcome.cleared.lmp.copy()
+        return self.outcome.profit, True, info
+
+    def _observation(self) -> Observation:
+        return self._bounded(observe(self.scenario, self.day))
+
+    def _describe(self) -> str:
+        from evmarkets.envs.bidding.render import describe
+
+        return describe(self)
+
+    def figure(self) -> "Figure":
+        from evmarkets.envs.bidding.render import draw_day
+
+        return draw_day(self)

@@ -1,0 +1,134 @@
+"""A scenario's network, with its fleets, solar plants and generator segments in place."""
+
+import hashlib
+import pickle
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from evmarkets.envs.arrays import Floats, Indices
+from evmarkets.envs.bidding.config import (
+    MAX_BRANCHES,
+    MAX_BUSES,
+    MAX_GENERATORS,
+    BiddingScenario,
+    NetworkTable,
+)
+from evmarkets.envs.data.matpower import read_network
+from evmarkets.envs.data.network import Network, Piecewise
+from evmarkets.envs.data.powerflow import PowerFlow
+from evmarkets.envs.errors import InputError
+from evmarkets.envs.scenario import read_toml
+
+PAPER_NETWORK = Path(__file__).with_name("network.toml")
+PAPER_BUSES = {"fleet_buses": (2, 4, 8, 12, 15, 17, 19, 21, 24, 29), "solar_buses": (4, 14, 17, 24)}
+BASE_MVA = 100.0
+
+
+class Grid:
+    """What stays the same from day to day. Buses are positions in `network.buses`."""
+
+    def __init__(self, scenario: BiddingScenario) -> None:
+        self.network, angle_limit_degrees = _network(scenario)
+        self.digest = hashlib.sha256(pickle.dumps(self.network)).digest()  # a file may be edited
+        self.flow = PowerFlow(self.network, np.radians(angle_limit_degrees or np.inf))
+        self.factors, self.row_low, self.row_high = self.flow.shift_factors()
+        self.lost_load_per_mwh = scenario.lost_load_per_mwh
+
+        self.solar_bus = self._place(scenario, "solar_buses")
+        self.fleet_bus = self._place(scenario, "fleet_buses")
+        daily_mwh = self.network.load_mw[self.fleet_bus].clip(0) * sum(scenario.load_shape)
+        self.evs = np.round(daily_mwh * scenario.evs_per_mwh)
+        self._cut_costs(scenario.cost_segments)
+
+    def at_fleets(self, mw: Floats) -> Floats:
+        """From (..., fleets) to (..., buses)."""
+        spread = np.zeros((*mw.shape[:-1], len(self.network.buses)))
+        spread[..., self.fleet_bus] = mw
+        return spread
+
+    def _place(self, scenario: BiddingScenario, name: str) -> Indices:
+        buses, load_mw = self.network.buses.tolist(), self.network.load_mw
+        chosen = getattr(scenario, name)
+        if chosen is None and (scenario.network_file or scenario.network):
+            count = min(len(PAPER_BUSES[name]), max(int((load_mw > 0).sum()), 1))
+            return np.sort(np.argsort(-load_mw, kind="stable")[:count]).astype(np.int32)
+        chosen = PAPER_BUSES[name] if chosen is None else chosen
+        for bus in chosen:
+            if bus not in buses:
+                raise InputError(f"{name} names bus {bus}, and no such bus is in service.")
+        positions = np.array([buses.index(bus) for bus in chosen], np.int32)
+        if name == "fleet_buses" and load_mw[positions].min() <= 0:
+            raise InputError(
+                f"fleet_buses names bus {chosen[load_mw[positions].argmin()]}, which has no load. "
+                "A fleet's size follows the load of its bus."
+            )
+        return positions
+
+    def _cut_costs(self, count: int) -> None:
+        """(2g) and (2h): a unit runs at its minimum, and offers the rest in straight segments."""
+        network, segments, self.must_run_cost = self.network, [], 0.0
+        units = network.generator_bus, network.min_mw, network.max_mw, network.costs or ()
+        for bus, low, high, cost in zip(*units, strict=True):
+            self.must_run_cost += float(cost.at(low))
+            if high > low:
+                corners = cost.corners(low, high, count)
+                widths, rises = np.diff(corners), np.diff(cost.at(corners))
+                segments += [(bus, mw, rise / mw) for mw, rise in zip(widths, rises, strict=True)]
+        buses, self.segment_mw, self.segment_cost = np.reshape(segments, (-1, 3)).T
+        self.segment_bus = buses.astype(np.int32)
+        self.must_run_mw = np.bincount(network.generator_bus, network.min_mw, len(network.buses))
+
+
+def _network(scenario: BiddingScenario) -> tuple[Network, float | None]:
+    """The network, and its limit on each bus's angle."""
+    if scenario.network_file:
+        network, limit = read_network(scenario.network_file), None
+        if network.costs is None:
+            raise InputError(f"{scenario.network_file}: A market needs the costs in mpc.gencost.")
+    else:
+        table = scenario.network or NetworkTable.checked(read_toml(PAPER_NETWORK))
+        network, limit = _from_table(table), table.angle_limit_degrees
+    for kind, count, most in (
+        ("buses", len(network.buses), MAX_BUSES),
+        ("branches", len(network.from_bus), MAX_BRANCHES),
+        ("generators", len(network.generator_bus), MAX_GENERATORS),
+    ):
+        if count > most:
+            raise InputError(
+                f"{scenario.network_file or 'network'} has {count:,} {kind}, and the limit for a "
+                f"market is {most:,}."
+            )
+    return network, limit
+
+
+def _from_table(table: NetworkTable) -> Network:
+    loads, lines = np.array(table.loads), np.reshape(table.lines, (-1, 4))
+    unit_buses, capacities, segment_costs = zip(*table.generators, strict=True)
+    buses = np.unique(np.r_[loads[:, 0], unit_buses, lines[:, :2].ravel()]).astype(np.int32)
+
+    def positions(numbers: ArrayLike) -> Indices:
+        return np.searchsorted(buses, np.asarray(numbers)).astype(np.int32)
+
+    def cost(capacity_mw: float, per_mwh: tuple[float, ...]) -> Piecewise:
+        width = (capacity_mw or 1.0) / len(per_mwh)
+        return Piecewise(width * np.arange(len(per_mwh) + 1), width * np.cumsum([0, *per_mwh]))
+
+    rating = np.where(lines[:, 3] == 0, np.inf, lines[:, 3])
+    return Network(
+        buses=buses,
+        load_mw=np.bincount(positions(loads[:, 0]), loads[:, 1], len(buses)).astype(np.float64),
+        shunt_mw=np.zeros(len(buses)),
+        reference=0,
+        generator_bus=positions(unit_buses),
+        min_mw=np.zeros(len(capacities)),
+        max_mw=np.array(capacities),
+        costs=tuple(map(cost, capacities, segment_costs)),
+        from_bus=positions(lines[:, 0]),
+        to_bus=positions(lines[:, 1]),
+        mw_per_radian=BASE_MVA / lines[:, 2],
+        shift_radians=np.zeros(len(lines)),
+        min_flow_mw=-rating,
+        max_flow_mw=rating,
+    )

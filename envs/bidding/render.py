@@ -1,0 +1,97 @@
+"""The bidding day as text and as a picture."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from evmarkets.envs.arrays import Flags, Floats
+from evmarkets.envs.bidding.auction import Outcome
+from evmarkets.envs.bidding.clearing import congested
+from evmarkets.envs.bidding.config import HOURS
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from evmarkets.envs.bidding.env import StationBiddingEnv
+
+MOST_LINES_SHOWN = 10
+SOLD_MW = 1e-4  # less is the rounding of an action
+
+
+def describe(env: "StationBiddingEnv") -> str:
+    day, outcome, evs = env.day, env.outcome, env.grid.evs.sum()
+    text = f"{evs:,.0f} EVs on {len(env.buses)} buses need {evs * day.need_kwh / 1000:,.1f} MWh\n"
+    if outcome is None:
+        return f"{text}The auction is open\n"
+    lines, retail = _congested_lines(env, outcome), _retail_prices(outcome)
+    text += "hour  tariff  retail  stations MW  home MW  lowest LMP  highest LMP  congested\n"
+    for hour, lmp in enumerate(outcome.cleared.lmp):
+        price = "-" if np.isnan(retail[hour]) else f"{retail[hour]:.0f}"
+        text += (
+            f"{hour:4}{day.tariff[hour]:8.0f}{price:>8}{outcome.station_mw[hour].sum():13.2f}"
+            f"{outcome.home_mw[hour].sum():9.2f}{lmp.min():z12.2f}{lmp.max():z13.2f}  "
+            f"{' '.join(name for name, hours in lines.items() if hours[hour])}"
+        ).rstrip() + "\n"
+    return f"{text}profit {outcome.profit:,.2f}, shed {outcome.cleared.shed_mw.sum():z,.2f} MWh\n"
+
+
+def draw_day(env: "StationBiddingEnv") -> "Figure":
+    from evmarkets.envs.drawing import BLUE, GREEN, GREY, ORANGE, RED, legend_beside, panels
+
+    figure, (prices, power, lmps, lines) = panels(4, height_in=7.6)
+    day, outcome, edges = env.day, env.outcome, np.arange(HOURS + 1)
+    middles = edges[:-1] + 0.5
+
+    def steps(panel: Any, values: Floats, colour: str, label: str) -> None:
+        panel.stairs(values, edges, baseline=None, color=colour, label=label, linewidth=1.5)
+
+    steps(prices, day.tariff, GREY, "tariff at home")
+    steps(power, day.solar_mw * len(env.grid.solar_bus), ORANGE, "solar available")
+    prices.set(ylabel="Retail price\nper MWh", xlim=(0, HOURS))
+    power.set_ylabel("Charging, MW")
+    lmps.set_ylabel("LMP\nper MWh")
+    lines.set(ylabel="Congested\nlines", xlabel="Hour", xticks=edges[::4], yticks=[])
+    if outcome is not None:
+        offers, cleared = outcome.postings.offers, outcome.cleared
+        prices.set_title(f"Profit {outcome.profit:,.0f}")
+        steps(prices, offers.mean(axis=(1, 2)), GREEN, "mean offer")
+        prices.plot(
+            middles, _retail_prices(outcome), "o", color=BLUE, ms=4, label="paid at stations"
+        )
+        sold = outcome.station_mw.sum(axis=(1, 2))
+        power.bar(middles, sold, 0.85, color=BLUE, label="at stations")
+        power.bar(
+            middles, outcome.home_mw.sum(axis=1), 0.85, sold, color="#CCCCCC", label="at home"
+        )
+        if cleared.shed_mw.sum() > SOLD_MW:
+            steps(power, cleared.shed_mw.sum(axis=1), RED, "load shed")
+        low, high = cleared.lmp.min(axis=1), cleared.lmp.max(axis=1)
+        lmps.stairs(high, edges, baseline=low, fill=True, color="#DDDDDD", label="all buses")
+        steps(lmps, cleared.lmp[:, env.grid.fleet_bus].mean(axis=1), BLUE, "mean at fleets")
+        lmps.use_sticky_edges = False
+        legend_beside(lmps)
+        shown = _congested_lines(env, outcome)
+        for row, hours in enumerate(shown.values()):
+            lines.barh(row, 1, 0.7, np.flatnonzero(hours), color=RED)
+        lines.set_yticks(range(len(shown)), list(shown), fontsize=8)
+        lines.set_ylim(max(len(shown), 1) - 0.5, -0.5)
+    legend_beside(prices)
+    legend_beside(power)
+    return figure
+
+
+def _retail_prices(outcome: Outcome) -> Floats:
+    """The mean price paid at stations in each hour, or NaN without sales."""
+    sold = outcome.station_mw.sum(axis=(1, 2))
+    return outcome.revenue.sum(axis=(1, 2)) / np.where(sold > SOLD_MW, sold, np.nan)
+
+
+def _congested_lines(env: "StationBiddingEnv", outcome: Outcome) -> dict[str, Flags]:
+    """The hours of the lines that are congested longest, by the buses that they join."""
+    network, lines = env.grid.network, dict[str, Flags]()
+    flags = congested(env.grid, env.day, outcome.fleet_mw, outcome.cleared).T
+    for line in np.argsort(-flags.sum(axis=1), kind="stable")[:MOST_LINES_SHOWN]:
+        if flags[line].any():
+            name = f"{env.buses[network.from_bus[line]]}-{env.buses[network.to_bus[line]]}"
+            lines[name] = flags[line] | lines.get(name, False)
+    return lines

@@ -1,0 +1,256 @@
+"""A dual simplex method for dispatch, where few of a network's many limits ever bind.
+
+    minimise    cost @ x,  for 0 ≤ x ≤ upper
+    subject to  low ≤ (injections − load) @ factors ≤ high
+
+Column j injects sign[j] × x[j] at bus[j]. The tableau starts with no rows, and gains one whenever
+its solution breaks a limit. It holds each basic variable as a combination of the nonbasic ones.
+Variables are numbered with the columns first, and then the rows in the order of their entry.
+
+Each problem starts afresh, so a result never depends on what was solved before.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numba import njit
+
+from evmarkets.envs.arrays import Flags, Floats, Indices
+
+MAX_ROWS = 150
+MAX_STEPS = 1500
+TOLERANCE_MW = 1e-9
+SMALLEST_PIVOT = 1e-9
+PROOF_TOLERANCE = 1e-7
+
+
+class Model(NamedTuple):
+    factors: Floats  # (buses, limits)
+    low: Floats  # (limits,)
+    high: Floats
+    bus: Indices  # (columns,)
+    sign: Floats
+
+
+class _Tableau(NamedTuple):
+    body: Floats  # (rows, columns)
+    reduced_cost: Floats  # (columns,) of the nonbasic variables
+    basic: Indices  # (rows,) variables
+    nonbasic: Indices  # (columns,) variables
+    limit: Indices  # (rows,) the limit that each added row stands for
+    lower: Floats  # (variables,)
+    upper: Floats
+    value: Floats
+    direction: Floats  # 1 for a nonbasic variable at its lower bound, and −1 at its upper
+
+
+@njit(cache=True)
+def dispatch(
+    model: Model, cost: Floats, upper: Floats, load: Floats, x: Floats, duals: Floats, proved: Flags
+) -> None:
+    """Solve a batch, and write `x`, each bus's `duals`, and whether both are proved optimal.
+
+    `upper` and `load` are (problems, stages, ...). Each stage goes on from the basis of the one
+    before. `duals` are those of the first stage, and `x` is that of the last.
+    """
+    columns = len(model.bus)
+    table = _Tableau(
+        np.empty((MAX_ROWS, columns)),
+        np.empty(columns),
+        np.empty(MAX_ROWS, np.int32),
+        np.empty(columns, np.int32),
+        np.empty(MAX_ROWS, np.int32),
+        np.zeros(columns + MAX_ROWS),
+        np.empty(columns + MAX_ROWS),
+        np.empty(columns + MAX_ROWS),
+        np.empty(columns + MAX_ROWS),
+    )
+    later_duals = np.empty(duals.shape[1])
+    for problem in range(len(cost)):
+        rows = np.int64(0)
+        for j in range(columns):
+            table.nonbasic[j], table.reduced_cost[j] = j, cost[problem, j]
+            table.direction[j] = 1.0 if cost[problem, j] >= 0 else -1.0
+        for stage in range(load.shape[1]):
+            rows = _optimise(model, table, rows, upper[problem, stage], load[problem, stage])
+            found = later_duals if stage else duals[problem]
+            proved[problem] = rows >= 0 and _prove(model, table, rows, cost[problem], found)
+            if not proved[problem]:
+                break
+        for j in range(columns):
+            x[problem, j] = table.value[j]
+
+
+@njit(cache=True)
+def _optimise(model: Model, table: _Tableau, rows: int, upper: Floats, load: Floats) -> int:
+    """Pivot until no limit is broken. Returns the number of rows, or −1 on giving up."""
+    body, _, basic, nonbasic, _, least, most, value, direction = table
+    columns = len(nonbasic)
+    for j in range(columns):
+        most[j] = upper[j]
+    for row in range(rows):
+        _bound_row(model, table, row, load)
+    flows, net, ratios = np.empty(len(model.low)), np.empty(len(load)), np.empty(columns)
+    movable = np.empty(columns, np.int32)
+    for _step in range(MAX_STEPS):
+        for row in range(rows):
+            value[basic[row]] = 0.0
+        for j in range(columns):
+            variable = nonbasic[j]
+            level = least[variable] if direction[variable] > 0 else most[variable]
+            value[variable] = level
+            if level != 0:
+                for row in range(rows):
+                    value[basic[row]] += body[row, j] * level
+        leaving, worst, rise = -1, TOLERANCE_MW, 0.0
+        for row in range(rows):
+            below, above = (
+                least[basic[row]] - value[basic[row]],
+                value[basic[row]] - most[basic[row]],
+            )
+            if max(below, above) > worst:
+                leaving, worst, rise = row, max(below, above), 1.0 if below > above else -1.0
+        if leaving >= 0:
+            entering = _ratio_test(table, leaving, rise, worst, ratios, movable)
+            if entering < 0:
+                return -1
+            direction[basic[leaving]] = rise
+            _pivot(table, rows, leaving, entering)
+            continue
+        broken = _most_broken(model, table, rows, load, net, flows)
+        if broken < 0:
+            return rows
+        if rows == MAX_ROWS:
+            return -1
+        _add_row(model, table, rows, broken)
+        _bound_row(model, table, rows, load)
+        rows += 1
+    return -1
+
+
+@njit(cache=True)
+def _most_broken(
+    model: Model, table: _Tableau, rows: int, load: Floats, net: Floats, flows: Floats
+) -> int:
+    """The limit that the solution breaks most, or −1. The first limit, a balance, goes first."""
+    if rows == 0:
+        return 0
+    factors = model.factors
+    for bus in range(len(load)):
+        net[bus] = -load[bus]
+    for j in range(len(model.bus)):
+        net[model.bus[j]] += model.sign[j] * table.value[j]
+    flows.fill(0.0)
+    for bus in range(len(load)):
+        injected = net[bus]
+        if injected != 0:
+            for limit in range(len(flows)):
+                flows[limit] += injected * factors[bus, limit]
+    broken, worst = -1, TOLERANCE_MW
+    for limit in range(len(flows)):
+        excess = max(model.low[limit] - flows[limit], flows[limit] - model.high[limit])
+        if excess > worst:
+            broken, worst = limit, excess
+    return broken
+
+
+@njit(cache=True)
+def _add_row(model: Model, table: _Tableau, row: int, limit: int) -> None:
+    body, columns = table.body, len(table.nonbasic)
+    for j in range(columns):
+        column = table.nonbasic[j]
+        is_column = column < columns
+        body[row, j] = (
+            model.factors[model.bus[column], limit] * model.sign[column] if is_column else 0
+        )
+    for other in range(row):
+        column = table.basic[other]
+        if column < columns:
+            weight = model.factors[model.bus[column], limit] * model.sign[column]
+            for j in range(columns):
+                body[row, j] += weight * body[other, j]
+    table.basic[row], table.limit[row] = columns + row, limit
+
+
+@njit(cache=True)
+def _bound_row(model: Model, table: _Tableau, row: int, load: Floats) -> None:
+    limit, variable, taken = table.limit[row], len(table.nonbasic) + row, 0.0
+    for bus in range(len(load)):
+        taken += load[bus] * model.factors[bus, limit]
+    table.lower[variable] = model.low[limit] + taken
+    table.upper[variable] = model.high[limit] + taken
+
+
+@njit(cache=True)
+def _ratio_test(
+    table: _Tableau, row: int, rise: float, missing: float, ratios: Floats, movable: Indices
+) -> int:
+    """The column to enter. Cheaper ones that cannot mend the row alone go to their other bound."""
+    body, reduced_cost, _, nonbasic, _, least, most, _, direction = table
+    count = 0
+    for j in range(len(nonbasic)):
+        variable = nonbasic[j]
+        effect = rise * body[row, j] * direction[variable]
+        if effect > SMALLEST_PIVOT and most[variable] > least[variable]:
+            ratios[count], movable[count] = abs(reduced_cost[j]) / effect, j
+            count += 1
+    while count:
+        best, lowest = 0, ratios[0]
+        for index in range(1, count):
+            if ratios[index] < lowest:
+                best, lowest = index, ratios[index]
+        j = movable[best]
+        variable = nonbasic[j]
+        missing -= abs(body[row, j]) * (most[variable] - least[variable])
+        if missing <= TOLERANCE_MW:
+            return int(j)
+        direction[variable] = -direction[variable]
+        count -= 1
+        ratios[best], movable[best] = ratios[count], movable[count]
+    return -1
+
+
+@njit(cache=True)
+def _pivot(table: _Tableau, rows: int, leaving: int, entering: int) -> None:
+    body, reduced_cost, columns = table.body, table.reduced_cost, len(table.nonbasic)
+    scale = -1.0 / body[leaving, entering]
+    body[leaving, entering] = -1.0
+    for j in range(columns):
+        body[leaving, j] *= scale
+    for row in range(rows):
+        if row != leaving:
+            weight, body[row, entering] = body[row, entering], 0.0
+            for j in range(columns):
+                body[row, j] += weight * body[leaving, j]
+    weight, reduced_cost[entering] = reduced_cost[entering], 0.0
+    for j in range(columns):
+        reduced_cost[j] += weight * body[leaving, j]
+    table.basic[leaving], table.nonbasic[entering] = table.nonbasic[entering], table.basic[leaving]
+
+
+@njit(cache=True)
+def _prove(model: Model, table: _Tableau, rows: int, cost: Floats, duals: Floats) -> bool:
+    """Write the duals, and check complementary slackness on the model's own numbers."""
+    _, reduced_cost, _, nonbasic, limits, least, most, value, _ = table
+    columns, holds = len(nonbasic), True
+    duals.fill(0.0)
+    for j in range(columns):
+        variable = nonbasic[j]
+        if variable >= columns:
+            for bus in range(len(duals)):
+                duals[bus] += reduced_cost[j] * model.factors[bus, limits[variable - columns]]
+            level = 0.0
+            for k in range(columns):
+                factor = model.factors[model.bus[k], limits[variable - columns]]
+                level += factor * model.sign[k] * value[k]
+            holds &= _rests(reduced_cost[j], level - least[variable], most[variable] - level)
+    for j in range(columns):
+        holds &= _rests(cost[j] - model.sign[j] * duals[model.bus[j]], value[j], most[j] - value[j])
+    return holds
+
+
+@njit(cache=True)
+def _rests(reduced_cost: float, room_below: float, room_above: float) -> bool:
+    """Whether a variable can gain nothing by moving."""
+    room = room_below if reduced_cost > 0 else room_above
+    return abs(reduced_cost) <= PROOF_TOLERANCE or room <= PROOF_TOLERANCE

@@ -1,0 +1,141 @@
+"""Keys, actions, days and users' networks."""
+
+import numpy as np
+import pytest
+
+import plain_bidding as plain
+from evmarkets import InputError, make_baseline
+from evmarkets.envs.bidding.env import StationBiddingEnv
+from evmarkets.envs.data.matpower import read_network
+from evmarkets.envs.data.powerflow import dc_cost
+from support import random_episode, real_data
+
+# Two islands, a phase shifter in a loop, a tap, a shunt, a negative load and a unit that must run.
+AWKWARD = """function mpc = awkward
+mpc.baseMVA = 100;
+mpc.bus = [
+    4  1 -5 0 0 0 1 1 0 135 1 1.1 0.9;   9 3  0 0 0 0 1 1 0 135 1 1.1 0.9
+    12 1 60 0 2 0 1 1 0 135 1 1.1 0.9;  70 3 20 0 0 0 1 1 0 135 1 1.1 0.9];
+mpc.gen = [9 0 0 0 0 1 100 1 90 45;  12 0 0 0 0 1 100 1 40 0;  70 0 0 0 0 1 100 1 30 0];
+mpc.branch = [
+    9  4 0 0.1 0 0  0 0 1.05 0 1;   4 12 0 0.1 0 0 0 0 0 0 1
+    9 12 0 0.2 0 40 0 0 0   -3 1];
+mpc.gencost = [2 0 0 3 0.05 10 7;  2 0 0 3 0.1 30 0;  2 0 0 2 25 0 0];
+"""
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        ({"fleet_buses": [2, 31]}, "fleet_buses names bus 31"),
+        ({"fleet_buses": [2, 11]}, "bus 11, which has no load"),
+        ({"fleet_buses": [2, 2]}, "a bus twice"),
+        ({"fleet_buses": list(range(1, 202))}, "at most 200"),
+        ({"solar_buses": [99]}, "solar_buses names bus 99"),
+        ({"tariff_per_kwh": [0.1, 0.2]}, "one number or 24, not 2"),
+        ({"ev_battery_kwh": 50}, "50.17 kWh a day from the battery"),
+        ({"home_power_kw": 2}, "home_power_kw must supply 51.19 kWh"),
+        ({"offer_ranges": [[1.4, 0.4]]}, "lowest value first"),
+        ({"two_settlement": True, "offer_ranges": [[0, 1]]}, "one range per station"),
+        ({"two_settlement": True, "lost_load_per_mwh": 30}, "below lost_load_per_mwh"),
+        ({"network": {"loads": [[1, 5]], "generators": [[1, 9, [3, 2]]]}}, "must not fall"),
+        ({"network": {"load": []}}, "Did you mean 'loads'"),
+        ({"network_file": "nowhere.m"}, "nowhere.m"),
+    ],
+)
+def test_bad_keys_are_named(keys, message):
+    with pytest.raises(InputError, match=message):
+        StationBiddingEnv(**keys)
+
+
+def test_every_offer_and_bid_can_be_posted_in_float32():
+    env = StationBiddingEnv("two-settlement")
+    env.reset(seed=0)
+    for offer, bid in zip(
+        range(80, 811), np.resize(np.arange(700, 3701, 7) / 100, 731), strict=True
+    ):
+        posted = env.scale.postings(env.day, env.action_for(offer, 0.3, bid).astype(np.float64))
+        allowed = np.clip(offer, env.day.lowest_offer, env.day.highest_offer)
+        assert (posted.offers[:, 0] == allowed).all()
+        assert posted.bids[0, 0].tolist() == np.clip(bid, [8, 10, 7], [32, 37, 31]).tolist()
+        assert abs(posted.shares - 0.3).max() < 1e-7
+    assert env.day.lowest_offer[16].tolist() == [180, 225, 270]
+    assert env.day.highest_offer[0].tolist() == [280, 320, 360]
+    with pytest.raises(InputError, match="offers must be one number, 24"):
+        env.action_for([200, 210])
+
+
+def test_per_bus_actions_that_agree_earn_the_common_reward():
+    common, separate = (
+        StationBiddingEnv("two-settlement"),
+        StationBiddingEnv("two-settlement", per_bus=True),
+    )
+    action = np.random.default_rng(0).uniform(-1, 1, 72)
+    common.reset(seed=1), separate.reset(seed=1)
+    assert separate.step(action.repeat(10))[1] == pytest.approx(common.step(action)[1])
+    shares = np.zeros((24, 10))
+    shares[3, 2] = 0.1
+    assert separate.action_names[np.argmax(separate.action_for(0, shares, 0))] == "share_3_8"
+    sold = separate.outcome_of(separate.action_for(200, shares)).station_mw.sum(axis=2)
+    assert np.argwhere(sold).tolist() == [[3, 2]]
+
+
+def test_days_vary_only_with_a_spread_and_are_observed():
+    fixed, varied = StationBiddingEnv(), StationBiddingEnv("two-settlement")
+    assert (fixed.reset(seed=0)[0] == fixed.reset(seed=1)[0]).all()
+    average = dict(zip(fixed.observation_names, fixed.reset()[0], strict=True))
+    days = np.array([varied.reset(seed=seed)[0] for seed in range(300)])
+    for name, spread in {"load_3": 0.1, "solar_8": 0.5, "driving": 0.15}.items():
+        ratios = days[:, varied.observation_names.index(name)] / average[name]
+        assert (ratios.min(), ratios.max()) == pytest.approx((1 - spread, 1 + spread), abs=0.02)
+
+
+def test_the_default_network_has_the_figures_of_case30():
+    ours, theirs = StationBiddingEnv().grid.network, read_network(real_data("networks/case30.m"))
+    for name in vars(ours).keys() - {"costs"}:
+        assert getattr(ours, name) == pytest.approx(getattr(theirs, name)), name
+
+
+@pytest.mark.parametrize("scenario", ["paper", "two-settlement"])
+@pytest.mark.parametrize("name", ["pglib_opf_case118_ieee.m", "case300.m", "case33bw.m"])
+def test_a_day_runs_on_published_networks(name, scenario):
+    env = StationBiddingEnv(scenario, network_file=real_data(f"networks/{name}"))
+    loads = dict(zip(env.buses, env.grid.network.load_mw, strict=True))
+    assert sorted(loads[bus] for bus in env.fleet_buses) == sorted(loads.values())[-10:]
+    _, [(_, reward, _, _, info)] = random_episode(env, seed=0)
+    needed_mwh = env.grid.evs.sum() * env.day.need_kwh / 1000
+    assert info["station_mwh"] + info["home_mwh"] == pytest.approx(needed_mwh)
+    assert reward < make_baseline("bilevel", env).episode_bound()
+
+
+def test_an_awkward_case_clears_as_the_plain_program_does(tmp_path):
+    (tmp_path / "case.m").write_text(AWKWARD)
+    env = StationBiddingEnv(network_file=tmp_path / "case.m", pv_mw=5, evs_per_mwh=1.5)
+    assert env.fleet_buses == [12, 70]
+    _, [(_, _, _, _, info)] = random_episode(env, seed=0)
+    assert info["spilled_mwh"] > 0
+    for hour, fleet_mw in enumerate(env.outcome.fleet_mw):
+        cost = plain.clearing(env, hour, fleet_mw)[0]
+        assert env.outcome.cleared.cost[hour] == pytest.approx(cost)
+
+
+@pytest.mark.parametrize("segments", [1, 10, 50])
+def test_segments_exceed_a_quadratic_cost_by_at_most_their_sag(tmp_path, segments):
+    (path := tmp_path / "case.m").write_text(AWKWARD)
+    keys = {"evs_per_mwh": 0, "pv_mw": 0, "load_shape": 1, "cost_segments": segments}
+    _, [step] = random_episode(StationBiddingEnv(network_file=path, **keys), seed=0)
+    excess = step[4]["generation_cost"] / 24 - dc_cost(read_network(path))
+    assert 0 < excess <= (0.05 * 45**2 + 0.1 * 40**2) / (4 * segments**2)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("mpc.gencost", "mpc.other", "needs the costs"),
+        ("0 0  0 0 1.05", "0 0.1 0 0 1.05", "force a flow"),
+    ],
+)
+def test_a_case_that_cannot_host_a_market_is_refused(tmp_path, old, new, message):
+    (tmp_path / "case.m").write_text(AWKWARD.replace(old, new).replace("-3 1]", "-60 1]"))
+    with pytest.raises(InputError, match=message):
+        random_episode(StationBiddingEnv(network_file=tmp_path / "case.m"), seed=0)
