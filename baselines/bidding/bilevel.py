@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from evmarkets.baselines.base import Report
-from evmarkets.baselines.bidding.curves import Curve, trace
+from evmarkets.baselines.bidding.curves import trace
 from evmarkets.baselines.bidding.per_bus import per_bus_bound, per_bus_plan
-from evmarkets.baselines.bidding.sales import Case, cases
+from evmarkets.baselines.bidding.sales import cases
 from evmarkets.baselines.bidding.schedule import added_cost_bound, best_schedule
 from evmarkets.envs.bidding.config import HOURS
 from evmarkets.envs.bidding.env import StationBiddingEnv
@@ -47,7 +47,8 @@ def tight_bound(env: StationBiddingEnv, report: Report) -> tuple[float, bool]:
 
     if env.scenario.per_bus or env.scenario.two_settlement or not _has_buyers(env):
         return quick_bound(env), True
-    bound, finished = firm_bound(*_cases_and_curves(env), env.day.home_kw, report)
+    curves = trace(env.grid, env.day)
+    bound, finished = firm_bound(cases(env.day), curves, env.day.home_kw, report)
     return bound * float(env.grid.evs.sum()) / 1000 * (1 + ROUNDING), finished
 
 
@@ -68,7 +69,7 @@ def _plan(env: StationBiddingEnv) -> _Known:
     closed = env.action_for(0.0, 0.0)
     if not _has_buyers(env):
         return _Known(closed, 0.0)
-    all_cases, curves = _cases_and_curves(env)
+    all_cases, curves = cases(env.day), trace(env.grid, env.day)
     _, case, sold_kw = best_schedule(all_cases, curves, env.day.home_kw)
     actions = [closed, _with_best_bids(env, case.offer, case.shares(sold_kw))]
     if env.scenario.per_bus:
@@ -82,11 +83,6 @@ def _plan(env: StationBiddingEnv) -> _Known:
 
 def _has_buyers(env: StationBiddingEnv) -> bool:
     return bool(env.grid.evs.any() and cases(env.day))
-
-
-def _cases_and_curves(env: StationBiddingEnv) -> tuple[list[Case], list[Curve]]:
-    all_cases = cases(env.day)
-    return all_cases, trace(env.grid, env.day, all_cases[-1].offer)
 
 
 def _with_best_bids(env: StationBiddingEnv, offers: ArrayLike, shares: ArrayLike) -> Action:

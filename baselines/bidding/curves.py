@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from evmarkets.envs.arrays import Floats
+from evmarkets.envs.arrays import Floats, Indices
 from evmarkets.envs.bidding.clearing import clear
 from evmarkets.envs.bidding.config import HOURS
 from evmarkets.envs.bidding.day import Day
@@ -26,21 +26,21 @@ class Curve(NamedTuple):
     low: Floats  # per MWh
     high: Floats
 
-    def step_at(self, power_kw: Floats | float) -> Floats:
+    def step_at(self, power_kw: Floats | float) -> Indices:
         return np.minimum(np.searchsorted(self.top_kw, power_kw), len(self.top_kw) - 1)
 
 
-def trace(grid: Grid, day: Day, highest_offer: float) -> list[Curve]:
-    """The curve of each hour. Above the highest offer nothing earns, so steps there stay rough."""
+def trace(grid: Grid, day: Day) -> list[Curve]:
+    """The curve of each hour, up to the most that an EV can charge in it."""
     stations = day.lowest_offer.shape[1]
     most_kw = np.minimum(day.home_kw + stations * day.station_kw, day.need_kwh)
-    hours = np.arange(HOURS).repeat(2)
+    hours = np.arange(HOURS, dtype=np.float64).repeat(2)
     points = _probe(grid, day, hours, np.column_stack([0 * most_kw, most_kw]).ravel())
     # Each round may double the steps, and a large network is slow to clear.
     for _ in range(10 if len(grid.network.buses) < LARGE_NETWORK_BUSES else 4):
-        hour, power, _, slope = points
+        hour, power = points[:2]
         low, high, crossing = _between(points)
-        open_ = (hour[:-1] == hour[1:]) & (low < high) & (slope[:-1] < highest_offer)
+        open_ = (hour[:-1] == hour[1:]) & (low < high)
         if not open_.any():
             break
         added = _probe(grid, day, hour[:-1][open_], (power[:-1] + crossing)[open_])

@@ -56,8 +56,8 @@ def added_cost_bound(case: Case, curves: list[Curve], home_kw: float) -> float:
 
 def _search(case: Case, curves: list[Curve], home_kw: float) -> tuple[Floats, float] | None:
     """The best sales in whole units, and the home charging in the marginal hour."""
-    unit, last = case.left_kwh / UNITS, case.marginal_hour
-    amounts = unit * np.arange(UNITS + 1)
+    last = case.marginal_hour
+    amounts = np.linspace(0, case.left_kwh, UNITS + 1)
     # best[n] is the highest profit from selling n units in the hours so far.
     best, stages = np.r_[0.0, np.full(UNITS, -np.inf)], []
     for hour in (hour for hour in range(HOURS) if hour != last):

@@ -156,7 +156,7 @@ class BiddingScenario(Scenario):
         max_length=MAX_STATIONS,
     )
     deviation_charge_per_mwh: float = key(
-        5.0, "Added to the LMP of energy that did not clear.", "money/MWh", "ours", ge=0, le=1e5
+        2.0, "Added to the LMP of energy that did not clear.", "money/MWh", "ours", ge=0, le=1e5
     )
 
     # Days

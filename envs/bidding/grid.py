@@ -113,7 +113,7 @@ def _from_table(table: NetworkTable) -> Network:
 
     def cost(capacity_mw: float, per_mwh: tuple[float, ...]) -> Piecewise:
         width = (capacity_mw or 1.0) / len(per_mwh)
-        return Piecewise(width * np.arange(len(per_mwh) + 1), width * np.cumsum([0, *per_mwh]))
+        return Piecewise(*width * np.array([range(len(per_mwh) + 1), np.cumsum([0, *per_mwh])]))
 
     rating = np.where(lines[:, 3] == 0, np.inf, lines[:, 3])
     return Network(

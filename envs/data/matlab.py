@@ -41,7 +41,7 @@ def statements(text: str) -> Iterator[Statement]:
                 yield Statement(line, whole[:-1].strip())
             depth, start, line = 0, found.end(), line + _line_breaks(whole)
     if depth:
-        raise InputError(f"Line {line}: A bracket is never closed. The file may be cut off.")
+        raise InputError(f"Line {line}: A bracket is never closed. The file is cut off or damaged.")
 
 
 def read_table(text: str, line: int) -> Table:

@@ -50,9 +50,10 @@ def _network(tables: dict[str, Table]) -> Network:
     _refuse(branch, ~np.isin(branch.values[:, BR_STATUS], (0, 1)), "BR_STATUS must be 0 or 1")
 
     def connected(table: Table, *columns: int) -> Flags:
-        named = table.values[:, columns]
-        _refuse(table, ~np.isin(named, numbers).all(axis=1), "This bus is not in mpc.bus")
-        return np.isin(named, numbers[kinds != ISOLATED]).all(axis=1)
+        named = table.values.T[list(columns)]
+        known = np.logical_and.reduce(np.isin(named, numbers))
+        _refuse(table, ~known, "This bus is not in mpc.bus")
+        return np.logical_and.reduce(np.isin(named, numbers[kinds != ISOLATED]))
 
     running = connected(gen, GEN_BUS) & (gen.values[:, GEN_STATUS] > 0)
     closed = connected(branch, F_BUS, T_BUS) & (branch.values[:, BR_STATUS] == 1)

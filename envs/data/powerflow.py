@@ -28,7 +28,7 @@ class PowerFlow:
         self._outflow_per_radian = ends @ self._flow_per_radian
         self._shift_flow_mw = -network.mw_per_radian * network.shift_radians
         self._shift_outflow_mw = ends @ self._shift_flow_mw
-        self.limited = np.isfinite([network.min_flow_mw, network.max_flow_mw]).any(axis=0)
+        self.limited = np.isfinite(network.min_flow_mw) | np.isfinite(network.max_flow_mw)
 
         _, self.island = connected_components(abs(ends) @ abs(ends).T, directed=False)
         references = np.unique(self.island, return_index=True)[1]

@@ -116,7 +116,7 @@ def test_the_plan_meets_both_strong_duality_equalities():
 
 def test_curves_give_the_price_of_a_clearing():
     env = StationBiddingEnv(evs_per_mwh=7.5)
-    curves, evs = trace(env.grid, env.day, np.inf), env.grid.evs
+    curves, evs = trace(env.grid, env.day), env.grid.evs
     for power_kw in np.random.default_rng(0).uniform(0, 9, (20, 24)):
         lmp = clear(env.grid, env.day, power_kw[:, None] * evs / 1000).lmp[:, env.grid.fleet_bus]
         for curve, power, price in zip(curves, power_kw, lmp @ evs / evs.sum(), strict=True):
@@ -147,7 +147,7 @@ def test_climbing_from_the_plan_never_passes_the_bound(seed, per_bus, two_settle
 
 
 def test_bids_beat_bidding_the_most_and_the_gap_is_stated():
-    env, result = solved(3, scenario="two-settlement")
+    env, result = solved(3, scenario="two-settlement", deviation_charge_per_mwh=0.5)
     assert result.status == "simulated"
     assert 0 < result.decisions["gap"] < 0.01
     action = make_baseline("bilevel", env).act()

@@ -151,9 +151,9 @@ def test_an_overload_sheds_load_at_its_value():
     [
         (60, 0, 3 * 50),
         (50, 0, 3 * 50),
-        (20, 1, 2 * 20 + 55),  # the bid itself is marginal, and sets the day-ahead price
-        (10, 1, 2 * 10 + 55),
-        (9.99, 3, 3 * 55),
+        (20, 1, 2 * 20 + 52),  # the bid itself is marginal, and sets the day-ahead price
+        (10, 1, 2 * 10 + 52),
+        (9.99, 3, 3 * 52),
     ],
 )
 def test_only_energy_whose_bid_reaches_the_lmp_clears(bid, deviation_mwh, cost):
@@ -174,7 +174,7 @@ def test_two_settlements_equal_the_plain_programs(per_bus):
         _, ahead, _, cleared = plain.clearing(env, hour, outcome.home_mw[hour], bids=bids)
         _, full, _, _ = plain.clearing(env, hour, outcome.fleet_mw[hour])
         cleared = np.reshape(cleared, (10, 3)).sum(axis=1)
-        paid = cleared @ ahead[fleets] + (sold.sum(axis=1) - cleared) @ (full[fleets] + 5)
+        paid = cleared @ ahead[fleets] + (sold.sum(axis=1) - cleared) @ (full[fleets] + 2)
         assert outcome.cost[hour].sum() == pytest.approx(paid, rel=1e-4)
 
 
