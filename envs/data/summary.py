@@ -10,6 +10,7 @@ from evmarkets.envs.data.prices import read_prices
 from evmarkets.envs.errors import InputError, unknown
 
 FORMAT_VERSION = 1
+MAX_BUSES_TO_DISPATCH = 4000  # beyond it, the solve takes minutes
 
 
 def summarise(path: Path, kind: str, options: Mapping[str, Any]) -> dict[str, Any]:
@@ -45,6 +46,8 @@ def _network(path: Path, options: Mapping[str, Any]) -> dict[str, Any]:
     cost, notes = None, []
     if network.costs is None:
         notes.append("The case has no mpc.gencost, so it has no cost and cannot host a market.")
+    elif len(network.buses) > MAX_BUSES_TO_DISPATCH:
+        notes.append(f"The cost is computed only for up to {MAX_BUSES_TO_DISPATCH:,} buses.")
     elif (cost := dc_cost(network)) is None:
         notes.append("No dispatch serves this load within the limits, so there is no cost.")
     flow = PowerFlow(network)

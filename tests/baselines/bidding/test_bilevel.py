@@ -147,11 +147,17 @@ def test_climbing_from_the_plan_never_passes_the_bound(seed, per_bus, two_settle
 
 
 def test_bids_beat_bidding_the_most_and_the_gap_is_stated():
-    env, result = solved(3, scenario="two-settlement", deviation_charge_per_mwh=0.5)
+    env, result = solved(3, scenario="two-settlement")
     assert result.status == "simulated"
     assert 0 < result.decisions["gap"] < 0.01
-    action = make_baseline("bilevel", env).act()
-    assert env.outcome_of(action).profit > env.outcome_of(np.r_[action[:48], np.ones(24)]).profit
+    gains = []
+    for seed in range(10):
+        env.reset(seed=seed)
+        action = make_baseline("bilevel", env).act()
+        highest_bids = np.r_[action[:48], np.ones(24)]
+        gains.append(env.outcome_of(action).profit - env.outcome_of(highest_bids).profit)
+    assert min(gains) > -1e-4
+    assert max(gains) > 1
 
 
 def test_a_proof_out_of_time_loosens_only_the_bound(monkeypatch):

@@ -172,10 +172,14 @@ def test_what_is_not_understood_is_refused_with_its_line(inspect, text, message)
         inspect(text)
 
 
-def test_a_case_over_the_limit_is_refused(inspect):
-    rows = "".join(f"{bus} 1 0 0 0 0 1 1 0 100 1 1.1 0.9;\n" for bus in range(100, 15_100))
+def test_a_large_case_has_no_cost_and_a_larger_one_is_refused(inspect):
+    def with_more_buses(count):
+        rows = "".join(f"{100 + bus} 1 0 0 0 0 1 1 0 100 1 1.1 0.9;\n" for bus in range(count))
+        return changed("mpc.bus = [\n", "mpc.bus = [\n" + rows)
+
+    assert "up to 4,000 buses" in inspect(with_more_buses(3998))["notes"][0]
     with pytest.raises(InputError, match="15,004 rows, and the limit is 15,000"):
-        inspect(changed("mpc.bus = [\n", "mpc.bus = [\n" + rows))
+        inspect(with_more_buses(15_000))
 
 
 @settings(max_examples=200)
