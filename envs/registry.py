@@ -42,7 +42,10 @@ class Entry:
         return getattr(import_module(module), name)
 
 
-ENTRIES = (Entry("StationPricing", 0, "pricing", "evmarkets.envs.pricing.env:StationPricingEnv"),)
+ENTRIES = (
+    Entry("StationPricing", 0, "pricing", "evmarkets.envs.pricing.env:StationPricingEnv"),
+    Entry("StationBidding", 0, "bidding", "evmarkets.envs.bidding.env:StationBiddingEnv"),
+)
 
 
 def register_all() -> None:

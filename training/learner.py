@@ -38,6 +38,7 @@ class Learner:
             norm_obs=agent.normalise_observations,
             norm_reward=agent.normalise_rewards,
             clip_obs=OBSERVATION_CLIP,
+            clip_reward=np.inf,  # a reward far above its spread would be clipped to a constant
             gamma=0.0,  # rewards are scaled by their own spread
         )
         self.model = self._restore(record, resume_from) if resume_from else self._build(record)
