@@ -1,0 +1,128 @@
+"""Bidders: honest, absent, and three that game the mechanism."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from evmarkets.baselines.base import Baseline, Report, Solved
+from evmarkets.baselines.storage.response import Response, best_response, overstated
+from evmarkets.baselines.storage.season import Season
+from evmarkets.envs.arrays import Floats
+from evmarkets.envs.storage.bidder_env import StorageBidderEnv
+from evmarkets.envs.storage.bidder_rules import COUNTS
+from evmarkets.envs.storage.program import best_dispatch
+from evmarkets.envs.storage.system import KWH_PER_MWH
+
+_GAP = 1e-7  # as a share of the bound, within which a value meets it
+
+
+class StayOut(Baseline[StorageBidderEnv]):
+    def act(self) -> ArrayLike:
+        return self.env.report_action(None)
+
+    def solve(self, episodes: int, report: Report = lambda share, news: None) -> Solved:
+        return Solved(0.0, None, "exact", {"takes_part": False})
+
+
+class Truthful(Baseline[StorageBidderEnv]):
+    """Reports its true distribution and each true deadline. The other bidders vary on it."""
+
+    def distribution(self) -> Floats:
+        return self.env.rules.answers.truth
+
+    def departure(self, deadline: int) -> int:
+        return deadline
+
+    @cached_property
+    def season(self) -> Season | None:
+        return Season(self.env.rules, self.distribution())
+
+    def act(self) -> ArrayLike:
+        if self.env.day:
+            return self.env.departure_action(self.departure(self.env.deadline))
+        return self.season.action if self.season else self.env.report_action(None)
+
+    def decisions(self) -> dict[str, Any]:
+        if self.season is None:
+            return {"takes_part": False}
+        return {
+            "takes_part": True,
+            "report": self.season.report.round(7).tolist(),
+            "dispatch_kwh": self.season.prospect.dispatch_kwh.tolist(),
+            "day_ahead_payment": self.season.payment,
+        }
+
+    def solve(self, episodes: int, report: Report = lambda share, news: None) -> Solved:
+        if self.env.rules.answers.ev.others.sampled:
+            return super().solve(episodes, report)
+        return self.expectation()
+
+    def expectation(self) -> Solved:
+        season = self.season
+        assert season is not None
+        departures = np.array([self.departure(slot) for slot in range(len(season.truth))])
+        means = {
+            "expected_fines": season.expected_fines(departures),
+            "system_cost_per_day": float(season.truth @ season.prospect.system_cost[departures]),
+        }
+        value = season.earnings(departures) - means["expected_fines"]
+        return Solved(value, None, "exact", self.decisions() | means)
+
+
+class LeaveEarly(Truthful):
+    """Example 1: reports its true distribution, and then leaves after the first slot every day."""
+
+    def departure(self, deadline: int) -> int:
+        return 0
+
+
+class Overstate(Truthful):
+    """Claims to stay until the end more often than it does, and leaves truthfully."""
+
+    def distribution(self) -> Floats:
+        return overstated(super().distribution(), self.env.scenario.overstatement)
+
+
+class BestResponse(Truthful):
+    """The best report on a grid, and the best departures given the counts so far."""
+
+    @cached_property
+    def response(self) -> Response:
+        return best_response(self.env.scenario)
+
+    @cached_property
+    def season(self) -> Season | None:
+        return self.response.season
+
+    def departure(self, deadline: int) -> int:
+        return self.response.departure(deadline, self.env.block(COUNTS))
+
+    def decisions(self) -> dict[str, Any]:
+        response = self.response
+        search = {"report_grid": response.grid or None, "reports_tried": response.reports_tried}
+        return super().decisions() | search | {"restricted": response.restricted}
+
+    def expectation(self) -> Solved:
+        value, bound = self.response.value, self.episode_bound()
+        status = "optimal" if value >= bound * (1 - _GAP) else "exact"
+        return Solved(value, bound, status, self.decisions())
+
+    def episode_bound(self) -> float:
+        return self.env.scenario.season_days * self._daily_bound
+
+    @cached_property
+    def _daily_bound(self) -> float:
+        """No report saves the system more than always staying does (Lemma 2).
+
+        The settlement makes that saving the EV's whole gain. Without it, the EV may also leave
+        with a full battery.
+        """
+        scenario, ev = self.env.scenario, self.env.rules.answers.ev
+        full_battery = ev.capacity_kwh * scenario.ev_value / KWH_PER_MWH
+        if scenario.payments == "none":
+            return float(full_battery)
+        staying = ev.others.with_ev(ev.capacity_kwh, np.eye(scenario.slots)[-1])
+        saving = ev.plan_without.cost - best_dispatch(ev.system, staying).bound
+        return float(saving + full_battery * (scenario.payments == "vcg"))

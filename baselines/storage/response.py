@@ -1,0 +1,88 @@
+"""The bidder's best response: a search over reports, each with its best way to leave."""
+
+import warnings
+from functools import lru_cache
+from itertools import combinations_with_replacement
+from math import comb
+
+import numpy as np
+
+from evmarkets.baselines.storage.season import Counts, Season
+from evmarkets.envs.arrays import Floats
+from evmarkets.envs.errors import InputWarning
+from evmarkets.envs.storage.bidder_rules import BidderRules
+from evmarkets.envs.storage.config import BidderScenario
+
+MAX_REPORTS = 2000
+MAX_SOLVED_REPORTS = 50  # where each needs its own solve of (9)
+_TIE = 1e-9
+
+
+def overstated(truth: Floats, share: float) -> Floats:
+    """The truth, with this share of it moved to the last slot."""
+    return (1 - share) * truth + share * np.eye(len(truth))[-1]
+
+
+class Response:
+    """The best plan among those tried. `season` is None if that is to stay out.
+
+    Where fines link the days and their counts are too many to list, the search is `restricted`
+    to overstating and then leaving truthfully.
+    """
+
+    def __init__(self, rules: BidderRules) -> None:
+        slots, days = rules.scenario.slots, rules.scenario.season_days
+        self.restricted = bool(rules.fines.any()) and not Counts.fit(slots, days)
+        self._counts = Counts(slots, days) if rules.fines.any() and not self.restricted else None
+        self.grid = 0 if self.restricted else _grid(rules)
+        reports = [overstated(rules.answers.truth, tenths / 10) for tenths in range(11)]
+        if self.grid:
+            totals = list(combinations_with_replacement(range(self.grid + 1), slots - 1))
+            reports += list(np.diff(totals, prepend=0, append=self.grid) / self.grid)
+        self.reports_tried, self.value = len(reports), 0.0
+        self.season: Season | None = None
+        for season in (Season(rules, report) for report in reports):
+            if season.unfined_value() > self.value + _TIE:
+                value = self._value_of(season)
+                if value > self.value + _TIE:
+                    self.season, self.value = season, value
+        if self._counts and self.season:
+            self._values = self._counts.best_values(self.season)
+
+    def departure(self, deadline: int, counts: Floats) -> int:
+        """The best slot to report. Among equals it is the nearest to the truth, or the earlier."""
+        if self.restricted or self.season is None:
+            return deadline
+        worth = self.season.utilities[deadline]
+        if self._counts:
+            worth = worth + self._counts.after_each_report(self._values, counts)
+        (best,) = np.nonzero(worth >= worth.max() - _TIE)
+        return int(best[np.argmin(abs(best - deadline))])
+
+    def _value_of(self, season: Season) -> float:
+        if self.restricted:
+            on_time = np.arange(len(season.truth), dtype=np.int32)
+            return season.earnings(on_time) - season.expected_fines(on_time)
+        if self._counts:
+            return float(self._counts.best_values(season)[0])
+        return season.unfined_value()
+
+
+def _grid(rules: BidderRules) -> int:
+    """`report_grid`, or the finest grid below it that is small enough."""
+    most = MAX_SOLVED_REPORTS if rules.answers.table is None else MAX_REPORTS
+    grids = range(rules.scenario.report_grid, 0, -1)
+    return next(grid for grid in grids if comb(grid + rules.scenario.slots - 1, grid) <= most)
+
+
+@lru_cache(maxsize=4)
+def best_response(scenario: BidderScenario) -> Response:
+    response = Response(BidderRules(scenario))
+    if response.restricted:
+        warnings.warn(
+            f"A season of {scenario.season_days:,} days and {scenario.slots} slots is too long for "
+            "best-response's dynamic program. It only overstates, and leaves truthfully.",
+            InputWarning,
+            stacklevel=2,
+        )
+    return response

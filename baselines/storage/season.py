@@ -1,0 +1,137 @@
+"""What a report is worth to the bidder over a season, computed without simulation."""
+
+from itertools import combinations_with_replacement
+from math import comb
+
+import numpy as np
+from numba import njit
+from scipy.special import comb as combs
+from scipy.special import gammaln, xlogy
+
+from evmarkets.envs.arrays import Floats, Indices
+from evmarkets.envs.storage.bidder_env import report_action
+from evmarkets.envs.storage.bidder_rules import BidderRules, daily_accounts, read_report
+from evmarkets.envs.storage.payments import Prospect, strays
+
+MAX_COUNT_WORK = 100_000_000  # histories of counts, times slots squared
+
+
+class Season:
+    """One report, as the environment reads it from a float32 action, and its terms."""
+
+    def __init__(self, rules: BidderRules, distribution: Floats) -> None:
+        scenario, answers = rules.scenario, rules.answers
+        self.truth, self.windows, self.fines = answers.truth, rules.windows, rules.fines
+        self.action = report_action(distribution, scenario.slots)
+        self.report = np.zeros(scenario.slots)
+        read_report(self.action.astype(np.float64), self.report)
+        self.prospect = Prospect._make(part[0] for part in answers.to(self.report[None]))
+        payment, expected = map(float, answers.ev.day_ahead(self.prospect, self.report))
+        self.payment = 0.0 if scenario.payments == "none" else payment
+        # A day's expected utility before fines, by true and by reported deadline.
+        self.utilities = np.zeros((scenario.slots, scenario.slots))
+        terms = scenario.missed_deadline_cost, scenario.payments == "full"
+        for true, reported in np.ndindex(self.utilities.shape):
+            value = self.prospect.energy_value[reported]
+            revenue, *_, delay = daily_accounts(
+                self.payment, expected, value, reported > true, *terms
+            )
+            self.utilities[true, reported] = revenue - delay
+
+    def unfined_value(self) -> float:
+        """The most that the season could earn if there were no fines."""
+        return len(self.fines) * float(self.truth @ self.utilities.max(axis=1))
+
+    def earnings(self, departures: Indices) -> float:
+        """The expected return, before fines, of always reporting `departures[true deadline]`."""
+        daily = self.truth @ self.utilities[np.arange(len(departures)), departures]
+        return len(self.fines) * float(daily)
+
+    def expected_fines(self, departures: Indices) -> float:
+        frequencies = np.bincount(departures, self.truth, len(departures))
+        return float(
+            sum(
+                fine * _chance_to_stray(day, frequencies, self.report, self.windows[day - 1])
+                for day, fine in enumerate(self.fines, start=1)
+                if fine
+            )
+        )
+
+
+def _chance_to_stray(day: int, frequencies: Floats, report: Floats, window: float) -> float:
+    """The probability of (12). Multinomial counts are Poisson counts, given their sum."""
+    reach = int(8 * np.sqrt(day)) + 20  # further from the mean lies less than rounding error
+    means = day * frequencies[:, None]
+    counts = np.floor(means) + np.arange(-reach, reach)
+    whole = np.maximum(counts, 0)
+    poisson = np.exp(xlogy(whole, means) - means - gammaln(whole + 1)) * (counts >= 0)
+    within = poisson * ~strays(counts, day, report[:, None], window)
+    sums = np.fft.irfft(np.fft.rfft([within, poisson]).prod(axis=1))
+    inside, anywhere = sums[:, int(day - counts[:, 0].sum()) % (2 * reach)]
+    return min(max(1 - inside / anywhere, 0.0), 1.0)
+
+
+class Counts:
+    """Numbers every way to have reported each slot so many times, up to the season's length.
+
+    The last slot's count follows from the day, so the ways of one day begin those of the next.
+    """
+
+    def __init__(self, slots: int, days: int) -> None:
+        totals = np.array(list(combinations_with_replacement(range(days + 1), slots - 1)))
+        totals = totals[np.argsort(self._rank(totals))]
+        self.counts = np.diff(totals, prepend=0)
+        raised = np.arange(slots - 1) >= np.arange(slots)[:, None]
+        self.successors = self._rank(totals[:, None] + raised)  # (ways, slot that is reported)
+        self.starts = np.cumsum([0, *(comb(day + slots - 1, day) for day in range(days + 1))])
+
+    @staticmethod
+    def fit(slots: int, days: int) -> bool:
+        return comb(days + slots, slots) * slots**2 <= MAX_COUNT_WORK
+
+    @staticmethod
+    def _rank(totals: Indices) -> Indices:
+        """Running totals in the combinatorial number system."""
+        places = np.arange(totals.shape[-1])
+        return np.rint(combs(totals + places, places + 1)).sum(axis=-1).astype(np.int32)
+
+    def best_values(self, season: Season) -> Floats:
+        """For each day and its counts: the best expected return after it, less that day's fine."""
+        terms = season.truth, season.report, season.utilities, season.windows, season.fines
+        return _backwards(self.counts, self.successors, self.starts, *terms)
+
+    def after_each_report(self, values: Floats, counts: Floats) -> Floats:
+        """The entries of `best_values` to which one more day can lead."""
+        way = self._rank(np.cumsum(counts)[:-1].astype(np.int32))
+        return values[self.starts[int(counts.sum()) + 1] + self.successors[way]]
+
+
+@njit(cache=True)
+def _backwards(
+    counts: Indices,
+    successors: Indices,
+    starts: Indices,
+    truth: Floats,
+    report: Floats,
+    utilities: Floats,
+    windows: Floats,
+    fines: Floats,
+) -> Floats:
+    values, slots = np.zeros(starts[-1]), len(truth)
+    for day in range(len(fines), -1, -1):
+        for way in range(starts[day + 1] - starts[day]):
+            value, left = 0.0, day
+            for slot in range(slots if day else 0):
+                count = counts[way, slot] if slot < slots - 1 else left
+                left -= count
+                if strays(count, day, report[slot], windows[day - 1]):
+                    value = -fines[day - 1]
+                    break
+            for true in range(slots if day < len(fines) else 0):
+                best = -np.inf
+                for reported in range(slots):
+                    later = values[starts[day + 1] + successors[way, reported]]
+                    best = max(best, utilities[true, reported] + later)
+                value += truth[true] * best
+            values[starts[day] + way] = value
+    return values

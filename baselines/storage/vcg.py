@@ -1,0 +1,38 @@
+"""Every EV's VCG payment (10) when all report truthfully."""
+
+from typing import Any
+
+from evmarkets.baselines.base import Report
+from evmarkets.envs.arrays import Floats
+from evmarkets.envs.storage.config import WORK_PER_SCENARIO, StorageScenario
+from evmarkets.envs.storage.fleet import Fleet
+from evmarkets.envs.storage.payments import Participant
+from evmarkets.envs.storage.system import System
+
+
+def vcg_payments(
+    scenario: StorageScenario,
+    system: System,
+    fleet: Fleet,
+    dispatch_kwh: Floats,
+    report: Report = lambda share, news: None,
+) -> dict[str, Any]:
+    """Each EV's payment and utility a day, as decisions. Equal EVs share one solve of (9)."""
+    kinds = fleet.kinds()
+    distinct = sorted(set(kinds))
+    most = scenario.most_outcomes(solves=len(distinct) or 1)
+    if len(distinct) * most * scenario.work_per_outcome > 10 * WORK_PER_SCENARIO:
+        return {"payments_are": "left out: too many different EVs for a market of this size"}
+    payments, utilities, sampled = {}, {}, False
+    for ev in distinct:
+        report(len(payments) / len(distinct), "payments")
+        others = fleet.without(ev).outcomes(most)
+        own = Participant(system, others, fleet.capacities_kwh[ev], dispatch_kwh)
+        payment, value = own.day_ahead(own.prospect(dispatch_kwh), fleet.distributions[ev])
+        payments[ev], utilities[ev] = float(payment), float(payment + value)
+        sampled |= others.sampled
+    return {
+        "vcg_payments": [payments[kind] for kind in kinds],
+        "ev_utilities": [utilities[kind] for kind in kinds],
+        "payments_are": "sampled" if sampled else "exact",
+    }

@@ -1,0 +1,1 @@
+"""The storage market of Satchidanandan and Dahleh. Equation numbers are theirs."""

@@ -1,0 +1,309 @@
+"""The scenario keys of the storage market."""
+
+import math
+from typing import Annotated, Any, ClassVar, Literal, Self
+
+import numpy as np
+from pydantic import BeforeValidator, Field, field_validator, model_validator
+
+from evmarkets.envs.arrays import Floats
+from evmarkets.envs.errors import unknown
+from evmarkets.envs.scenario import Scenario
+from evmarkets.envs.settings import key
+
+MAX_SLOTS = 48
+MAX_EVS = 500
+MAX_FLEET_STEPS = 2000
+MAX_DISPATCH_STEPS = 1_000_000  # a float32 action can still name each one
+MAX_SEASON_DEADLINES = 1_000_000
+# One unit of work takes about ten nanoseconds. See `work_per_outcome`.
+WORK_PER_SCENARIO, WORK_PER_EPISODE = 2_000_000_000, 20_000_000
+FEWEST_SAMPLES = 100
+ROUNDING = 5e-5  # of one probability that is printed with four decimals
+
+# Table I
+PROFILES = {
+    "A": (0.2, 0.2, 0.2, 0.2, 0.2),
+    "B": (0.0770, 0.2442, 0.0783, 0.0716, 0.5290),
+    "C": (0.0378, 0.2430, 0.1449, 0.5683, 0.0059),
+    "D": (0.0212, 0.0462, 0.1019, 0.2061, 0.6245),
+    "E": (0.0, 0.0, 0.0, 0.0, 1.0),
+}
+
+
+def _named_profile(value: Any) -> Any:
+    if isinstance(value, str) and value not in PROFILES:
+        raise ValueError(str(unknown("profile", value, PROFILES)).removesuffix("."))
+    if isinstance(value, int | float):
+        raise ValueError("it needs one list for each EV, as in [[0.5, 0.5]]")
+    return PROFILES[value] if isinstance(value, str) else value
+
+
+def _no_switch(value: Any) -> Any:
+    if isinstance(value, bool):
+        raise ValueError("it must be a number")
+    return value
+
+
+Number = Annotated[float, BeforeValidator(_no_switch)]
+Energy = Annotated[Number, Field(ge=0, le=1e6)]
+Capacity = Annotated[Number, Field(ge=0.001, le=1e6)]
+Cost = Annotated[Number, Field(ge=-1e5, le=1e5)]
+Probability = Annotated[Number, Field(ge=0, le=1)]
+Distribution = Annotated[tuple[Probability, ...], BeforeValidator(_named_profile)]
+
+
+class StorageScenario(Scenario):
+    """What both environments share. Keys marked "paper" have the values of Table I."""
+
+    # The grid
+    demand_kwh: tuple[Energy, ...] = key(
+        (36.7387, 38.5138, 56.6975, 73.9188, 57.6061),
+        f"Demand in each of 2 to {MAX_SLOTS} slots, 0 to 1,000,000.",
+        "kWh",
+        "paper",
+        min_length=2,
+        max_length=MAX_SLOTS,
+    )
+    generator_cost: tuple[Cost, ...] = key(
+        (12.4198, 18.8367, 19.1754, 31.0088, 33.3978),
+        "The generator's cost in each slot, −100,000 to 100,000.",
+        "$/MWh",
+        "paper",
+    )
+    reserve_cost: tuple[Cost, ...] = key(
+        (27.8936, 28.2861, 29.3702, 30.5788, 34.3765),
+        "The reserves' cost in each slot, in the same range. It also weighs a squared surplus.",
+        "$/MWh",
+        "paper",
+    )
+    energy_step_kwh: float = key(
+        10.0, "Dispatch and battery levels are multiples of this.", "kWh", "paper", ge=0.001, le=1e6
+    )
+    continuous: bool = key(False, "Allow any dispatch and any battery level instead.", "", "paper")
+    max_dispatch_kwh: float | None = key(
+        None,
+        "The generator's limit in a slot. If unset, that slot's demand plus the fleet's capacity.",
+        "kWh",
+        "ours",
+        ge=0,
+        le=1e7,
+    )
+    dispatch_options_kwh: tuple[tuple[Energy, ...], ...] = key(
+        (),
+        "If not empty, the only dispatches allowed: up to 1,000 lists with an energy per slot.",
+        "kWh",
+        "paper",
+        max_length=1000,
+    )
+
+    # The fleet
+    deadline_distributions: tuple[Distribution, ...] = key(
+        (PROFILES["D"],) * 4,
+        'For each EV, the probability of each slot being its last, or a profile "A" to "E".',
+        "",
+        "paper",
+        max_length=MAX_EVS,
+    )
+    evs: int | None = key(
+        None,
+        "Make this many EVs, by taking the listed distributions in turn.",
+        "",
+        "ours",
+        ge=0,
+        le=MAX_EVS,
+    )
+    capacity_kwh: tuple[Capacity, ...] = key(
+        (10.0,), "Each EV's battery, 0.001 to 1,000,000. One number serves all.", "kWh", "paper"
+    )
+    ev_value: float = key(
+        1.0, "What an EV gains from energy that it leaves with.", "$/MWh", "paper", ge=0, le=1e5
+    )
+    max_outcomes: int = key(
+        200_000,
+        "Sample deadlines that can fall in more ways than this. Large markets have a lower limit.",
+        "",
+        "ours",
+        ge=FEWEST_SAMPLES,
+        le=200_000,
+    )
+
+    @property
+    def slots(self) -> int:
+        return len(self.demand_kwh)
+
+    @property
+    def fleet_size(self) -> int:
+        return len(self.deadline_distributions) if self.evs is None else self.evs
+
+    @property
+    def step_kwh(self) -> float:
+        """Zero stands for continuous levels."""
+        return 0.0 if self.continuous else self.energy_step_kwh
+
+    @property
+    def capacities_kwh(self) -> Floats:
+        return np.resize(np.array(self.capacity_kwh), self.fleet_size)
+
+    @property
+    def distributions(self) -> Floats:
+        """(EVs, slots), with rounding errors normalised away."""
+        listed = np.array(self.deadline_distributions).reshape(-1, self.slots)
+        return np.resize(listed / listed.sum(axis=1, keepdims=True), (self.fleet_size, self.slots))
+
+    @property
+    def plans_once(self) -> bool:
+        """Whether one solution of (9) serves every episode, so that it may take a while."""
+        return False
+
+    @property
+    def work_per_outcome(self) -> int:
+        """About what each way in which the deadlines can fall adds to solving (9)."""
+        steps = 200 if self.continuous else round(self.capacities_kwh.sum() / self.step_kwh) + 10
+        return (len(self.dispatch_options_kwh) or self.slots**2) * self.slots * steps
+
+    def most_outcomes(self, solves: int = 1) -> int:
+        """The size past which (9) is sampled, if it is to be solved this many times."""
+        work = WORK_PER_SCENARIO if self.plans_once else WORK_PER_EPISODE
+        return min(max(work // solves // self.work_per_outcome, FEWEST_SAMPLES), self.max_outcomes)
+
+    @field_validator("capacity_kwh", mode="before")
+    @classmethod
+    def _one_number_for_all_evs(cls, value: Any) -> Any:
+        return (value,) if isinstance(value, int | float) else value
+
+    @model_validator(mode="after")
+    def _lists_agree(self) -> Self:
+        lists = {"generator_cost": self.generator_cost, "reserve_cost": self.reserve_cost}
+        for name in ("deadline_distributions", "dispatch_options_kwh"):
+            lists |= {f"{name}[{index}]": row for index, row in enumerate(getattr(self, name))}
+        for name, values in lists.items():
+            if len(values) != self.slots:
+                raise ValueError(
+                    f"{name} has {len(values)} values and demand_kwh has {self.slots}: "
+                    "each needs one for every slot"
+                )
+        for index, row in enumerate(self.deadline_distributions):
+            if abs(sum(row) - 1) > ROUNDING * self.slots + 1e-12:
+                raise ValueError(f"deadline_distributions[{index}] sums to {sum(row):.6g}, not 1")
+        if self.evs and not self.deadline_distributions:
+            raise ValueError(f"evs = {self.evs} needs at least one of deadline_distributions")
+        if len(self.capacity_kwh) not in (1, self.fleet_size):
+            raise ValueError(
+                f"capacity_kwh has {len(self.capacity_kwh)} values for {self.fleet_size} EVs"
+            )
+        highest = max(map(max, self.dispatch_options_kwh), default=0.0)
+        if self.max_dispatch_kwh is not None and highest > self.max_dispatch_kwh:
+            raise ValueError(f"dispatch_options_kwh holds {highest:g}, above max_dispatch_kwh")
+        return self
+
+    @model_validator(mode="after")
+    def _energies_fit_the_step(self) -> Self:
+        if self.continuous:
+            return self
+        step, way_out = self.energy_step_kwh, "Change the step, or set continuous = true"
+        for capacity in self.capacities_kwh:
+            if not math.isclose(capacity / step, round(capacity / step), rel_tol=1e-12):
+                raise ValueError(
+                    f"capacity_kwh {capacity:g} is not a multiple of energy_step_kwh {step:g}. "
+                    f"{way_out}"
+                )
+        fleet_steps = min(MAX_FLEET_STEPS, WORK_PER_EPISODE // self.slots**3)
+        for name, energy_kwh, most in (
+            ("The fleet's capacity_kwh", self.capacities_kwh.sum(), fleet_steps),
+            ("demand_kwh", max(self.demand_kwh), MAX_DISPATCH_STEPS),
+            ("max_dispatch_kwh", self.max_dispatch_kwh or 0.0, MAX_DISPATCH_STEPS),
+        ):
+            if round(energy_kwh / step) > most:
+                raise ValueError(
+                    f"{name} is {energy_kwh / step:,.0f} times energy_step_kwh, and the limit is "
+                    f"{most:,}. {way_out}"
+                )
+        return self
+
+
+class OperatorScenario(StorageScenario):
+    env_name: ClassVar[str] = "StorageOperator"
+
+    demand_spread: float = key(
+        0.0,
+        "Each episode scales each slot's demand by a uniform factor this far from 1 at most.",
+        "",
+        "paper",
+        ge=0,
+        le=1,
+    )
+    cost_spread: float = key(
+        0.0, "The same for each slot's two costs, independently.", "", "paper", ge=0, le=1
+    )
+    deadline_spread: float = key(
+        0.0,
+        "Each episode draws a distribution uniformly, and mixes this share of it into every EV's.",
+        "",
+        "paper",
+        ge=0,
+        le=1,
+    )
+
+    @property
+    def plans_once(self) -> bool:
+        return not (self.demand_spread or self.cost_spread or self.deadline_spread)
+
+
+class BidderScenario(StorageScenario):
+    env_name: ClassVar[str] = "StorageBidder"
+
+    bidder: int = key(
+        0, "The agent's EV, counted from 0. The others are truthful.", "", "ours", ge=0, le=MAX_EVS
+    )
+    season_days: int = key(30, "Days in an episode.", "d", "ours", ge=1, le=10_000)
+    payments: Literal["full", "vcg", "none"] = key(
+        "full",
+        "The VCG payment (10) with the settlement (16), without it, or neither.",
+        "",
+        "paper",
+    )
+    window_exponent: float = key(
+        1.0, "γ in the window (14). Theorem 1 needs more than 0.5.", "", "ours", gt=0, le=100
+    )
+    first_fine_day: int = key(
+        10, "L_r: nobody is fined before this day.", "d", "ours", ge=2, le=100_000
+    )
+    fine_scale: float = key(
+        0.01, "The fine J_p on day l is this × l to a power.", "$", "ours", ge=0, le=1e6
+    )
+    fine_exponent: float = key(
+        1.5, "That power. Theorem 1 needs more than 1.", "", "ours", ge=0, le=4
+    )
+    missed_deadline_cost: float = key(
+        10.0, "J_m: an EV's cost of staying past its deadline.", "$", "ours", ge=0, le=1e6
+    )
+
+    # The baselines
+    overstatement: float = key(
+        0.2,
+        "The share of its report that `overstate` moves to the last slot.",
+        "",
+        "ours",
+        ge=0,
+        le=1,
+    )
+    report_grid: int = key(
+        10,
+        "`best-response` tries probabilities in steps of 1 over this.",
+        "",
+        "ours",
+        ge=1,
+        le=1000,
+    )
+
+    @model_validator(mode="after")
+    def _bidder_and_season_fit(self) -> Self:
+        if self.bidder >= self.fleet_size:
+            raise ValueError(
+                f"bidder = {self.bidder} needs at least {self.bidder + 1} EVs, and "
+                f"deadline_distributions and evs give {self.fleet_size}"
+            )
+        if self.season_days * self.fleet_size > MAX_SEASON_DEADLINES:
+            raise ValueError(f"season_days times the EVs must not pass {MAX_SEASON_DEADLINES:,}")
+        return self

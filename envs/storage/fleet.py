@@ -1,0 +1,83 @@
+"""The EVs, and the ways in which their deadlines can fall."""
+
+from typing import NamedTuple, Self
+
+import numpy as np
+from numba import njit
+
+from evmarkets.envs.arrays import Floats
+from evmarkets.envs.storage.config import StorageScenario
+
+MAX_SAMPLES = 5000
+
+
+class Outcomes(NamedTuple):
+    """Costs depend only on the capacity that leaves in each slot, not on whose it is."""
+
+    leaving_kwh: Floats  # (outcomes, slots)
+    probabilities: Floats
+    sampled: bool = False
+
+    def with_ev(self, capacity_kwh: float, distribution: Floats) -> "Outcomes":
+        """These outcomes and one more EV, with equal rows merged."""
+        (slots,) = np.nonzero(distribution)
+        added = capacity_kwh * np.eye(len(distribution))[slots]
+        leaving = (added[:, None] + self.leaving_kwh).reshape(-1, len(distribution))
+        probabilities = np.outer(distribution[slots], self.probabilities).ravel()
+        # Big-endian rows sort as bytes as they would as numbers. Each slot's rows are thus in
+        # order already, which a stable sort only has to merge.
+        rows = leaving.round(9).astype(">f8").view(f"S{8 * len(distribution)}").ravel()
+        _, first, merged = np.unique(rows, return_index=True, return_inverse=True)
+        return Outcomes(leaving[first], np.bincount(merged, probabilities), self.sampled)
+
+
+class Fleet(NamedTuple):
+    capacities_kwh: Floats  # (EVs,)
+    distributions: Floats  # (EVs, slots)
+
+    @classmethod
+    def of(cls, scenario: StorageScenario) -> Self:
+        return cls(scenario.capacities_kwh, scenario.distributions)
+
+    def without(self, ev: int) -> "Fleet":
+        """The EV stays on with no battery, so that samples give the others the same deadlines."""
+        present = np.arange(len(self.capacities_kwh)) != ev
+        return Fleet(self.capacities_kwh * present, self.distributions)
+
+    def kinds(self) -> list[int]:
+        """For each EV, the first one that is just like it."""
+        first: dict[bytes, int] = {}
+        rows = np.column_stack(self)
+        return [first.setdefault(row.tobytes(), ev) for ev, row in enumerate(rows)]
+
+    def every_outcome(self, most: int) -> Outcomes | None:
+        """None if there are more than `most`."""
+        outcomes = Outcomes(np.zeros((1, self.distributions.shape[1])), np.ones(1))
+        for capacity_kwh, distribution in zip(*self, strict=True):
+            if capacity_kwh:
+                outcomes = outcomes.with_ev(capacity_kwh, distribution)
+            if len(outcomes.probabilities) > most:
+                return None
+        return outcomes
+
+    def sample(self, most: int, seed: int) -> Outcomes:
+        count, slots = min(most, MAX_SAMPLES), self.distributions.shape[1]
+        rng, leaving = np.random.default_rng(seed), np.zeros((count, slots))
+        for capacity_kwh, distribution in zip(*self, strict=True):
+            leaving[np.arange(count), rng.choice(slots, count, p=distribution)] += capacity_kwh
+        return Outcomes(leaving, np.full(count, 1 / count), sampled=True)
+
+    def outcomes(self, most: int) -> Outcomes:
+        """Every outcome if there are at most so many, or else a sample that is always the same."""
+        return self.every_outcome(most) or self.sample(most, seed=0)
+
+
+@njit(cache=True)
+def drawn_deadline(distribution: Floats, chance: float) -> int:
+    """The slot, counted from 0, that a uniform number picks."""
+    deadline = 0
+    for slot in range(len(distribution)):
+        if chance >= 0 and distribution[slot] > 0:
+            deadline = slot
+        chance -= distribution[slot]
+    return deadline

@@ -1,0 +1,92 @@
+"""`StorageOperator-v0`: a system operator meets a day's demand with the help of parked EVs."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from evmarkets.envs.arrays import Floats
+from evmarkets.envs.batched import BatchedEnv
+from evmarkets.envs.storage import operator_rules as rows
+from evmarkets.envs.storage.config import OperatorScenario
+from evmarkets.envs.storage.dial import dial_for
+from evmarkets.envs.storage.fleet import Fleet
+from evmarkets.envs.storage.operator_rules import OperatorRules
+from evmarkets.envs.storage.system import System
+from evmarkets.envs.vector import MarketVectorEnv
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class StorageOperatorEnv(BatchedEnv[OperatorScenario, OperatorRules]):
+    """The operator's problem (9) in the storage market of Satchidanandan and Dahleh.
+
+    The first step fixes the generator's dispatch, knowing only how the EVs' deadlines are
+    distributed. The deadlines are then revealed, and each further step sets the batteries in one
+    slot. Reserves cover what is lacking or left over.
+
+    Action: a dispatch for each slot, read in the first step; then the energy to keep in EVs that
+    stay, and to hand over to EVs that leave. For each, -1 is nothing, 1 is the most allowed, and 0
+    follows the demand. `dispatch_action` and `battery_action` give the actions for energies.
+
+    Observation: the slot, demand, costs, the fleet's expected and reported capacity, and the
+    energy at hand (see `observation_names`).
+
+    Reward: minus the cost (5): the value of energy that EVs leave with, less the bills of the
+    generator and the reserves.
+
+    Start: the day before, with empty batteries. End: after the last slot.
+    """
+
+    scenario_class = OperatorScenario
+    rules_class = OperatorRules
+
+    @property
+    def day(self) -> Floats:
+        """The state, with the rows of `operator_rules`. Deadlines are secret until dispatch."""
+        return self.batch.state.reshape(rows.ROWS, -1)
+
+    @property
+    def slot(self) -> int:
+        """The slot that waits for an action, counted from 0. It is -1 the day before."""
+        return int(self.day[rows.PROGRESS, 0]) - 1
+
+    def system(self) -> System:
+        """This episode's demand, costs and limits."""
+        today = self.day[[rows.DEMAND, rows.GENERATOR, rows.RESERVE, rows.LIMIT]]
+        return System._make((*today, *self.rules.system[len(today) :]))
+
+    def fleet(self) -> Fleet:
+        """This episode's EVs."""
+        capacities_kwh, own = self.rules.fleet
+        share = self.scenario.deadline_spread
+        return Fleet(capacities_kwh, rows.mixed(own, self.day[rows.MIXED_IN], share))
+
+    def dispatch_action(self, dispatch_kwh: ArrayLike) -> NDArray[np.float32]:
+        """The first step's action for this dispatch, or the nearest that is allowed."""
+        energies = np.asarray(dispatch_kwh), self.day[rows.DEMAND], self.day[rows.LIMIT]
+        dials = [dial_for(*slot) for slot in zip(*energies, strict=True)]
+        return np.array([*dials, 0, 0], np.float32)
+
+    def battery_action(self, keep_kwh: float, hand_over_kwh: float) -> NDArray[np.float32]:
+        """The action that ends this slot with these energies in staying and in leaving EVs."""
+        day, slot = self.day, self.slot
+        spare_kwh, action = rows.spare_kwh(day, slot), np.zeros(day.shape[1] + 2, np.float32)
+        action[-2] = dial_for(keep_kwh, spare_kwh, rows.staying_kwh(day, slot))
+        action[-1] = dial_for(hand_over_kwh, spare_kwh - keep_kwh, day[rows.LEAVING, slot])
+        return action
+
+    def _describe(self) -> str:
+        from evmarkets.envs.storage.render import describe_day
+
+        return describe_day(self)
+
+    def figure(self) -> "Figure":
+        from evmarkets.envs.storage.render import draw_day
+
+        return draw_day(self)
+
+
+class StorageOperatorVectorEnv(MarketVectorEnv):
+    single_class = StorageOperatorEnv

@@ -1,0 +1,74 @@
+"""What an EV is paid: the VCG payment (10) and the settlement (16)."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numba import njit
+
+from evmarkets.envs.arrays import Floats
+from evmarkets.envs.storage.config import BidderScenario
+from evmarkets.envs.storage.fleet import Outcomes
+from evmarkets.envs.storage.program import best_dispatch
+from evmarkets.envs.storage.schedule import best_schedules
+from evmarkets.envs.storage.system import KWH_PER_MWH, System
+
+
+class Prospect(NamedTuple):
+    """A dispatch, and what one EV can expect under it for each deadline that it reports.
+
+    The arrays have an entry per slot, or a row of them for each of several dispatches.
+    """
+
+    dispatch_kwh: Floats
+    system_cost: Floats  # (5)
+    energy_value: Floats
+
+
+class Participant:
+    """One EV among others whose reports are given."""
+
+    def __init__(
+        self, system: System, others: Outcomes, capacity_kwh: float, start_kwh: Floats | None = None
+    ) -> None:
+        self.system, self.others, self.capacity_kwh = system, others, capacity_kwh
+        self.plan_without = best_dispatch(system, others, start_kwh)
+
+    def prospect(self, dispatch_kwh: Floats) -> Prospect:
+        slots, (others_kwh, probabilities, _) = len(dispatch_kwh), self.others
+        costs, energies_kwh = np.zeros((2, slots))
+        for deadline in range(slots):
+            leaving_kwh = others_kwh.copy()
+            leaving_kwh[:, deadline] += self.capacity_kwh
+            schedules = best_schedules(self.system, dispatch_kwh, leaving_kwh)
+            costs[deadline] = probabilities @ schedules.costs
+            energies_kwh[deadline] = probabilities @ own_share_kwh(
+                schedules.taken_kwh[:, deadline], self.capacity_kwh, leaving_kwh[:, deadline]
+            )
+        return Prospect(dispatch_kwh, costs, energies_kwh * self.system.ev_value / KWH_PER_MWH)
+
+    def day_ahead(self, prospect: Prospect, report: Floats) -> tuple[Floats, Floats]:
+        """The payment (10), and the energy value that the report leads one to expect."""
+        expected_value = (report * prospect.energy_value).sum(axis=-1)
+        others_cost = (report * prospect.system_cost).sum(axis=-1) + expected_value
+        return self.plan_without.cost - others_cost, expected_value
+
+
+@njit(cache=True)
+def own_share_kwh(taken_kwh: Any, capacity_kwh: float, leaving_kwh: Any) -> Any:
+    """EVs that leave together share by capacity, as a fair lottery would on average."""
+    return taken_kwh * (capacity_kwh / leaving_kwh)
+
+
+def windows_and_fines(scenario: BidderScenario) -> tuple[Floats, Floats]:
+    """The window (14) and the fine J_p on each day. A day without fines has an infinite window."""
+    days = np.arange(1.0, scenario.season_days + 1)
+    fined = (days >= scenario.first_fine_day) & (scenario.payments == "full")
+    fines = scenario.fine_scale * days**scenario.fine_exponent * fined
+    windows = np.sqrt(scenario.window_exponent * np.log(days) / days)
+    return np.where(fines > 0, windows, np.inf), fines
+
+
+@njit(cache=True)
+def strays(count: Any, day: int, reported: Any, window: float) -> Any:
+    """(11) and (12) for one slot: whether its frequency has left the window."""
+    return np.abs(count / day - reported) >= window

@@ -1,0 +1,179 @@
+"""The cheapest use of the batteries once dispatch and deadlines are known: the policy π* of (9).
+
+Connected EVs can pass energy to each other freely, so only two totals matter in a slot: the energy
+kept in EVs that stay, and the energy taken by EVs that leave. Among equally cheap schedules, energy
+serves the demand first, then the EVs that leave, and is kept last.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numba import njit
+
+from evmarkets.envs.arrays import Floats
+from evmarkets.envs.storage.system import KWH_PER_MWH, System, reserve_bill
+
+TIE_PER_MWH = 1e-9
+KEPT, TAKEN, WORTH = range(3)  # the rows of a plan, and of each slot's workspace
+
+
+class Schedules(NamedTuple):
+    """A row for each way in which the deadlines fall."""
+
+    costs: Floats  # (5)
+    kept_kwh: Floats  # (rows, slots)
+    taken_kwh: Floats
+    worth_per_mwh: Floats  # of more energy in each slot; with continuous levels only
+
+
+def best_schedules(system: System, dispatch_kwh: Floats, leaving_kwh: Floats) -> Schedules:
+    """`leaving_kwh`, of shape (rows, slots), is the capacity whose deadline is each slot."""
+    work = workspace(len(dispatch_kwh), leaving_kwh[0].sum(), system.step_kwh)
+    net_kwh = system.demand_kwh - dispatch_kwh
+    costs, plans = _schedule_each(
+        net_kwh, system.reserve_cost, leaving_kwh, system.step_kwh, system.ev_value, work
+    )
+    costs += system.generator_cost @ dispatch_kwh / KWH_PER_MWH
+    return Schedules(costs, plans[:, KEPT], plans[:, TAKEN], plans[:, WORTH])
+
+
+def workspace(slots: int, fleet_kwh: float, step_kwh: float) -> Floats:
+    return np.zeros((slots + 1, 3, round(fleet_kwh / step_kwh) + 1 if step_kwh else 1))
+
+
+@njit(cache=True)
+def _schedule_each(
+    net_kwh: Floats, prices: Floats, leaving_kwh: Floats, step: float, value: float, work: Floats
+) -> tuple[Floats, Floats]:
+    costs, plans = np.empty(len(leaving_kwh)), np.zeros((len(leaving_kwh), 3, len(net_kwh)))
+    for row in range(len(costs)):
+        costs[row] = schedule(net_kwh, prices, leaving_kwh[row], step, value, work, plans[row])
+    return costs, plans
+
+
+@njit(cache=True)
+def schedule(
+    net_kwh: Floats,
+    prices: Floats,
+    leaving_kwh: Floats,
+    step_kwh: float,
+    ev_value: float,
+    work: Floats,
+    plan: Floats,
+) -> float:
+    """Fill in `plan`, and return (5) without the generator. `net_kwh` is demand less dispatch."""
+    if step_kwh:
+        _in_steps(net_kwh, prices, leaving_kwh, step_kwh, ev_value, work, plan)
+    else:
+        _continuously(net_kwh, prices, leaving_kwh, ev_value, plan)
+    cost = held = 0.0
+    for slot in range(len(net_kwh)):
+        kept, taken = plan[KEPT, slot], plan[TAKEN, slot]
+        cost += reserve_bill(net_kwh[slot] + kept + taken - held, prices[slot])
+        cost -= ev_value * taken / KWH_PER_MWH
+        held = kept
+    return cost
+
+
+@njit(cache=True)
+def _in_steps(
+    net_kwh: Floats,
+    prices: Floats,
+    leaving_kwh: Floats,
+    step_kwh: float,
+    ev_value: float,
+    work: Floats,
+    plan: Floats,
+) -> None:
+    """A dynamic program, in which `work[slot, :, held]` says what to do with so many steps.
+
+    Costs are convex, so each further step simply goes to the best of its three uses.
+    """
+    staying, steps_per_mwh = 0, KWH_PER_MWH / step_kwh
+    for slot in range(len(net_kwh) - 1, -1, -1):
+        going = int(leaving_kwh[slot] / step_kwh + 0.5)
+        connected, kept, taken = staying + going, 0, 0
+        work[slot, KEPT, 0] = work[slot, TAKEN, 0] = 0
+        # Start in debt by a full charge of the fleet, the most that the reserves could supply.
+        for held in range(1 - connected, connected + 1 if slot else 1):
+            shortfall = net_kwh[slot] + (kept + taken - held) * step_kwh
+            saved = reserve_bill(shortfall + step_kwh, prices[slot])
+            saved = (saved - reserve_bill(shortfall, prices[slot])) * steps_per_mwh
+            now = ev_value if taken < going else -np.inf
+            later = work[slot + 1, WORTH, kept + 1] if kept < staying else -np.inf
+            if later > max(now, saved) + TIE_PER_MWH:
+                kept += 1
+            elif now > saved + TIE_PER_MWH:
+                taken += 1
+            if held >= 0:
+                work[slot, KEPT, held], work[slot, TAKEN, held] = kept, taken
+                work[slot, WORTH, held] = max(saved, now, later)
+        staying = connected
+    held = 0
+    for slot in range(len(net_kwh)):
+        plan[TAKEN, slot] = work[slot, TAKEN, held] * step_kwh
+        held = int(work[slot, KEPT, held])
+        plan[KEPT, slot] = held * step_kwh
+
+
+@njit(cache=True)
+def _continuously(
+    net_kwh: Floats, prices: Floats, leaving_kwh: Floats, ev_value: float, plan: Floats
+) -> None:
+    """Solve the convex QP through its dual, the worth of energy in each slot.
+
+    The worth stays as it is from slot to slot, unless the batteries would run empty or full.
+    """
+    day = net_kwh, prices, leaving_kwh, ev_value
+    connected, largest_net, dearest = 0.0, 0.0, 1.0
+    for slot in range(len(net_kwh)):
+        connected += leaving_kwh[slot]
+        largest_net, dearest = max(largest_net, -net_kwh[slot]), max(dearest, abs(prices[slot]))
+    reach = 2 * dearest * (1 + (largest_net + connected) / KWH_PER_MWH)  # no worth is beyond it
+    held, worth = 0.0, _worth_at(0.0, 0, -reach, reach, day)
+    for slot in range(len(net_kwh)):
+        wanted = sum(_wanted_kwh(worth, slot, day))
+        if slot and wanted < 0:
+            worth = _worth_at(0.0, slot, -reach, worth, day)
+        elif slot and wanted > connected:
+            worth = _worth_at(connected, slot, worth, reach, day)
+        connected -= leaving_kwh[slot]
+        tie = TIE_PER_MWH * (1 + abs(worth))
+        most_now = _wanted_kwh(worth - tie, slot, day)[0]
+        kept = max(_wanted_kwh(worth + tie, slot, day)[1], min(held - most_now, connected))
+        spare = np.inf if ev_value > prices[slot] + TIE_PER_MWH else held - net_kwh[slot] - kept
+        plan[TAKEN, slot] = min(max(spare, 0.0), leaving_kwh[slot])
+        plan[KEPT, slot], plan[WORTH, slot], held = kept, worth, kept
+
+
+Day = tuple[Floats, Floats, Floats, float]
+
+
+@njit(cache=True)
+def _wanted_kwh(worth: float, first: int, day: Day) -> tuple[float, float]:
+    """The stored energy that slot `first` would use at this worth, and that it would pass on."""
+    net_kwh, prices, leaving_kwh, ev_value = day
+    now = later = staying = 0.0
+    for slot in range(len(net_kwh) - 1, first - 1, -1):
+        later = min(max(now + later, 0.0), staying)
+        staying += leaving_kwh[slot]
+        now = net_kwh[slot] + (leaving_kwh[slot] if worth < ev_value else 0.0)
+        if worth > prices[slot]:
+            now = -np.inf
+        elif prices[slot] <= 0:
+            now = np.inf
+        elif worth < 0:
+            now -= KWH_PER_MWH * worth / (2 * prices[slot])
+    return now, later
+
+
+@njit(cache=True)
+def _worth_at(held_kwh: float, slot: int, low: float, high: float, day: Day) -> float:
+    """By bisection, the worth at which this slot wants just the energy that is held."""
+    while high - low > 0.01 * TIE_PER_MWH * (1 + abs(low)):
+        middle = (low + high) / 2
+        if sum(_wanted_kwh(middle, slot, day)) > held_kwh:
+            low = middle
+        else:
+            high = middle
+    return high
