@@ -109,9 +109,10 @@ class StochasticProgram(Operator):
     def solve(self, episodes: int, report: Report = lambda share, news: None) -> Solved:
         solved, env = super().solve(episodes, report), self.env
         plan, outcomes = self.plan(), self.beliefs()
+        facts = env.scenario, env.system(), env.fleet()
         decisions = {
             **solved.decisions,
-            **vcg_payments(env.scenario, env.system(), env.fleet(), plan.dispatch_kwh, report),
+            **vcg_payments(*facts, plan.dispatch_kwh, outcomes.sampled, report),
             "sampled_outcomes" if outcomes.sampled else "outcomes": len(outcomes.probabilities),
         }
         if solved.status == "exact":

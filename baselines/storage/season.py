@@ -48,7 +48,7 @@ class Season:
         return len(self.fines) * float(daily)
 
     def expected_fines(self, departures: Indices) -> float:
-        frequencies = np.bincount(departures, self.truth, len(departures))
+        frequencies = self.truth @ np.eye(len(departures))[departures]
         return float(
             sum(
                 fine * _chance_to_stray(day, frequencies, self.report, self.windows[day - 1])
@@ -82,7 +82,8 @@ class Counts:
         totals = totals[np.argsort(self._rank(totals))]
         self.counts = np.diff(totals, prepend=0)
         raised = np.arange(slots - 1) >= np.arange(slots)[:, None]
-        self.successors = self._rank(totals[:, None] + raised)  # (ways, slot that is reported)
+        # (ways, slot that is reported next)
+        self.successors = np.column_stack([self._rank(totals + rise) for rise in raised])
         self.starts = np.cumsum([0, *(comb(day + slots - 1, day) for day in range(days + 1))])
 
     @staticmethod

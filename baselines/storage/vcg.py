@@ -15,17 +15,21 @@ def vcg_payments(
     system: System,
     fleet: Fleet,
     dispatch_kwh: Floats,
-    report: Report = lambda share, news: None,
+    sampled: bool,
+    report: Report,
 ) -> dict[str, Any]:
-    """Each EV's payment and utility a day, as decisions. Equal EVs share one solve of (9)."""
+    """Each EV's payment and utility a day, as decisions. Equal EVs share one solve of (9).
+
+    `sampled` says whether the dispatch was planned on a sample.
+    """
     kinds = fleet.kinds()
     distinct = sorted(set(kinds))
     most = scenario.most_outcomes(solves=len(distinct) or 1)
     if len(distinct) * most * scenario.work_per_outcome > 10 * WORK_PER_SCENARIO:
         return {"payments_are": "left out: too many different EVs for a market of this size"}
-    payments, utilities, sampled = {}, {}, False
-    for ev in distinct:
-        report(len(payments) / len(distinct), "payments")
+    payments, utilities = {}, {}
+    for done, ev in enumerate(distinct):
+        report(done / len(distinct), "payments")
         others = fleet.without(ev).outcomes(most)
         own = Participant(system, others, fleet.capacities_kwh[ev], dispatch_kwh)
         payment, value = own.day_ahead(own.prospect(dispatch_kwh), fleet.distributions[ev])

@@ -16,9 +16,10 @@ MAX_EVS = 500
 MAX_FLEET_STEPS = 2000
 MAX_DISPATCH_STEPS = 1_000_000  # a float32 action can still name each one
 MAX_SEASON_DEADLINES = 1_000_000
-# One unit of work takes about ten nanoseconds. See `work_per_outcome`.
+# Budgets for solving (9), in the unit of `work_per_outcome`: roughly one inner step.
 WORK_PER_SCENARIO, WORK_PER_EPISODE = 2_000_000_000, 20_000_000
 FEWEST_SAMPLES = 100
+MAX_MERGED_NUMBERS = 10_000_000  # held at once while listing outcomes
 ROUNDING = 5e-5  # of one probability that is printed with four decimals
 
 # Table I
@@ -165,7 +166,8 @@ class StorageScenario(Scenario):
     def most_outcomes(self, solves: int = 1) -> int:
         """The size past which (9) is sampled, if it is to be solved this many times."""
         work = WORK_PER_SCENARIO if self.plans_once else WORK_PER_EPISODE
-        return min(max(work // solves // self.work_per_outcome, FEWEST_SAMPLES), self.max_outcomes)
+        affordable = max(work // solves // self.work_per_outcome, FEWEST_SAMPLES)
+        return min(affordable, self.max_outcomes, MAX_MERGED_NUMBERS // self.slots**2)
 
     @field_validator("capacity_kwh", mode="before")
     @classmethod

@@ -28,7 +28,8 @@ class Outcomes(NamedTuple):
         # order already, which a stable sort only has to merge.
         rows = leaving.round(9).astype(">f8").view(f"S{8 * len(distribution)}").ravel()
         _, first, merged = np.unique(rows, return_index=True, return_inverse=True)
-        return Outcomes(leaving[first], np.bincount(merged, probabilities), self.sampled)
+        totals = np.bincount(merged, probabilities).astype(float)
+        return Outcomes(leaving[first], totals, self.sampled)
 
 
 class Fleet(NamedTuple):

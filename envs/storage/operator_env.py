@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from evmarkets.envs.arrays import Floats
 from evmarkets.envs.batched import BatchedEnv
+from evmarkets.envs.errors import InputError
 from evmarkets.envs.storage import operator_rules as rows
 from evmarkets.envs.storage.config import OperatorScenario
 from evmarkets.envs.storage.dial import dial_for
@@ -65,6 +66,9 @@ class StorageOperatorEnv(BatchedEnv[OperatorScenario, OperatorRules]):
 
     def dispatch_action(self, dispatch_kwh: ArrayLike) -> NDArray[np.float32]:
         """The first step's action for this dispatch, or the nearest that is allowed."""
+        if np.shape(dispatch_kwh) != (self.scenario.slots,):
+            slots = self.scenario.slots
+            raise InputError(f"A dispatch has {slots} energies, unlike {dispatch_kwh!s:.80}.")
         energies = np.asarray(dispatch_kwh), self.day[rows.DEMAND], self.day[rows.LIMIT]
         dials = [dial_for(*slot) for slot in zip(*energies, strict=True)]
         return np.array([*dials, 0, 0], np.float32)

@@ -80,7 +80,7 @@ class _Search:
         tangent = self._on_simplex if self.system.step_kwh else self._from_duals
         point_kwh, cost, slope = tangent(dispatch_kwh)
         self.slopes.append(slope)
-        self.intercepts.append(cost - slope @ point_kwh)
+        self.intercepts.append(cost - float(slope @ point_kwh))
 
     def lowest_point(self) -> tuple[float, Floats]:
         """The least that the planes allow, and where."""

@@ -50,6 +50,8 @@ def test_any_allowed_day_can_be_played_and_costs_what_the_paper_says(seed, conti
 def test_reserves_meet_what_the_generator_cannot():
     env = operator(max_dispatch_kwh=25, evs=0)
     env.reset(seed=0)
+    with pytest.raises(InputError, match="5 energies"):
+        env.dispatch_action([20, 20])
     env.step(np.ones(7))
     shortfalls = [env.step(np.zeros(7))[4]["shortfall_kwh"] for _ in range(5)]
     assert shortfalls == pytest.approx(np.array(env.scenario.demand_kwh) - 20)
