@@ -11,7 +11,7 @@ from evmarkets.baselines.storage.season import Counts, Season
 from evmarkets.envs.arrays import Floats
 from evmarkets.envs.errors import InputWarning
 from evmarkets.envs.storage.bidder_rules import BidderRules
-from evmarkets.envs.storage.config import BidderScenario
+from evmarkets.envs.storage.roles import BidderScenario
 
 MAX_REPORTS = 2000
 MAX_SOLVED_REPORTS = 50  # where each needs its own solve of (9)

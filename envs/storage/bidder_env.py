@@ -10,7 +10,7 @@ from evmarkets.envs.batched import BatchedEnv
 from evmarkets.envs.errors import InputError
 from evmarkets.envs.storage import bidder_rules as layout
 from evmarkets.envs.storage.bidder_rules import NO_WEIGHT, ON_TIME, BidderRules
-from evmarkets.envs.storage.config import BidderScenario
+from evmarkets.envs.storage.roles import BidderScenario
 from evmarkets.envs.vector import MarketVectorEnv
 
 if TYPE_CHECKING:

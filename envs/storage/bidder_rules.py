@@ -6,10 +6,10 @@ from numba import njit
 from evmarkets.envs.arrays import Flags, Floats, Indices, Observation
 from evmarkets.envs.batched import Batch, Rules
 from evmarkets.envs.splits import Split
-from evmarkets.envs.storage.config import BidderScenario
 from evmarkets.envs.storage.fleet import Fleet, drawn_deadline
 from evmarkets.envs.storage.payments import own_share_kwh, strays, windows_and_fines
 from evmarkets.envs.storage.reports import answers_for
+from evmarkets.envs.storage.roles import BidderScenario
 from evmarkets.envs.storage.schedule import TAKEN, schedule, workspace
 from evmarkets.envs.storage.system import KWH_PER_MWH
 

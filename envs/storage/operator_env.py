@@ -9,10 +9,10 @@ from evmarkets.envs.arrays import Floats
 from evmarkets.envs.batched import BatchedEnv
 from evmarkets.envs.errors import InputError
 from evmarkets.envs.storage import operator_rules as rows
-from evmarkets.envs.storage.config import OperatorScenario
 from evmarkets.envs.storage.dial import dial_for
 from evmarkets.envs.storage.fleet import Fleet
 from evmarkets.envs.storage.operator_rules import OperatorRules
+from evmarkets.envs.storage.roles import OperatorScenario
 from evmarkets.envs.storage.system import System
 from evmarkets.envs.vector import MarketVectorEnv
 

@@ -6,9 +6,9 @@ from numba import njit
 from evmarkets.envs.arrays import Flags, Floats, Indices, Observation
 from evmarkets.envs.batched import Batch, Rules
 from evmarkets.envs.splits import Split
-from evmarkets.envs.storage.config import OperatorScenario
 from evmarkets.envs.storage.dial import dialled_kwh
 from evmarkets.envs.storage.fleet import Fleet, drawn_deadline
+from evmarkets.envs.storage.roles import OperatorScenario
 from evmarkets.envs.storage.system import (
     KWH_PER_MWH,
     System,
