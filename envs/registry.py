@@ -45,6 +45,20 @@ class Entry:
 ENTRIES = (
     Entry("StationPricing", 0, "pricing", "evmarkets.envs.pricing.env:StationPricingEnv"),
     Entry("StationBidding", 0, "bidding", "evmarkets.envs.bidding.env:StationBiddingEnv"),
+    Entry(
+        "StorageOperator",
+        0,
+        "storage",
+        "evmarkets.envs.storage.operator_env:StorageOperatorEnv",
+        "evmarkets.envs.storage.operator_env:StorageOperatorVectorEnv",
+    ),
+    Entry(
+        "StorageBidder",
+        0,
+        "storage",
+        "evmarkets.envs.storage.bidder_env:StorageBidderEnv",
+        "evmarkets.envs.storage.bidder_env:StorageBidderVectorEnv",
+    ),
 )
 
 
