@@ -1,0 +1,148 @@
+"""The menus of the screening baselines, for a given distribution of types."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from evmarkets.baselines.contracts.menu_program import Program, proven_bound, solve_program
+from evmarkets.baselines.contracts.one_step import tried
+from evmarkets.envs.arrays import Floats
+from evmarkets.envs.contracts.screening_rules import (
+    EVS,
+    PROBABILITY,
+    TIE_TOLERANCE,
+    Lot,
+    ScreeningRules,
+)
+
+MAX_CCP_ITERATIONS = 500
+
+
+class Menu(NamedTuple):
+    """An item per type."""
+
+    energy_kwh: Floats
+    rewards: Floats
+
+
+class Designer:
+    """Designs menus for one distribution. Types without probability get no item."""
+
+    def __init__(self, rules: ScreeningRules, probabilities: Floats) -> None:
+        scenario = rules.scenario
+        self._rules, self._probabilities, self._evs = rules, probabilities, scenario.ev_count
+        self._present = np.flatnonzero(probabilities)
+        self._program = Program(
+            rules.types[self._present],
+            probabilities[self._present],
+            scenario.discharge_cost,
+            rules.net_value,
+            scenario.demand_kwh / max(self._evs, 1),
+            rules.shortfall_price,
+            rules.max_log_reward,
+        )
+
+    def expected_utility(self, menu: Menu) -> float:
+        """What the menu earns under the environment's own rule of choice."""
+        state = np.zeros((len(Lot._fields), len(self._probabilities)))
+        state[PROBABILITY], state[EVS] = self._probabilities, self._evs * self._probabilities
+        _, accounts = tried(self._rules, state.ravel(), self._rules.action_for(*menu))
+        return accounts["revenue"] - accounts["cost"]
+
+    def empty(self) -> Menu:
+        """Each item asks for energy and gives no utility, so nobody takes one."""
+        return Menu(self._rules.types.copy(), np.ones(len(self._probabilities)))
+
+    def single_item(self) -> Menu:
+        """The best menu of one item. It leaves the lowest type that takes it indifferent."""
+        program = self._program
+        reach = program.probabilities[::-1].cumsum()[::-1]
+        least, most = (self._first_best_kwh(shadow) for shadow in (0.0, program.shortfall_price))
+        energy = np.clip(program.demand_kwh / np.maximum(reach, 1e-100), least, most)
+        logs = program.discharge_cost * energy / program.types
+        shortfall = np.maximum(program.demand_kwh - reach * energy, 0.0)
+        utility = reach * (program.net_value * energy - np.exp(logs))
+        best = int((utility - program.shortfall_price * shortfall).argmax())
+        menu = self._menu(best, energy[best, None], logs[best, None])
+        return max(self.empty(), menu, key=self.expected_utility)
+
+    def optimal(self) -> tuple[Menu, float]:
+        """The best of all menus, and a proven bound on any menu's expected utility.
+
+        Whatever a type takes, every higher type could take too. So those who stay out are the
+        lowest, and trying each cut-off covers all menus.
+        """
+        menu, whole = self.empty(), self._program
+        utility = bound = self.expected_utility(menu)
+        shadows = (0.0, whole.shortfall_price)
+        ceilings = np.min([self._ceilings(shadow) for shadow in shadows], axis=0)
+        for first, ceiling in enumerate(ceilings):
+            if ceiling <= utility:
+                break
+            types = whole.types[first:]
+            program = whole._replace(types=types, probabilities=whole.probabilities[first:])
+            solution = solve_program(program)
+            bound = max(bound, self._evs * proven_bound(program, solution.multipliers))
+            # These least rewards satisfy every incentive constraint exactly, upwards too.
+            energy = np.maximum.accumulate(solution.energy_kwh)
+            logs = whole.discharge_cost * np.cumsum(np.diff(energy, prepend=0.0) / types)
+            candidate = self._menu(first, energy, logs)
+            if (earned := self.expected_utility(candidate)) > utility:
+                menu, utility = candidate, earned
+        return menu, max(bound, utility)
+
+    def ccp(self) -> tuple[Menu, list[float]]:
+        """Algorithm 2, which serves every type, and its utility after each iteration."""
+        program, scenario = self._program, self._rules.scenario
+        start = min(np.log(scenario.ccp_start_reward), program.max_log_reward)
+        logs, utilities = np.full(len(program.types), start), [-np.inf]
+        for _ in range(MAX_CCP_ITERATIONS):
+            energy, logs, _ = solve_program(program, tangent_at=logs)
+            utilities.append(self._evs * program.utility(energy, logs))
+            if utilities[-1] - utilities[-2] <= scenario.ccp_tolerance:  # (29)
+                break
+        return self._menu(0, energy, logs), utilities[1:]
+
+    def full_information(self) -> tuple[Menu, float, float]:
+        """P5: the item addressed to each type, the expected utility, and a bound on any menu's.
+
+        A demand gets the shadow price at which it is met. If a type is just worth serving at that
+        price, the utility is for serving as many of its EVs as the demand needs.
+        """
+        program = self._program
+        low, shadow = 0.0, program.shortfall_price
+        while shadow - low > 1e-13 * max(shadow, 1.0):
+            middle = (low + shadow) / 2
+            met = program.probabilities @ self._addressed(middle)[0] >= program.demand_kwh
+            low, shadow = (low, middle) if met else (middle, shadow)
+        energy, gains = self._addressed(shadow)
+        menu = self._menu(0, energy, program.discharge_cost * energy / program.types)
+        utility = self._evs * (program.probabilities @ gains - shadow * program.demand_kwh)
+        return menu, float(utility), float(self._ceilings(shadow)[0])
+
+    def _first_best_kwh(self, shadow: float) -> Floats:
+        """The energy to buy from each type if it keeps no surplus. Proposition 4 is its cap."""
+        types, cost = self._program.types, self._program.discharge_cost
+        logs = np.log(np.maximum((self._program.net_value + shadow) * types / cost, 1.0))
+        return types * np.minimum(logs / cost, 1.0)
+
+    def _addressed(self, shadow: float) -> tuple[Floats, Floats]:
+        """The energy and the gain from each known type, both zero if it is not worth serving."""
+        program, energy = self._program, self._first_best_kwh(shadow)
+        rewards = np.exp(program.discharge_cost * energy / program.types)
+        gains = np.maximum((program.net_value + shadow) * energy - rewards, 0.0)
+        return energy * (gains > 0), gains
+
+    def _ceilings(self, shadow: float) -> Floats:
+        """For each cut-off, a bound on any menu that serves no type below it."""
+        program = self._program
+        slack = abs(program.net_value + shadow) * TIE_TOLERANCE / program.discharge_cost
+        gains = program.probabilities * (self._addressed(shadow)[1] + slack)
+        return self._evs * (gains[::-1].cumsum()[::-1] - shadow * program.demand_kwh)
+
+    def _menu(self, first: int, energy_kwh: Floats, log_rewards: Floats) -> Menu:
+        """Items for the present types from the `first` on, and empty ones for the others."""
+        menu, items = self.empty(), self._present[first : first + len(energy_kwh)]
+        menu.energy_kwh[items] = energy_kwh
+        menu.rewards[items] = np.exp(np.minimum(log_rewards, self._program.max_log_reward))
+        return menu

@@ -1,0 +1,155 @@
+"""The baselines of screening contracts."""
+
+from abc import abstractmethod
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from evmarkets.baselines.base import Baseline, Report, Solved
+from evmarkets.baselines.contracts.menus import Designer, Menu
+from evmarkets.baselines.contracts.one_step import OneStep, tried
+from evmarkets.envs.contracts.screening_config import ScreeningScenario
+from evmarkets.envs.contracts.screening_env import V2GContractEnv
+from evmarkets.envs.contracts.screening_rules import NO_ITEM, Lot, ScreeningRules
+from evmarkets.envs.errors import InputError
+from evmarkets.envs.splits import seeds
+
+# A scenario and the probabilities of its types.
+Case = tuple[ScreeningScenario, tuple[float, ...]]
+
+
+def _public(env: V2GContractEnv) -> Case:
+    return env.scenario, tuple(env.lot.probabilities.tolist())
+
+
+def _hindsight(env: V2GContractEnv) -> Case:
+    """The case whose expected utility bounds this episode's return.
+
+    Sampled EVs can be luckier than expected, so their own shares stand in for the probabilities.
+    The demand is on other probabilities, and leaving it out can only raise the bound.
+    """
+    scenario = env.scenario
+    if not (scenario.sampled_evs and scenario.ev_count):
+        return _public(env)
+    shares = env.lot.evs / scenario.ev_count
+    return scenario.model_copy(update={"demand_kwh": 0.0}), tuple(shares.tolist())
+
+
+def _designer(case: Case) -> Designer:
+    return Designer(ScreeningRules(case[0]), np.array(case[1]))
+
+
+@lru_cache(maxsize=1024)
+def _optimal(case: Case) -> tuple[Menu, float]:
+    return _designer(case).optimal()
+
+
+@lru_cache(maxsize=1024)
+def _ccp(case: Case) -> tuple[Menu, list[float]]:
+    return _designer(case).ccp()
+
+
+def _by_type(scenario: ScreeningScenario, menu: Menu, served: Any) -> dict[str, Any]:
+    """What each type gives, gets and keeps. One that stays out has zeros."""
+    utilities = scenario.types * np.log(menu.rewards) - scenario.discharge_cost * menu.energy_kwh
+    columns = {"energy_kwh": menu.energy_kwh, "rewards": menu.rewards, "ev_utilities": utilities}
+    return {
+        "types": list(scenario.types),
+        "served": served.tolist(),
+        **{name: np.where(served, values, 0.0).tolist() for name, values in columns.items()},
+    }
+
+
+class OfferedMenu(OneStep[V2GContractEnv]):
+    @abstractmethod
+    def menu(self) -> Menu: ...
+
+    def act(self) -> ArrayLike:
+        return self.env.action_for(*self.menu())
+
+    def decisions(self) -> dict[str, Any]:
+        menu = self.menu()
+        lot = Lot.of(tried(self.env.rules, self.env.batch.state[0], self.act())[0])
+        items = lot.choices.astype(int)
+        taken = Menu(menu.energy_kwh[items], menu.rewards[items])
+        return {
+            **_by_type(self.env.scenario, taken, items != NO_ITEM),
+            "probabilities": lot.probabilities.tolist(),
+            "expected_utility": self._designer().expected_utility(menu),
+        }
+
+    def _designer(self) -> Designer:
+        return Designer(self.env.rules, self.env.lot.probabilities)
+
+
+class NoContract(OfferedMenu):
+    """Buys nothing."""
+
+    def menu(self) -> Menu:
+        return self._designer().empty()
+
+
+class TakeItOrLeaveIt(OfferedMenu):
+    """One item for all types, the best there is."""
+
+    def menu(self) -> Menu:
+        return self._designer().single_item()
+
+
+class Ccp(OfferedMenu):
+    """Algorithm 2, the convex-concave procedure. It converges to the optimum of P3."""
+
+    def menu(self) -> Menu:
+        return _ccp(_public(self.env))[0]
+
+    def decisions(self) -> dict[str, Any]:
+        return {**super().decisions(), "iterations": len(_ccp(_public(self.env))[1])}
+
+
+class OptimalMenu(OfferedMenu):
+    """The menu with the highest expected utility. Unlike P3, it may let types stay out."""
+
+    def menu(self) -> Menu:
+        return _optimal(_public(self.env))[0]
+
+    def episode_bound(self) -> float:
+        return _optimal(_hindsight(self.env))[1]
+
+    def decisions(self) -> dict[str, Any]:
+        return {**super().decisions(), "expected_utility_bound": _optimal(_public(self.env))[1]}
+
+
+class FullInformation(Baseline[V2GContractEnv]):
+    """P5: sees each EV's type, and offers it an item that no other EV may take."""
+
+    knows = "clairvoyant"
+    playable = False
+
+    def act(self) -> ArrayLike:
+        raise InputError(
+            "full-information cannot be played, because it addresses items to types and a menu "
+            "is open to all. `evmarkets solve` reports it as a bound."
+        )
+
+    def episode_bound(self) -> float:
+        return _designer(_hindsight(self.env)).full_information()[2]
+
+    def solve(self, episodes: int, report: Report = lambda share, news: None) -> Solved:
+        random, results = bool(self.env.rules.draws), []
+        for seed in seeds("evaluation", episodes if random else 1):
+            self.env.reset(seed=seed, options={"split": "evaluation"})
+            menu, *result = _designer(_hindsight(self.env)).full_information()
+            results.append(result)
+            report(len(results) / episodes, "")
+        values, bounds = np.transpose(results)
+        decisions = _by_type(self.env.scenario, menu, menu.rewards > 1)
+        error = float(values.std(ddof=1) / episodes**0.5) if len(values) > 1 else None
+        return Solved(
+            value=float(values.mean()),
+            bound=float(bounds.mean()),
+            status="simulated" if random else "exact",
+            decisions={"shown_for": "the last episode", **decisions} if random else decisions,
+            standard_error=error,
+        )

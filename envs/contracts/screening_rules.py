@@ -1,0 +1,222 @@
+"""Screening: how an action becomes a menu, which item each type takes, and what that earns."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numba import njit
+from numpy.typing import ArrayLike
+
+from evmarkets.envs.arrays import Flags, Floats, Indices, Observation
+from evmarkets.envs.batched import Batch, Rules
+from evmarkets.envs.contracts.rounding import rounded_up
+from evmarkets.envs.contracts.screening_config import ScreeningScenario
+from evmarkets.envs.errors import InputError
+from evmarkets.envs.splits import Split
+
+TIE_TOLERANCE = 1e-9
+NO_ITEM = -1
+
+
+class Lot(NamedTuple):
+    """One copy's state, with an entry per type or item. The last three are set by the step."""
+
+    probabilities: Floats
+    evs: Floats  # sampled or expected; hidden from the agent
+    energy_kwh: Floats
+    log_rewards: Floats
+    choices: Floats  # the item that each type takes, or NO_ITEM
+
+    @classmethod
+    def of(cls, batch: Batch) -> "Lot":
+        return cls(*batch.state[0].reshape(len(cls._fields), -1).copy())
+
+
+PROBABILITY, EVS, ENERGY, LOG_REWARD, CHOICE = range(len(Lot._fields))
+
+
+class ScreeningRules(Rules[ScreeningScenario]):
+    accounts = (
+        "revenue",
+        "cost",
+        "payments",
+        "surplus",
+        "welfare",
+        "energy_kwh",
+        "shortfall_kwh",
+        "accepted",
+    )
+
+    def __init__(self, scenario: ScreeningScenario) -> None:
+        super().__init__(scenario)
+        self.types = types = np.array(scenario.types)
+        items = range(len(types))
+        self.action_names = [f"{name}_{i}" for name in ("energy", "premium") for i in items]
+        self.observation_ranges = {f"probability_{i}": (0.0, 1.0) for i in items}
+        self.state_size = len(Lot._fields) * len(types)
+        self.draws = (
+            scenario.drawn_probabilities * (len(types) + 1)
+            + scenario.sampled_evs * scenario.ev_count
+        )
+
+        cost_per_kwh = scenario.loss_cost_per_kwh + scenario.wear_cost_per_kwh
+        self.net_value = scenario.energy_value - cost_per_kwh
+        self.shortfall_price = scenario.shortfall_price if scenario.demand_kwh else 0.0
+        # No optimal menu pays more than it takes to draw all of every type's energy, nor so much
+        # that the top type's last kWh costs more than it can be worth.
+        draws_all = scenario.discharge_cost * (1 + math.log(types[-1] / types[0]))
+        worth = (self.net_value + self.shortfall_price) * types[-1] / scenario.discharge_cost
+        self.max_log_reward = min(draws_all, math.log(max(worth, 1.0))) + 0.5
+
+        self._distribution = scenario.distribution
+        self._places = np.interp(types, types[[0, -1]], [0.0, 1.0])
+        self._drawing = (
+            scenario.drawn_probabilities,
+            scenario.crowd_width,
+            scenario.sampled_evs,
+            scenario.ev_count,
+        )
+        self._terms = (
+            scenario.discharge_cost,
+            self.max_log_reward,
+            scenario.energy_value,
+            cost_per_kwh,
+            float(scenario.ev_count),
+            scenario.demand_kwh,
+            self.shortfall_price,
+        )
+
+    def start(self, batch: Batch, copies: Indices, chance: Floats, split: Split) -> None:
+        state, observations, _, ended = batch
+        shape = self._distribution, self._places, *self._drawing
+        _start(state, observations, ended, copies, chance, *shape)
+
+    def advance(self, batch: Batch, copies: Indices, actions: Floats) -> None:
+        state, _, accounts, ended = batch
+        _advance(state, accounts, ended, copies, actions, self.types, self._terms)
+
+    def action_for(self, energy_kwh: ArrayLike, rewards: ArrayLike) -> Observation:
+        energy, paid = np.asarray(energy_kwh, np.float64), np.asarray(rewards, np.float64)
+        types, highest = self.types, math.exp(self.max_log_reward)
+        if energy.shape != types.shape or not ((energy >= 0) & (energy <= types)).all():
+            raise InputError(
+                f"Expected an energy from 0 to the type for each of {len(types)} types, "
+                f"not {energy_kwh!r:.80}."
+            )
+        if paid.shape != types.shape or not ((paid >= 1) & (paid <= highest * (1 + 1e-12))).all():
+            raise InputError(
+                f"Expected {len(types)} rewards from 1 to {highest:.6g}, not {rewards!r:.80}."
+            )
+        logs, cost = np.log(paid), self.scenario.discharge_cost
+        least = [
+            _least_log_reward(energy, logs, item, theta, cost, self.max_log_reward)
+            for item, theta in enumerate(types)
+        ]
+        premiums = np.cbrt((logs - least) / self.max_log_reward).clip(-1, 1)
+        return rounded_up(np.concatenate([2 * energy / types - 1, premiums]))
+
+
+@njit(cache=True)
+def _least_log_reward(
+    energy: Floats, log_rewards: Floats, item: int, theta: float, cost: float, highest: float
+) -> float:
+    """The ln R at which an item is as good to its type as any item before it, and as none."""
+    rent = 0.0
+    for lower in range(item):
+        rent = max(rent, theta * log_rewards[lower] - cost * energy[lower])
+    return min((rent + cost * energy[item]) / theta, highest)
+
+
+@njit(cache=True)
+def _choice(energy: Floats, log_rewards: Floats, gains: Floats, theta: float, cost: float) -> int:
+    """The item that maximises (18) within the type's energy. Ties go to the highest gain."""
+    best = 0.0
+    for item in range(len(energy)):
+        if energy[item] <= theta:
+            best = max(best, theta * log_rewards[item] - cost * energy[item])
+    choice = NO_ITEM
+    for item in range(len(energy)):
+        tied = theta * log_rewards[item] - cost * energy[item] >= best - TIE_TOLERANCE
+        if tied and energy[item] <= theta and (choice == NO_ITEM or gains[item] >= gains[choice]):
+            choice = item
+    return choice
+
+
+@njit(cache=True)
+def _start(
+    state: Floats,
+    observations: Observation,
+    ended: Flags,
+    copies: Indices,
+    chance: Floats,
+    distribution: Floats,
+    places: Floats,
+    drawn: bool,
+    crowd_width: float,
+    sampled: bool,
+    evs: int,
+) -> None:
+    size = len(distribution)
+    lots, running = state.reshape(len(state), -1, size), np.empty(size)
+    for row, copy in enumerate(copies):
+        lot, total = lots[copy], 0.0
+        for i in range(size):
+            weight = distribution[i]
+            if drawn:
+                distance = (places[i] - chance[row, size]) / crowd_width
+                weight *= (1 - chance[row, i]) / (1 + distance**2) ** 2
+            total += weight
+            lot[PROBABILITY, i], running[i] = weight, total
+        for i in range(size):
+            lot[PROBABILITY, i] /= total
+            lot[EVS, i] = 0.0 if sampled else evs * lot[PROBABILITY, i]
+            observations[copy, i] = lot[PROBABILITY, i]
+        for ev in range(evs if sampled else 0):
+            point, below = chance[row, -1 - ev] * total, 0
+            for i in range(size - 1):
+                below += running[i] <= point
+            lot[EVS, below] += 1
+        ended[copy] = False
+
+
+@njit(cache=True)
+def _advance(
+    state: Floats,
+    accounts: Floats,
+    ended: Flags,
+    copies: Indices,
+    actions: Floats,
+    types: Floats,
+    terms: tuple[float, ...],
+) -> None:
+    discharge_cost, highest, value, cost_per_kwh, evs, demand_kwh, shortfall_price = terms
+    size = len(types)
+    lots, rewards, gains = state.reshape(len(state), -1, size), np.empty(size), np.empty(size)
+    for copy in copies:
+        lot = lots[copy]
+        energy, logs = lot[ENERGY], lot[LOG_REWARD]
+        for item, theta in enumerate(types):
+            energy[item] = theta * (actions[copy, item] + 1) / 2
+            least = _least_log_reward(energy, logs, item, theta, discharge_cost, highest)
+            logs[item] = min(max(least + highest * actions[copy, size + item] ** 3, 0.0), highest)
+            rewards[item] = math.exp(logs[item])
+            gains[item] = (value - cost_per_kwh + shortfall_price) * energy[item] - rewards[item]
+
+        bought = expected = payments = surplus = accepted = 0.0
+        for i, theta in enumerate(types):
+            item = _choice(energy, logs, gains, theta, discharge_cost)
+            lot[CHOICE, i] = item
+            if item != NO_ITEM:
+                expected += evs * lot[PROBABILITY, i] * energy[item]
+                bought += lot[EVS, i] * energy[item]
+                payments += lot[EVS, i] * rewards[item]
+                surplus += lot[EVS, i] * (theta * logs[item] - discharge_cost * energy[item])
+                accepted += lot[EVS, i]
+        shortfall = max(demand_kwh - expected, 0.0)  # C5 binds the menu, whoever then comes
+        revenue = value * bought  # (17)
+        cost = payments + cost_per_kwh * bought + shortfall_price * shortfall
+        welfare = revenue - cost + surplus  # (20)
+        values = revenue, cost, payments, surplus, welfare, bought, shortfall, accepted
+        for column, amount in enumerate(values):
+            accounts[copy, column] = amount
+        ended[copy] = True

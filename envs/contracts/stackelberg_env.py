@@ -1,0 +1,56 @@
+"""`V2GStackelberg-v0`: an aggregator posts a price to each EV, and the EVs discharge."""
+
+from typing import TYPE_CHECKING
+
+import gymnasium as gym
+from numpy.typing import ArrayLike
+
+from evmarkets.envs.arrays import Observation
+from evmarkets.envs.batched import BatchedEnv
+from evmarkets.envs.contracts import stackelberg_render
+from evmarkets.envs.contracts.stackelberg_config import StackelbergScenario
+from evmarkets.envs.contracts.stackelberg_rules import Fleet, StackelbergRules
+from evmarkets.envs.vector import MarketVectorEnv
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class V2GStackelbergEnv(BatchedEnv[StackelbergScenario, StackelbergRules]):
+    """The leader's side of the Stackelberg game of Jember et al., Section III.
+
+    Action: a number a in [-1, 1] per EV, whose price is `price_cap` × ((a + 1) / 2)².
+    `action_for` gives the action for prices in money.
+
+    Observation: each EV's state of charge, and the least and the most that it can discharge.
+
+    Reward: the aggregator's utility (11), less `shortfall_price` for each kWh of unmet demand.
+
+    Start: the listed EVs, or `drawn_evs` new ones.
+
+    End: after one step.
+    """
+
+    scenario_class = StackelbergScenario
+    rules_class = StackelbergRules
+
+    @property
+    def fleet(self) -> Fleet:
+        """A copy of the EVs' state, with prices and discharges once the step is made."""
+        if not self._started:
+            raise gym.error.ResetNeeded("There are no EVs yet. Call reset() first.")
+        return Fleet.of(self.batch)
+
+    def action_for(self, prices: ArrayLike) -> Observation:
+        """The action that posts these prices, one per EV."""
+        return self.rules.action_for(prices)
+
+    def _describe(self) -> str:
+        return stackelberg_render.describe(self)
+
+    def figure(self) -> "Figure":
+        return stackelberg_render.draw(self)
+
+
+class V2GStackelbergVectorEnv(MarketVectorEnv):
+    single_class = V2GStackelbergEnv

@@ -1,0 +1,173 @@
+"""The Stackelberg game: how EVs answer posted prices, and what the aggregator then earns."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numba import njit
+from numpy.typing import ArrayLike
+
+from evmarkets.envs.arrays import Flags, Floats, Indices, Observation
+from evmarkets.envs.batched import Batch, Rules
+from evmarkets.envs.contracts.rounding import rounded_up
+from evmarkets.envs.contracts.stackelberg_config import EV_KEYS, StackelbergScenario
+from evmarkets.envs.errors import InputError
+from evmarkets.envs.splits import Split
+
+LOG_OFFSET = 1e-9  # keeps (11) finite when nothing is discharged
+
+# The aggregator's revenue weight, loss and wear per kWh, demand in kWh, and shortfall price.
+Terms = tuple[float, float, float, float]
+
+
+class Fleet(NamedTuple):
+    """One copy's state, with an entry per EV. The last two are set by the step."""
+
+    soc: Floats
+    kwh_per_price: Floats  # the slope of (10)
+    least_kwh: Floats
+    most_kwh: Floats
+    prices: Floats
+    discharge_kwh: Floats
+
+    @classmethod
+    def of(cls, batch: Batch) -> "Fleet":
+        return cls(*batch.state[0].reshape(len(cls._fields), -1).copy())
+
+
+SOC, SLOPE, LEAST, MOST, PRICE, DISCHARGE = range(len(Fleet._fields))
+
+
+class StackelbergRules(Rules[StackelbergScenario]):
+    accounts = ("revenue", "cost", "payments", "surplus", "welfare", "energy_kwh", "shortfall_kwh")
+
+    def __init__(self, scenario: StackelbergScenario) -> None:
+        super().__init__(scenario)
+        evs = range(scenario.evs)
+        self.action_names = [f"price_{ev}" for ev in evs]
+        self.observation_ranges = {
+            f"{name}_{ev}": (0.0, 1.0) for name in ("soc", "least", "most") for ev in evs
+        }
+        self.state_size = len(Fleet._fields) * scenario.evs
+        self.draws = 3 * scenario.drawn_evs
+        self.terms: Terms = (
+            scenario.revenue_weight,
+            scenario.loss_cost_per_kwh + scenario.wear_cost_per_kwh,
+            scenario.demand_kwh,
+            scenario.shortfall_price,
+        )
+        self._listed = np.column_stack([scenario.listed(name) for name in EV_KEYS])
+        self._ranges = np.array([scenario.drawn_soc, scenario.drawn_reserve_soc])
+        self._unit_kwh = max(*scenario.max_discharge_kwh, 1.0)
+
+    def start(self, batch: Batch, copies: Indices, chance: Floats, split: Split) -> None:
+        state, observations, _, ended = batch
+        _start(
+            state, observations, ended, copies, chance, self._listed, self._ranges, self._unit_kwh
+        )
+
+    def advance(self, batch: Batch, copies: Indices, actions: Floats) -> None:
+        state, _, accounts, ended = batch
+        _advance(state, accounts, ended, copies, actions, self.scenario.price_cap, self.terms)
+
+    def action_for(self, prices: ArrayLike) -> Observation:
+        wanted, cap = np.asarray(prices, np.float64), self.scenario.price_cap
+        if wanted.shape != (self.scenario.evs,) or not ((wanted >= 0) & (wanted <= cap)).all():
+            raise InputError(
+                f"Expected {self.scenario.evs} prices from 0 to {cap:g}, not {prices!r:.80}."
+            )
+        return rounded_up(2 * np.sqrt(wanted / cap) - 1)
+
+
+@njit(cache=True)
+def response_kwh(price: float, kwh_per_price: float, least_kwh: float, most_kwh: float) -> float:
+    """(10), cut to the EV's limits."""
+    return min(max(price * kwh_per_price, least_kwh), most_kwh)
+
+
+@njit(cache=True)
+def settle(fleet: Floats, prices: Floats, terms: Terms) -> tuple[float, float, float, float, float]:
+    """(11): revenue, cost, payments, energy and shortfall. `fleet` has a row per field of Fleet."""
+    revenue_weight, cost_per_kwh, demand_kwh, shortfall_price = terms
+    energy = squares = sales = price_sum = 0.0
+    for ev, price in enumerate(prices):
+        discharge = response_kwh(price, fleet[SLOPE, ev], fleet[LEAST, ev], fleet[MOST, ev])
+        energy += discharge
+        squares += discharge**2
+        sales += price * discharge
+        price_sum += price
+    payments = 2 * sales - price_sum * energy / len(prices)
+    shortfall = max(demand_kwh - energy, 0.0)
+    revenue = revenue_weight * math.log(LOG_OFFSET + energy + squares)
+    cost = payments + cost_per_kwh * energy + shortfall_price * shortfall
+    return revenue, cost, payments, energy, shortfall
+
+
+@njit(cache=True)
+def _response_factor(evs: int) -> float:
+    """(10) divides this by the EV's dissatisfaction."""
+    return 1.5 - 0.5 / evs
+
+
+@njit(cache=True)
+def _start(
+    state: Floats,
+    observations: Observation,
+    ended: Flags,
+    copies: Indices,
+    chance: Floats,
+    listed: Floats,
+    ranges: Floats,
+    unit_kwh: float,
+) -> None:
+    evs = state.shape[1] // (DISCHARGE + 1)
+    fleets = state.reshape(len(state), -1, evs)
+    for row, copy in enumerate(copies):
+        fleet, inverse_soc_sum = fleets[copy], 0.0
+        for ev in range(evs):
+            if chance.shape[1]:
+                capacity, _, _, least, most = listed[int(chance[row, 3 * ev] * len(listed))]
+                soc = ranges[0, 0] + chance[row, 3 * ev + 1] * (ranges[0, 1] - ranges[0, 0])
+                reserve = ranges[1, 0] + chance[row, 3 * ev + 2] * (ranges[1, 1] - ranges[1, 0])
+            else:
+                capacity, soc, reserve, least, most = listed[ev]
+            most = max(min(most, capacity * (soc - reserve)), 0.0)  # (5)
+            least = min(least, most)
+            fleet[SOC, ev], fleet[LEAST, ev], fleet[MOST, ev] = soc, least, most
+            observations[copy, ev] = soc
+            observations[copy, evs + ev] = least / unit_kwh
+            observations[copy, 2 * evs + ev] = most / unit_kwh
+            inverse_soc_sum += 1 / soc
+        for ev in range(evs):
+            fleet[SLOPE, ev] = _response_factor(evs) * fleet[SOC, ev] * inverse_soc_sum  # (6)
+        ended[copy] = False
+
+
+@njit(cache=True)
+def _advance(
+    state: Floats,
+    accounts: Floats,
+    ended: Flags,
+    copies: Indices,
+    actions: Floats,
+    price_cap: float,
+    terms: Terms,
+) -> None:
+    evs = actions.shape[1]
+    fleets = state.reshape(len(state), -1, evs)
+    for copy in copies:
+        fleet = fleets[copy]
+        for ev in range(evs):
+            fleet[PRICE, ev] = price_cap * ((actions[copy, ev] + 1) / 2) ** 2
+        revenue, cost, payments, energy, shortfall = settle(fleet, fleet[PRICE], terms)
+        surplus = 0.0
+        for ev in range(evs):
+            price, slope = fleet[PRICE, ev], fleet[SLOPE, ev]
+            discharge = response_kwh(price, slope, fleet[LEAST, ev], fleet[MOST, ev])
+            fleet[DISCHARGE, ev] = discharge
+            discomfort = _response_factor(evs) / slope * discharge**2 / 2
+            surplus += price * (discharge + (discharge - energy / evs) / 2) - discomfort  # (7)
+        values = revenue, cost, payments, surplus, revenue - cost + surplus, energy, shortfall
+        for column, value in enumerate(values):
+            accounts[copy, column] = value
+        ended[copy] = True

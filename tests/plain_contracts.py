@@ -1,0 +1,148 @@
+"""The two V2G markets as the paper writes them, with slow searches that share no code with ours."""
+
+import itertools
+
+import numpy as np
+from scipy.optimize import minimize
+
+
+def random_game(rng, evs):
+    """Keys from all regimes: EVs at their limits, fines that pay, and one EV doing all the work."""
+    most = rng.choice([0.3, 3, 20], evs) * rng.uniform(0.2, 1, evs)
+    keys = {
+        "capacity_kwh": rng.uniform(20, 60, evs).tolist(),
+        "soc": rng.uniform(rng.choice([0.02, 0.5]), 1, evs).tolist(),
+        "reserve_soc": rng.uniform(0, 0.3, evs).tolist(),
+        "min_discharge_kwh": (most * rng.random(evs) * (rng.random() < 0.3)).tolist(),
+        "max_discharge_kwh": most.tolist(),
+        "initial_prices": 0.3,
+        "revenue_weight": 10 ** rng.uniform(-1, 2),
+        "wear_cost_per_kwh": rng.choice([0, 0.15, 2]),
+        "price_cap": 10 ** rng.uniform(-0.5, 1),
+        "shortfall_price": rng.choice([0.5, 3, 100]),
+    }
+    spare = np.multiply(keys["capacity_kwh"], np.subtract(keys["soc"], keys["reserve_soc"]))
+    return keys | {"demand_kwh": spare.clip(0, most).sum() * rng.random() * (rng.random() < 0.5)}
+
+
+def game_utilities(scenario, prices):
+    """(11), and the sum of (7), for prices of shape (..., EVs)."""
+    s, soc = scenario, np.array(scenario.soc)
+    dissatisfaction = (1 / soc) / (1 / soc).sum()
+    wanted = (3 / 2 - 1 / (2 * len(soc))) * prices / dissatisfaction
+    reserve_limit = np.maximum(np.array(s.capacity_kwh) * (soc - s.reserve_soc), 0)
+    d = np.minimum(wanted.clip(s.min_discharge_kwh, s.max_discharge_kwh), reserve_limit)
+    total, above_mean = d.sum(-1), d - d.mean(-1, keepdims=True)
+    aggregator = (
+        s.revenue_weight * np.log(1e-9 + total + (d**2).sum(-1))
+        - (prices * d + prices * above_mean).sum(-1)
+        - (s.loss_cost_per_kwh + s.wear_cost_per_kwh) * total
+        - s.shortfall_price * np.maximum(s.demand_kwh - total, 0)
+    )
+    return aggregator, (prices * d + prices * above_mean / 2 - dissatisfaction * d**2 / 2).sum(-1)
+
+
+def best_on_price_grid(scenario, points):
+    """The best utility on a dense grid, refined by Nelder-Mead from its best points."""
+    axis = scenario.price_cap * np.linspace(0, 1, points) ** 2
+    evs = len(scenario.soc)
+    grid = np.stack(np.meshgrid(*[axis] * evs), -1).reshape(-1, evs)
+    values = game_utilities(scenario, grid)[0]
+
+    def loss(prices):
+        return -game_utilities(scenario, np.clip(prices, 0, scenario.price_cap))[0]
+
+    options = {"xatol": 1e-9, "fatol": 1e-11}
+    starts = grid[values.argsort()[-2:]]
+    return max(-minimize(loss, p, method="Nelder-Mead", options=options).fun for p in starts)
+
+
+def random_lot(rng, size):
+    """Keys with uneven and zero probabilities, types that are not worth serving, and demands."""
+    types = rng.uniform(0.5, 6) + np.cumsum(rng.choice([0.2, 1, 6], size) * rng.uniform(1, 2, size))
+    weights = rng.random(size) ** rng.choice([1, 4]) * (rng.random(size) > 0.15)
+    weights[rng.integers(size)] += 0.05
+    probabilities, evs = weights / weights.sum(), int(rng.integers(1, 20))
+    return {
+        "types": types.tolist(),
+        "probabilities": probabilities.tolist(),
+        "evs": evs,
+        "discharge_cost": rng.uniform(0.5, 4),
+        "energy_value": rng.choice([-0.5, 0.8, 2, 4, 12]),
+        "demand_kwh": evs * (types @ probabilities) * rng.random() * (rng.random() < 0.5),
+        "shortfall_price": rng.choice([1, 100]),
+    }
+
+
+def menu_utility(scenario, energy, rewards, probabilities=None):
+    """(17), when each type takes its favourite of any number of items."""
+    s = scenario
+    value = s.energy_value - s.loss_cost_per_kwh - s.wear_cost_per_kwh
+    worth = value + (s.shortfall_price if s.demand_kwh else 0)
+    bought = paid = 0.0
+    shares = s.distribution if probabilities is None else probabilities
+    for theta, share in zip(s.types, shares, strict=True):
+        items = [(d, r) for d, r in zip(energy, rewards, strict=True) if d <= theta]
+        utilities = [theta * np.log(r) - s.discharge_cost * d for d, r in items]
+        best = max([0, *utilities])
+        tied = [item for item, u in zip(items, utilities, strict=True) if u >= best - 1e-9]
+        d, r = max(tied, key=lambda item: worth * item[0] - item[1], default=(0, 0))
+        bought, paid = bought + s.ev_count * share * d, paid + s.ev_count * share * r
+    return value * bought - paid - s.shortfall_price * max(s.demand_kwh - bought, 0)
+
+
+def best_by_enumeration(scenario):
+    """Solve P3 for every set of served types, and every case of the rule d ≤ θ.
+
+    A case says, for each item, which is the lowest type that can give its energy. Only that type
+    and those above it must then prefer their own item, or staying out. The cases cover all menus.
+    """
+    size = len(scenario.types)
+    best = -scenario.shortfall_price * scenario.demand_kwh
+    for case in itertools.product(*[[None, *range(item + 1)] for item in range(size)]):
+        if any(lowest is not None for lowest in case):
+            best = max(best, _best_in_case(scenario, case))
+    return best
+
+
+def solve_p3(scenario):
+    """P3 as printed: every type served, and every pair's incentive constraint."""
+    return _best_in_case(scenario, None)
+
+
+def _best_in_case(scenario, case):
+    s, types = scenario, np.array(scenario.types)
+    size, shares = len(types), s.distribution
+    served = np.array([case is None or case[i] is not None for i in range(size)])
+    value = s.energy_value - s.loss_cost_per_kwh - s.wear_cost_per_kwh
+    weights, unit = shares * served, np.eye(2 * size + 1)
+
+    def utility(theta, item):  # as a row over (energies, ln rewards, shortfall)
+        return (theta * unit[size + item] - s.discharge_cost * unit[item]) * served[item]
+
+    rows, bounds = [], [(0, 0)] * size + [(0, 12)] * size + [(0, None)]
+    for item in np.flatnonzero(served):
+        lowest = 0 if case is None else case[item]
+        bounds[item] = (types[lowest - 1] if lowest else 0, types[item if case is None else lowest])
+        rows.append(utility(types[item], item))
+        others = (i for i in range(lowest, size) if i != item)
+        rows += [utility(types[i], i) - utility(types[i], item) for i in others]
+    matrix = np.array([*rows, [*weights, *np.zeros(size), 1]])
+    least = np.array([0] * len(rows) + [s.demand_kwh / s.ev_count])
+
+    def loss(z):
+        paid = weights * np.exp(z[size:-1])
+        total = paid.sum() - value * weights @ z[:size] + s.shortfall_price * z[-1]
+        return total / 100, np.array([*(-value * weights), *paid, s.shortfall_price]) / 100
+
+    found = minimize(
+        loss,
+        np.ones(2 * size + 1),
+        jac=True,
+        method="SLSQP",
+        bounds=bounds,
+        constraints={"type": "ineq", "fun": lambda z: matrix @ z - least, "jac": lambda z: matrix},
+        options={"ftol": 1e-13, "maxiter": 500},
+    )
+    feasible = (matrix @ found.x - least).min() > -1e-9
+    return -100 * s.ev_count * found.fun if feasible else -np.inf
