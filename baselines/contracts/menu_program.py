@@ -8,9 +8,9 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from evmarkets.envs.arrays import Floats
+from evmarkets.envs.contracts.numerics import compiled
 from evmarkets.envs.contracts.screening_rules import TIE_TOLERANCE
 
 MAX_STEPS = 200
@@ -72,7 +72,7 @@ def proven_bound(program: Program, multipliers: Floats) -> float:
     )
 
 
-@njit(cache=True)
+@compiled
 def _constraints(
     program: Program, tangent_at: Floats, point: Floats, values: Floats, jacobian: Floats
 ) -> None:
@@ -102,7 +102,7 @@ def _constraints(
     values[-2], jacobian[-2, -1], jacobian[-1, -1] = -point[-1], -1.0, -1.0
 
 
-@njit(cache=True)
+@compiled
 def _interior_point(program: Program, tangent_at: Floats) -> tuple[Floats, Floats]:
     """A primal-dual interior-point method. Returns the variables and the multipliers."""
     size = len(program.types)
@@ -112,10 +112,15 @@ def _interior_point(program: Program, tangent_at: Floats) -> tuple[Floats, Float
     slacks, multipliers, values = np.zeros(rows), np.zeros(rows), np.zeros(rows)
     slack_step, multiplier_step = np.zeros(rows), np.zeros(rows)
     jacobian = np.zeros((rows, columns))
-    for i, log in enumerate(tangent_at):
-        point[size + i] = log
+    # The start is inside all but the incentive constraints, so ln R never leaves its range.
+    for i, theta in enumerate(program.types):
+        rising = program.max_log_reward * (i + 1) / (size + 1)
+        point[i] = theta / 2
+        point[size + i] = 0.9 * tangent_at[i] + 0.1 * rising if len(tangent_at) else rising
+    point[-1] = 1 + program.demand_kwh
+    _constraints(program, tangent_at, point, values, jacobian)
     for row in range(rows):
-        slacks[row] = 1 + program.types[-1]
+        slacks[row] = abs(values[row]) + (1 + program.types[row] if row < size else 0.0)
         multipliers[row] = scale / slacks[row]
 
     length = 0.0
@@ -150,7 +155,7 @@ def _interior_point(program: Program, tangent_at: Floats) -> tuple[Floats, Float
 
         longest = 1.0  # the inverse of the step's length
         for i in range(size):
-            longest = max(longest, step[size + i])  # an exponential is trusted only so far
+            longest = max(longest, step[size + i] / 2)  # an exponential is trusted only so far
         for row in range(rows):
             slack_step[row] = -values[row] - slacks[row]
             for i in range(columns):
@@ -167,7 +172,7 @@ def _interior_point(program: Program, tangent_at: Floats) -> tuple[Floats, Float
     return point, multipliers
 
 
-@njit(cache=True)
+@compiled
 def _solve_in_place(system: Floats, right: Floats) -> None:
     """Solve a positive definite system, given as its upper triangle.
 

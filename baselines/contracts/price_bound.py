@@ -9,9 +9,9 @@ and convex in the multipliers, so the ellipsoid method finds the pair with the l
 import math
 
 import numpy as np
-from numba import njit
 
 from evmarkets.envs.arrays import Floats
+from evmarkets.envs.contracts.numerics import compiled
 from evmarkets.envs.contracts.stackelberg_rules import (
     LEAST,
     LOG_OFFSET,
@@ -26,7 +26,7 @@ MAX_STEPS = 400
 SAMPLES = 12  # of the best prices near the lowest bound, which show where it is loose
 
 
-@njit(cache=True)
+@compiled
 def bound_region(
     fleet: Floats, region: Floats, terms: Terms, best: Floats, utility: float, enough: float
 ) -> tuple[float, float, int, float]:
@@ -80,23 +80,23 @@ def bound_region(
         c, d = grow * c - shrink * step_shadow * u, grow * d - shrink * step_shadow * v
     if bound <= utility + enough:
         return bound, utility, 0, 0.0
-    side, cut = _loosest_side(fleet, region, seen, best_slope, prices)
+    side, cut = _loosest_side(fleet, region, seen, best_slope, bound - utility, prices)
     return bound, _keep_if_better(fleet, prices, terms, best, utility), side, cut
 
 
-@njit(cache=True)
+@compiled
 def _discharge(fleet: Floats, ev: int, price: float) -> float:
     return response_kwh(price, fleet[SLOPE, ev], fleet[LEAST, ev], fleet[MOST, ev])
 
 
-@njit(cache=True)
+@compiled
 def _gain(fleet: Floats, ev: int, price: float, mean: float, slope: float, shadow: float) -> float:
     """One EV's part of the relaxed utility."""
     discharge = _discharge(fleet, ev, price)
     return (slope * (1 + discharge) + shadow) * discharge - price * (2 * discharge - mean)
 
 
-@njit(cache=True)
+@compiled
 def _relaxed(
     fleet: Floats,
     region: Floats,
@@ -107,7 +107,7 @@ def _relaxed(
     prices: Floats,
 ) -> tuple[float, float, float]:
     """The relaxed maximum at one total, and its derivatives in the multipliers. Sets `prices`."""
-    weight, cost_per_kwh, demand_kwh, shortfall_price = terms
+    weight, cost_per_kwh, shortfall_price, demand_kwh = terms
     mean = total / len(prices)
     value = slope * LOG_OFFSET - weight * (1 + math.log(slope / weight))
     value -= (shadow + cost_per_kwh) * total + shortfall_price * max(demand_kwh - total, 0.0)
@@ -131,7 +131,7 @@ def _relaxed(
     return value, by_slope, by_shadow
 
 
-@njit(cache=True)
+@compiled
 def _narrow(fleet: Floats, region: Floats) -> bool:
     """Make the total and the prices agree. False if they cannot."""
     evs, least, most = fleet.shape[1], 0.0, 0.0
@@ -155,7 +155,7 @@ def _narrow(fleet: Floats, region: Floats) -> bool:
     return True
 
 
-@njit(cache=True)
+@compiled
 def _keep_if_better(
     fleet: Floats, prices: Floats, terms: Terms, best: Floats, utility: float
 ) -> float:
@@ -166,9 +166,9 @@ def _keep_if_better(
     return max(utility, revenue - cost)
 
 
-@njit(cache=True)
+@compiled
 def _loosest_side(
-    fleet: Floats, region: Floats, seen: Floats, slope: float, middle: Floats
+    fleet: Floats, region: Floats, seen: Floats, slope: float, gap: float, middle: Floats
 ) -> tuple[int, float]:
     """The side on which the bound gains most by mixing the prices `seen`. Sets their `middle`."""
     evs = len(middle)
@@ -185,6 +185,19 @@ def _loosest_side(
         if more > less and loose > loosest:
             side, loosest = ev, loose
         spread += last - first
-    if loosest > (high - low) / evs * spread / 4:
-        return side, middle[side]
-    return evs, (low + high) / 2
+    loose_total = (high - low) / evs * spread / 4
+    if max(loosest, loose_total) < gap / 100:  # a price with a tiny share in the mix was not seen
+        return _widest_side(fleet, region)
+    return (side, middle[side]) if loosest > loose_total else (evs, (low + high) / 2)
+
+
+@compiled
+def _widest_side(fleet: Floats, region: Floats) -> tuple[int, float]:
+    """The side that spans the most kWh, and its middle."""
+    side = fleet.shape[1]
+    widest, cut = region[1, side] - region[0, side], (region[0, side] + region[1, side]) / 2
+    for ev in range(fleet.shape[1]):
+        less, more = _discharge(fleet, ev, region[0, ev]), _discharge(fleet, ev, region[1, ev])
+        if more - less > widest:
+            side, widest, cut = ev, more - less, (less + more) / 2 / fleet[SLOPE, ev]
+    return side, cut

@@ -12,7 +12,7 @@ from evmarkets.envs.arrays import Floats
 from evmarkets.envs.contracts.stackelberg_rules import LEAST, MOST, SLOPE, Terms, settle
 
 GAP = 1e-10  # as a share of the revenue weight plus the best utility's size
-MAX_WORK = 400_000  # regions times EVs; a count, so that every machine finds the same prices
+MAX_REGIONS = 50_000  # a count, so that every machine finds the same prices
 
 
 class BestPrices(NamedTuple):
@@ -28,7 +28,7 @@ def best_prices(fleet: Floats, price_cap: float, terms: Terms) -> BestPrices:
     A region is an array (2, EVs + 1): the lower and upper ends of each price, then of the total
     discharge.
     """
-    revenue_weight, _, demand_kwh, _ = terms
+    revenue_weight, _, _, demand_kwh = terms
     evs = fleet.shape[1]
     best = np.zeros(evs)
     revenue, cost, *_ = settle(fleet, best, terms)
@@ -50,7 +50,7 @@ def best_prices(fleet: Floats, price_cap: float, terms: Terms) -> BestPrices:
         if new:
             continue
         open_bound = -queue[0][0] if queue else -np.inf
-        if open_bound <= utility + enough or regions * evs >= MAX_WORK:
+        if open_bound <= utility + enough or regions >= MAX_REGIONS:
             break
         new = list(_halves(*heapq.heappop(queue)[2:], kinds))
     return BestPrices(best, utility, float(max(utility, closed_bound, open_bound)), regions)

@@ -29,13 +29,17 @@ class PostedPrices(OneStep[V2GStackelbergEnv]):
         batch, accounts = tried(self.env.rules, self.env.batch.state[0], self.act())
         fleet = Fleet.of(batch)
         sales = fleet.prices * fleet.discharge_kwh
-        other_costs = self.env.rules.terms[1] * accounts["energy_kwh"]
+        other_costs = self._terms()[1] * accounts["energy_kwh"]
         return {
+            "demand_kwh": self.env.demand_kwh,
             "prices": self.prices().tolist(),
             "discharge_kwh": fleet.discharge_kwh.tolist(),
             "payments": (2 * sales - fleet.prices * fleet.discharge_kwh.mean()).tolist(),
             "c5_slack": accounts["revenue"] - float(sales.sum()) - other_costs,  # of (12)
         }
+
+    def _terms(self) -> Terms:
+        return self.env.rules.terms(self.env.batch)
 
 
 class InitialPrices(PostedPrices):
@@ -54,7 +58,7 @@ class PaperIteration(InitialPrices):
         scenario, fleet = self.env.scenario, np.array(self.env.fleet)
         path = [super().prices()]
         while len(path) <= MAX_ITERATIONS:
-            energy_kwh = settle(fleet, path[-1], self.env.rules.terms)[3]
+            energy_kwh = settle(fleet, path[-1], self._terms())[3]
             price = scenario.revenue_weight * math.log1p(2 * energy_kwh) / (2 * scenario.evs + 1)
             path.append(np.full(scenario.evs, min(price, scenario.price_cap)))
             if np.abs(path[-1] - path[-2]).max() <= SETTLED:
@@ -79,7 +83,7 @@ class Stackelberg(PostedPrices):
 
     def _best(self) -> BestPrices:
         evs = np.array(self.env.fleet[:PRICE]).tobytes()
-        return _cached_prices(evs, self.env.scenario.price_cap, self.env.rules.terms)
+        return _cached_prices(evs, self.env.scenario.price_cap, self._terms())
 
 
 @lru_cache(maxsize=1024)

@@ -4,12 +4,11 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 from numpy.typing import ArrayLike
 
 from evmarkets.envs.arrays import Flags, Floats, Indices, Observation
 from evmarkets.envs.batched import Batch, Rules
-from evmarkets.envs.contracts.rounding import rounded_up
+from evmarkets.envs.contracts.numerics import compiled, rounded_up
 from evmarkets.envs.contracts.screening_config import ScreeningScenario
 from evmarkets.envs.errors import InputError
 from evmarkets.envs.splits import Split
@@ -108,41 +107,36 @@ class ScreeningRules(Rules[ScreeningScenario]):
                 f"Expected {len(types)} rewards from 1 to {highest:.6g}, not {rewards!r:.80}."
             )
         logs, cost = np.log(paid), self.scenario.discharge_cost
-        least = [
-            _least_log_reward(energy, logs, item, theta, cost, self.max_log_reward)
-            for item, theta in enumerate(types)
-        ]
+        rents, least = np.zeros(len(types)), np.zeros(len(types))
+        for i, theta in enumerate(types):
+            least[i] = _least_log_reward(theta, energy[i], rents[i], cost, self.max_log_reward)
+            _offer(rents, types, energy[i], logs[i], cost)
         premiums = np.cbrt((logs - least) / self.max_log_reward).clip(-1, 1)
         return rounded_up(np.concatenate([2 * energy / types - 1, premiums]))
 
 
-@njit(cache=True)
+@compiled
+def _utility(theta: float, energy: float, log_reward: float, cost: float) -> float:
+    """(18), for an item that asks no more than the type can give."""
+    return theta * log_reward - cost * energy if energy <= theta else -np.inf
+
+
+@compiled
 def _least_log_reward(
-    energy: Floats, log_rewards: Floats, item: int, theta: float, cost: float, highest: float
+    theta: float, energy: float, rent: float, cost: float, highest: float
 ) -> float:
-    """The ln R at which an item is as good to its type as any item before it, and as none."""
-    rent = 0.0
-    for lower in range(item):
-        rent = max(rent, theta * log_rewards[lower] - cost * energy[lower])
-    return min((rent + cost * energy[item]) / theta, highest)
+    """The ln R at which an item leaves a type this utility."""
+    return min((rent + cost * energy) / theta, highest)
 
 
-@njit(cache=True)
-def _choice(energy: Floats, log_rewards: Floats, gains: Floats, theta: float, cost: float) -> int:
-    """The item that maximises (18) within the type's energy. Ties go to the highest gain."""
-    best = 0.0
-    for item in range(len(energy)):
-        if energy[item] <= theta:
-            best = max(best, theta * log_rewards[item] - cost * energy[item])
-    choice = NO_ITEM
-    for item in range(len(energy)):
-        tied = theta * log_rewards[item] - cost * energy[item] >= best - TIE_TOLERANCE
-        if tied and energy[item] <= theta and (choice == NO_ITEM or gains[item] >= gains[choice]):
-            choice = item
-    return choice
+@compiled
+def _offer(rents: Floats, types: Floats, energy: float, log_reward: float, cost: float) -> None:
+    """Add an item to the menu. `rents` is the best utility that each type has been offered."""
+    for i in range(len(types)):
+        rents[i] = max(rents[i], _utility(types[i], energy, log_reward, cost))
 
 
-@njit(cache=True)
+@compiled
 def _start(
     state: Floats,
     observations: Observation,
@@ -179,7 +173,7 @@ def _start(
         ended[copy] = False
 
 
-@njit(cache=True)
+@compiled
 def _advance(
     state: Floats,
     accounts: Floats,
@@ -191,27 +185,34 @@ def _advance(
 ) -> None:
     discharge_cost, highest, value, cost_per_kwh, evs, demand_kwh, shortfall_price = terms
     size = len(types)
-    lots, rewards, gains = state.reshape(len(state), -1, size), np.empty(size), np.empty(size)
+    lots = state.reshape(len(state), -1, size)
+    rents, energies, logs, rewards, gains = np.empty((5, size))
     for copy in copies:
-        lot = lots[copy]
-        energy, logs = lot[ENERGY], lot[LOG_REWARD]
-        for item, theta in enumerate(types):
-            energy[item] = theta * (actions[copy, item] + 1) / 2
-            least = _least_log_reward(energy, logs, item, theta, discharge_cost, highest)
-            logs[item] = min(max(least + highest * actions[copy, size + item] ** 3, 0.0), highest)
-            rewards[item] = math.exp(logs[item])
-            gains[item] = (value - cost_per_kwh + shortfall_price) * energy[item] - rewards[item]
+        rents[:] = 0.0
+        for item in range(size):
+            energy = types[item] * (actions[copy, item] + 1) / 2
+            least = _least_log_reward(types[item], energy, rents[item], discharge_cost, highest)
+            log = min(max(least + highest * actions[copy, size + item] ** 3, 0.0), highest)
+            lots[copy, ENERGY, item], lots[copy, LOG_REWARD, item] = energy, log
+            energies[item], logs[item], rewards[item] = energy, log, math.exp(log)
+            gains[item] = (value - cost_per_kwh + shortfall_price) * energy - rewards[item]
+            _offer(rents, types, energy, log, discharge_cost)
 
         bought = expected = payments = surplus = accepted = 0.0
-        for i, theta in enumerate(types):
-            item = _choice(energy, logs, gains, theta, discharge_cost)
-            lot[CHOICE, i] = item
+        for i in range(size):
+            # Of the items that tie for the type's best, the aggregator's favourite is taken.
+            item, enough = NO_ITEM, rents[i] - TIE_TOLERANCE
+            for other in range(size):
+                if _utility(types[i], energies[other], logs[other], discharge_cost) >= enough:
+                    item = other if item == NO_ITEM or gains[other] >= gains[item] else item
+            lots[copy, CHOICE, i], count = item, lots[copy, EVS, i]
             if item != NO_ITEM:
-                expected += evs * lot[PROBABILITY, i] * energy[item]
-                bought += lot[EVS, i] * energy[item]
-                payments += lot[EVS, i] * rewards[item]
-                surplus += lot[EVS, i] * (theta * logs[item] - discharge_cost * energy[item])
-                accepted += lot[EVS, i]
+                energy, log = energies[item], logs[item]
+                expected += evs * lots[copy, PROBABILITY, i] * energy
+                bought += count * energy
+                payments += count * rewards[item]
+                surplus += count * _utility(types[i], energy, log, discharge_cost)
+                accepted += count
         shortfall = max(demand_kwh - expected, 0.0)  # C5 binds the menu, whoever then comes
         revenue = value * bought  # (17)
         cost = payments + cost_per_kwh * bought + shortfall_price * shortfall

@@ -78,6 +78,9 @@ class StackelbergScenario(Scenario):
     wear_cost_per_kwh: float = key(0.15, "Battery wear.", "money/kWh", "paper", ge=0, le=1000)
     price_cap: float = key(1.0, "The highest price.", "money/kWh", "ours", ge=0.01, le=1000)
     demand_kwh: float = key(0.0, "The grid's demand (2).", "kWh", "ours", ge=0, le=1e5)
+    demand_spread_kwh: float = key(
+        0.0, "Each episode's demand is uniform within this of it.", "kWh", "ours", ge=0, le=1e5
+    )
     shortfall_price: float = key(
         100.0, "What each kWh of unmet demand costs.", "money/kWh", "ours", ge=0, le=1e4
     )
@@ -127,9 +130,13 @@ class StackelbergScenario(Scenario):
             supply = self.drawn_evs * np.clip(spare, 0, most).max()
         else:
             supply = np.clip(capacity * (soc - reserve), 0, most).sum()
-        if self.demand_kwh > supply + 1e-9:
+        demand, spread = self.demand_kwh, self.demand_spread_kwh
+        if spread > demand:
+            raise ValueError(f"demand_spread_kwh = {spread:g} is above demand_kwh = {demand:g}")
+        if demand + spread > supply + 1e-9:
+            named = f" plus demand_spread_kwh = {spread:g}" if spread else ""
             raise ValueError(
-                f"demand_kwh = {self.demand_kwh:g} cannot be met: within their limits and travel "
+                f"demand_kwh = {demand:g}{named} cannot be met: within their limits and travel "
                 f"reserves the EVs can discharge at most {supply:g} kWh"
             )
         return self

@@ -22,11 +22,12 @@ class V2GStackelbergEnv(BatchedEnv[StackelbergScenario, StackelbergRules]):
     Action: a number a in [-1, 1] per EV, whose price is `price_cap` × ((a + 1) / 2)².
     `action_for` gives the action for prices in money.
 
-    Observation: each EV's state of charge, and the least and the most that it can discharge.
+    Observation: each EV's state of charge, the least and the most that it can discharge, and
+    the demand.
 
     Reward: the aggregator's utility (11), less `shortfall_price` for each kWh of unmet demand.
 
-    Start: the listed EVs, or `drawn_evs` new ones.
+    Start: the listed EVs, or `drawn_evs` new ones, and a fixed or drawn demand.
 
     End: after one step.
     """
@@ -40,6 +41,11 @@ class V2GStackelbergEnv(BatchedEnv[StackelbergScenario, StackelbergRules]):
         if not self._started:
             raise gym.error.ResetNeeded("There are no EVs yet. Call reset() first.")
         return Fleet.of(self.batch)
+
+    @property
+    def demand_kwh(self) -> float:
+        """This episode's demand."""
+        return self.rules.terms(self.batch)[-1]
 
     def action_for(self, prices: ArrayLike) -> Observation:
         """The action that posts these prices, one per EV."""

@@ -38,7 +38,7 @@ def draw(env: "V2GStackelbergEnv") -> "Figure":
 
 
 def _headline(env: "V2GStackelbergEnv") -> str:
-    demand = f"demand {env.scenario.demand_kwh:g} kWh"
+    demand = f"demand {env.demand_kwh:.1f} kWh"
     if not env.batch.ended[0]:
         return f"No prices yet, {demand}"
     info = dict(zip(env.accounts, env.batch.accounts[0], strict=True))

@@ -4,24 +4,23 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 from numpy.typing import ArrayLike
 
 from evmarkets.envs.arrays import Flags, Floats, Indices, Observation
 from evmarkets.envs.batched import Batch, Rules
-from evmarkets.envs.contracts.rounding import rounded_up
+from evmarkets.envs.contracts.numerics import compiled, rounded_up
 from evmarkets.envs.contracts.stackelberg_config import EV_KEYS, StackelbergScenario
 from evmarkets.envs.errors import InputError
 from evmarkets.envs.splits import Split
 
 LOG_OFFSET = 1e-9  # keeps (11) finite when nothing is discharged
 
-# The aggregator's revenue weight, loss and wear per kWh, demand in kWh, and shortfall price.
+# The aggregator's revenue weight, loss and wear per kWh, shortfall price, and demand in kWh.
 Terms = tuple[float, float, float, float]
 
 
 class Fleet(NamedTuple):
-    """One copy's state, with an entry per EV. The last two are set by the step."""
+    """One copy's EVs, with an entry each. The last two fields are set by the step."""
 
     soc: Floats
     kwh_per_price: Floats  # the slope of (10)
@@ -32,7 +31,7 @@ class Fleet(NamedTuple):
 
     @classmethod
     def of(cls, batch: Batch) -> "Fleet":
-        return cls(*batch.state[0].reshape(len(cls._fields), -1).copy())
+        return cls(*batch.state[0, :-1].reshape(len(cls._fields), -1).copy())
 
 
 SOC, SLOPE, LEAST, MOST, PRICE, DISCHARGE = range(len(Fleet._fields))
@@ -47,17 +46,17 @@ class StackelbergRules(Rules[StackelbergScenario]):
         self.action_names = [f"price_{ev}" for ev in evs]
         self.observation_ranges = {
             f"{name}_{ev}": (0.0, 1.0) for name in ("soc", "least", "most") for ev in evs
-        }
-        self.state_size = len(Fleet._fields) * scenario.evs
-        self.draws = 3 * scenario.drawn_evs
-        self.terms: Terms = (
+        } | {"demand": (0.0, 1.0)}
+        self.state_size = len(Fleet._fields) * scenario.evs + 1  # the fleet, then the demand
+        self.draws = 3 * scenario.drawn_evs + bool(scenario.demand_spread_kwh)
+        self._money = (
             scenario.revenue_weight,
             scenario.loss_cost_per_kwh + scenario.wear_cost_per_kwh,
-            scenario.demand_kwh,
             scenario.shortfall_price,
         )
         self._listed = np.column_stack([scenario.listed(name) for name in EV_KEYS])
-        self._ranges = np.array([scenario.drawn_soc, scenario.drawn_reserve_soc])
+        demands = scenario.demand_kwh + scenario.demand_spread_kwh * np.array([-1, 1])
+        self._ranges = np.array([scenario.drawn_soc, scenario.drawn_reserve_soc, demands])
         self._unit_kwh = max(*scenario.max_discharge_kwh, 1.0)
 
     def start(self, batch: Batch, copies: Indices, chance: Floats, split: Split) -> None:
@@ -68,7 +67,11 @@ class StackelbergRules(Rules[StackelbergScenario]):
 
     def advance(self, batch: Batch, copies: Indices, actions: Floats) -> None:
         state, _, accounts, ended = batch
-        _advance(state, accounts, ended, copies, actions, self.scenario.price_cap, self.terms)
+        _advance(state, accounts, ended, copies, actions, self.scenario.price_cap, self._money)
+
+    def terms(self, batch: Batch) -> Terms:
+        """The terms of the first copy's episode."""
+        return *self._money, float(batch.state[0, -1])
 
     def action_for(self, prices: ArrayLike) -> Observation:
         wanted, cap = np.asarray(prices, np.float64), self.scenario.price_cap
@@ -79,16 +82,16 @@ class StackelbergRules(Rules[StackelbergScenario]):
         return rounded_up(2 * np.sqrt(wanted / cap) - 1)
 
 
-@njit(cache=True)
+@compiled
 def response_kwh(price: float, kwh_per_price: float, least_kwh: float, most_kwh: float) -> float:
     """(10), cut to the EV's limits."""
     return min(max(price * kwh_per_price, least_kwh), most_kwh)
 
 
-@njit(cache=True)
+@compiled
 def settle(fleet: Floats, prices: Floats, terms: Terms) -> tuple[float, float, float, float, float]:
     """(11): revenue, cost, payments, energy and shortfall. `fleet` has a row per field of Fleet."""
-    revenue_weight, cost_per_kwh, demand_kwh, shortfall_price = terms
+    revenue_weight, cost_per_kwh, shortfall_price, demand_kwh = terms
     energy = squares = sales = price_sum = 0.0
     for ev, price in enumerate(prices):
         discharge = response_kwh(price, fleet[SLOPE, ev], fleet[LEAST, ev], fleet[MOST, ev])
@@ -103,13 +106,18 @@ def settle(fleet: Floats, prices: Floats, terms: Terms) -> tuple[float, float, f
     return revenue, cost, payments, energy, shortfall
 
 
-@njit(cache=True)
+@compiled
 def _response_factor(evs: int) -> float:
     """(10) divides this by the EV's dissatisfaction."""
     return 1.5 - 0.5 / evs
 
 
-@njit(cache=True)
+@compiled
+def _within(low: float, high: float, share: float) -> float:
+    return low + share * (high - low)
+
+
+@compiled
 def _start(
     state: Floats,
     observations: Observation,
@@ -121,14 +129,13 @@ def _start(
     unit_kwh: float,
 ) -> None:
     evs = state.shape[1] // (DISCHARGE + 1)
-    fleets = state.reshape(len(state), -1, evs)
     for row, copy in enumerate(copies):
-        fleet, inverse_soc_sum = fleets[copy], 0.0
+        fleet, inverse_soc_sum = state[copy, :-1].reshape(-1, evs), 0.0
         for ev in range(evs):
-            if chance.shape[1]:
+            if chance.shape[1] > 1:
                 capacity, _, _, least, most = listed[int(chance[row, 3 * ev] * len(listed))]
-                soc = ranges[0, 0] + chance[row, 3 * ev + 1] * (ranges[0, 1] - ranges[0, 0])
-                reserve = ranges[1, 0] + chance[row, 3 * ev + 2] * (ranges[1, 1] - ranges[1, 0])
+                soc = _within(ranges[0, 0], ranges[0, 1], chance[row, 3 * ev + 1])
+                reserve = _within(ranges[1, 0], ranges[1, 1], chance[row, 3 * ev + 2])
             else:
                 capacity, soc, reserve, least, most = listed[ev]
             most = max(min(most, capacity * (soc - reserve)), 0.0)  # (5)
@@ -140,10 +147,12 @@ def _start(
             inverse_soc_sum += 1 / soc
         for ev in range(evs):
             fleet[SLOPE, ev] = _response_factor(evs) * fleet[SOC, ev] * inverse_soc_sum  # (6)
+        demand = _within(ranges[2, 0], ranges[2, 1], chance[row, -1] if chance.shape[1] else 0.0)
+        state[copy, -1], observations[copy, -1] = demand, min(demand / (evs * unit_kwh), 1.0)
         ended[copy] = False
 
 
-@njit(cache=True)
+@compiled
 def _advance(
     state: Floats,
     accounts: Floats,
@@ -151,12 +160,11 @@ def _advance(
     copies: Indices,
     actions: Floats,
     price_cap: float,
-    terms: Terms,
+    money: tuple[float, float, float],
 ) -> None:
     evs = actions.shape[1]
-    fleets = state.reshape(len(state), -1, evs)
     for copy in copies:
-        fleet = fleets[copy]
+        fleet, terms = state[copy, :-1].reshape(-1, evs), (*money, state[copy, -1])
         for ev in range(evs):
             fleet[PRICE, ev] = price_cap * ((actions[copy, ev] + 1) / 2) ** 2
         revenue, cost, payments, energy, shortfall = settle(fleet, fleet[PRICE], terms)

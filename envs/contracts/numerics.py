@@ -1,0 +1,15 @@
+"""How both markets compile their loops and round their actions."""
+
+import numpy as np
+from numba import njit
+
+from evmarkets.envs.arrays import Floats, Observation
+
+# Without checks for division by zero, numba can drop the reference counting inside a loop.
+compiled = njit(cache=True, error_model="numpy")
+
+
+def rounded_up(exact: Floats) -> Observation:
+    """An action in float32. Rounding upwards keeps a demand met, and an indifferent EV signed."""
+    action = exact.astype(np.float32)
+    return np.where(action < exact, np.nextafter(action, np.float32(1)), action)
