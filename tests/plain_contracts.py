@@ -3,7 +3,7 @@
 import itertools
 
 import numpy as np
-from scipy.optimize import minimize
+from scipy.optimize import linprog, minimize
 
 
 def random_game(rng, evs):
@@ -97,52 +97,53 @@ def best_by_enumeration(scenario):
     A case says, for each item, which is the lowest type that can give its energy. Only that type
     and those above it must then prefer their own item, or staying out. The cases cover all menus.
     """
-    size = len(scenario.types)
-    best = -scenario.shortfall_price * scenario.demand_kwh
-    for case in itertools.product(*[[None, *range(item + 1)] for item in range(size)]):
-        if any(lowest is not None for lowest in case):
-            best = max(best, _best_in_case(scenario, case))
+    best = -np.inf
+    choices = [[None, *range(item + 1)] for item in range(len(scenario.types))]
+    for case in itertools.product(*choices):
+        energies = [(0, 0)] * len(case)
+        for item, lowest in enumerate(case):
+            if lowest is not None:
+                energies[item] = (0, *scenario.types)[lowest : lowest + 2]
+        best = max(best, _best_in_case(scenario, case, energies, best))
     return best
 
 
 def solve_p3(scenario):
     """P3 as printed: every type served, and every pair's incentive constraint."""
-    return _best_in_case(scenario, None)
+    types = scenario.types
+    return _best_in_case(scenario, [0] * len(types), [(0, theta) for theta in types], -np.inf)
 
 
-def _best_in_case(scenario, case):
-    s, types = scenario, np.array(scenario.types)
-    size, shares = len(types), s.distribution
-    served = np.array([case is None or case[i] is not None for i in range(size)])
-    value = s.energy_value - s.loss_cost_per_kwh - s.wear_cost_per_kwh
-    weights, unit = shares * served, np.eye(2 * size + 1)
+def _best_in_case(scenario, case, energies, to_beat):
+    """Linear programs in (energies, ln rewards, rewards, shortfall), with ever more tangents."""
+    s, size = scenario, len(case)
+    unit = np.eye(3 * size + 1)
+    energy, log, reward, shortfall = *unit[:-1].reshape(3, size, -1), unit[-1]
+    served = np.array([lowest is not None for lowest in case])
+    counts = s.ev_count * s.distribution * served
 
-    def utility(theta, item):  # as a row over (energies, ln rewards, shortfall)
-        return (theta * unit[size + item] - s.discharge_cost * unit[item]) * served[item]
+    def utility(i, item):
+        return (s.types[i] * log[item] - s.discharge_cost * energy[item]) * served[item]
 
-    rows, bounds = [], [(0, 0)] * size + [(0, 12)] * size + [(0, None)]
+    rows = [-counts @ energy - shortfall]
     for item in np.flatnonzero(served):
-        lowest = 0 if case is None else case[item]
-        bounds[item] = (types[lowest - 1] if lowest else 0, types[item if case is None else lowest])
-        rows.append(utility(types[item], item))
-        others = (i for i in range(lowest, size) if i != item)
-        rows += [utility(types[i], i) - utility(types[i], item) for i in others]
-    matrix = np.array([*rows, [*weights, *np.zeros(size), 1]])
-    least = np.array([0] * len(rows) + [s.demand_kwh / s.ev_count])
+        rows.append(-utility(item, item))
+        rows += [utility(i, item) - utility(i, i) for i in range(case[item], size)]
+    limits = [-s.demand_kwh] + [0] * (len(rows) - 1)
+    value = s.energy_value - s.loss_cost_per_kwh - s.wear_cost_per_kwh
+    costs = counts @ (reward - value * energy) + s.shortfall_price * shortfall
+    bounds = [*energies, *[(0, 12)] * size, *[(0, None)] * (size + 1)]
 
-    def loss(z):
-        paid = weights * np.exp(z[size:-1])
-        total = paid.sum() - value * weights @ z[:size] + s.shortfall_price * z[-1]
-        return total / 100, np.array([*(-value * weights), *paid, s.shortfall_price]) / 100
-
-    found = minimize(
-        loss,
-        np.ones(2 * size + 1),
-        jac=True,
-        method="SLSQP",
-        bounds=bounds,
-        constraints={"type": "ineq", "fun": lambda z: matrix @ z - least, "jac": lambda z: matrix},
-        options={"ftol": 1e-13, "maxiter": 500},
-    )
-    feasible = (matrix @ found.x - least).min() > -1e-9
-    return -100 * s.ev_count * found.fun if feasible else -np.inf
+    logs, width = np.full(size, 6.0), 6.0
+    while True:
+        for item, step in itertools.product(range(size), np.linspace(-width, width, 21)):
+            at = logs[item] + step
+            rows.append(log[item] - reward[item] / np.exp(at))
+            limits.append(at - 1)
+        found = linprog(costs, rows, limits, bounds=bounds)
+        if not found.success or -found.fun <= to_beat:
+            return -np.inf
+        logs, width = found.x[size : 2 * size], width / 5
+        underpaid = counts @ (np.exp(logs) - found.x[2 * size : -1])
+        if underpaid < 1e-7 or width < 1e-6:
+            return -found.fun - underpaid

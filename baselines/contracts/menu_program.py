@@ -29,7 +29,7 @@ class Program(NamedTuple):
     def utility(self, energy_kwh: Floats, log_rewards: Floats) -> float:
         """(17), if each type takes its own item."""
         bought, paid = self.probabilities @ energy_kwh, self.probabilities @ np.exp(log_rewards)
-        shortfall = max(self.demand_kwh - bought, 0.0)
+        shortfall = max(self.demand_kwh - float(bought), 0.0)
         return float(self.net_value * bought - paid - self.shortfall_price * shortfall)
 
 

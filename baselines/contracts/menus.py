@@ -19,7 +19,7 @@ MAX_CCP_ITERATIONS = 500
 
 
 class Menu(NamedTuple):
-    """An item per type."""
+    """An item per type. Two zeros mean no item."""
 
     energy_kwh: Floats
     rewards: Floats
@@ -50,8 +50,7 @@ class Designer:
         return accounts["revenue"] - accounts["cost"]
 
     def empty(self) -> Menu:
-        """Each item asks for energy and gives no utility, so nobody takes one."""
-        return Menu(self._rules.types.copy(), np.ones(len(self._probabilities)))
+        return Menu(*np.zeros((2, len(self._probabilities))))
 
     def single_item(self) -> Menu:
         """The best menu of one item. It leaves the lowest type that takes it indifferent."""

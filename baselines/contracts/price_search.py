@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from evmarkets.baselines.contracts.price_bound import bound_region
-from evmarkets.envs.arrays import Floats
+from evmarkets.envs.arrays import Floats, Indices
 from evmarkets.envs.contracts.stackelberg_rules import LEAST, MOST, SLOPE, Terms, settle
 
 GAP = 1e-10  # as a share of the revenue weight plus the best utility's size
@@ -34,7 +34,8 @@ def best_prices(fleet: Floats, price_cap: float, terms: Terms) -> BestPrices:
     revenue, cost, *_ = settle(fleet, best, terms)
     utility, closed_bound = revenue - cost, -np.inf
     whole = np.array([np.zeros(evs + 1), [*[price_cap] * evs, fleet[MOST].sum()]])
-    kinds = np.unique(fleet[[SLOPE, LEAST, MOST]], axis=1, return_inverse=True)[1].ravel()
+    _, inverse = np.unique(fleet[[SLOPE, LEAST, MOST]], axis=1, return_inverse=True)
+    kinds = inverse.ravel().astype(np.int32)
 
     # On either side of the demand the shortfall's cost is linear, which the bound needs.
     new = list(_halves(whole, evs, demand_kwh, kinds)) if demand_kwh else [whole]
@@ -56,7 +57,7 @@ def best_prices(fleet: Floats, price_cap: float, terms: Terms) -> BestPrices:
     return BestPrices(best, utility, float(max(utility, closed_bound, open_bound)), regions)
 
 
-def _halves(region: Floats, side: int, cut: float, kinds: Floats) -> Iterator[Floats]:
+def _halves(region: Floats, side: int, cut: float, kinds: Indices) -> Iterator[Floats]:
     """The region below and above a cut. Identical EVs are taken to have falling prices."""
     twins = np.flatnonzero(kinds == kinds[side]) if side < len(kinds) else np.array([side])
     below, above = region.copy(), region.copy()

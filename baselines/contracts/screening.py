@@ -53,7 +53,8 @@ def _ccp(case: Case) -> tuple[Menu, list[float]]:
 
 def _by_type(scenario: ScreeningScenario, menu: Menu, served: Any) -> dict[str, Any]:
     """What each type gives, gets and keeps. One that stays out has zeros."""
-    utilities = scenario.types * np.log(menu.rewards) - scenario.discharge_cost * menu.energy_kwh
+    logs = np.log(np.maximum(menu.rewards, 1.0))
+    utilities = scenario.types * logs - scenario.discharge_cost * menu.energy_kwh
     columns = {"energy_kwh": menu.energy_kwh, "rewards": menu.rewards, "ev_utilities": utilities}
     return {
         "types": list(scenario.types),

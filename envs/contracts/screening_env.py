@@ -47,7 +47,7 @@ class V2GContractEnv(BatchedEnv[ScreeningScenario, ScreeningRules]):
         return Lot.of(self.batch)
 
     def action_for(self, energy_kwh: ArrayLike, rewards: ArrayLike) -> Observation:
-        """The action that offers this menu. Nobody takes an item with energy and a reward of 1."""
+        """The action that offers this menu, with an entry per type. Two zeros mean no item."""
         return self.rules.action_for(energy_kwh, rewards)
 
     def _describe(self) -> str:

@@ -102,6 +102,10 @@ class ScreeningRules(Rules[ScreeningScenario]):
                 f"Expected an energy from 0 to the type for each of {len(types)} types, "
                 f"not {energy_kwh!r:.80}."
             )
+        if paid.shape == types.shape:
+            # No item: one that asks for energy and gives no utility is never taken.
+            absent = (energy == 0) & (paid == 0)
+            energy, paid = np.where(absent, types, energy), np.where(absent, 1.0, paid)
         if paid.shape != types.shape or not ((paid >= 1) & (paid <= highest * (1 + 1e-12))).all():
             raise InputError(
                 f"Expected {len(types)} rewards from 1 to {highest:.6g}, not {rewards!r:.80}."
