@@ -130,6 +130,7 @@ def checked_action(action: ArrayLike, shape: tuple[int, ...]) -> Floats:
     if values.shape != shape:
         raise InputError(f"The action has shape {values.shape}, and it must have shape {shape}.")
     clipped = np.minimum(np.maximum(values, -1.0), 1.0)
-    if math.isnan(np.vdot(clipped, clipped)):  # a third of the time of np.isnan(...).any()
+    # Quicker than np.isnan(...).any(). On a large array vdot would start BLAS threads.
+    if math.isnan(np.vdot(clipped, clipped) if clipped.size < 4096 else clipped.sum()):
         raise InputError(f"The action holds NaN: {action!r:.80}.")
     return clipped

@@ -46,6 +46,20 @@ ENTRIES = (
     Entry("StationPricing", 0, "pricing", "evmarkets.envs.pricing.env:StationPricingEnv"),
     Entry("StationBidding", 0, "bidding", "evmarkets.envs.bidding.env:StationBiddingEnv"),
     Entry(
+        "V2GStackelberg",
+        0,
+        "contracts",
+        "evmarkets.envs.contracts.stackelberg_env:V2GStackelbergEnv",
+        "evmarkets.envs.contracts.stackelberg_env:V2GStackelbergVectorEnv",
+    ),
+    Entry(
+        "V2GContract",
+        0,
+        "contracts",
+        "evmarkets.envs.contracts.screening_env:V2GContractEnv",
+        "evmarkets.envs.contracts.screening_env:V2GContractVectorEnv",
+    ),
+    Entry(
         "StorageOperator",
         0,
         "storage",

@@ -16,7 +16,7 @@ from evmarkets.envs.scenario import ScenarioSource
 
 MAX_COPIES = 65_536
 MAX_NUMBERS = 100_000_000  # held for all copies together
-_DRAWS_AHEAD = 256
+_DRAWS_AHEAD = 1024
 _MODES = {mode.value: mode for mode in (AutoresetMode.NEXT_STEP, AutoresetMode.SAME_STEP)}
 
 
