@@ -1,0 +1,199 @@
+"""What all the games share: fee curves, revenue and equilibria, from a game's probabilities."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from itertools import product
+from numbers import Integral, Real
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.optimize import brentq, minimize, root
+from scipy.special import gammaln, xlogy
+
+from evmarkets.envs.arrays import Floats
+from evmarkets.envs.errors import InputError
+
+MAX_SERVERS = 100
+MAX_RATE = 100.0
+_TOLERANCE = 1e-9
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(24)
+
+
+class Equilibrium(NamedTuple):
+    """Each tuple has an entry per type. `classes` says if "none", "some" or "all" reserve."""
+
+    classes: tuple[str, ...]
+    thresholds: tuple[float, ...]
+    fees: tuple[float, ...]
+    revenue_per_server: float
+
+
+class Game(ABC):
+    """Thresholds and fees are one number per type, or one number for all types."""
+
+    servers: int
+    rates: Floats  # mean number of drivers of each type
+
+    @abstractmethod
+    def _reserving(self, kind: int, lead: float, thresholds: Floats) -> tuple[float, float]:
+        """The chance of service, and expected utility, of a driver who reserves at this lead."""
+
+    @abstractmethod
+    def _walking_in(self, thresholds: Floats) -> Floats:
+        """The same for a walk-in of each type. Shape (types, 2)."""
+
+    @abstractmethod
+    def _kinks(self, kind: int, thresholds: Floats) -> Floats:
+        """The leads at which `_reserving` is not smooth."""
+
+    def chances(self, thresholds: ArrayLike) -> tuple[Floats, Floats]:
+        """π_AR and π_AR': each type's chance of service at its threshold, reserving and not."""
+        reserving, walking_in = self._prospects(self._checked(thresholds))
+        return reserving[:, 0], walking_in[:, 0]
+
+    def fees(self, thresholds: ArrayLike) -> Floats:
+        """(A.5) and (A.24): the fees at which the drivers at the thresholds are indifferent.
+
+        At thresholds of 1 these are the fees above which it is an equilibrium that none reserve.
+        """
+        return self._fees(self._checked(thresholds))
+
+    def reservations(self, thresholds: ArrayLike) -> Floats:
+        """The expected number of each type that reserve and are served."""
+        levels = self._checked(thresholds)
+        served = np.zeros(len(levels))
+        for kind, lowest in enumerate(levels):
+            edges = np.unique(np.clip([0, 1, *self._kinks(kind, levels)], lowest, 1))
+            for start, width in zip(edges, np.diff(edges), strict=False):
+                leads = start + width * (_NODES + 1) / 2
+                chances = [self._reserving(kind, lead, levels)[0] for lead in leads]
+                served[kind] += width / 2 * _WEIGHTS @ chances
+        return self.rates * served
+
+    def revenue_per_server(self, thresholds: ArrayLike) -> float:
+        """Expected revenue at the fees that bring these thresholds about."""
+        return float(self.fees(thresholds) @ self.reservations(thresholds) / self.servers)
+
+    def equilibria(self, fees: ArrayLike) -> list[Equilibrium]:
+        """The equilibria at these fees, highest revenue first.
+
+        Roots are sought from a grid, so two that almost touch can be missed.
+        """
+        posted = self._per_type("fees", fees)
+        found: list[Floats] = []
+        patterns = product((0.0, 1.0, np.nan), repeat=len(posted))
+        # Corners come first, so that a root at 0 or 1 is classed as "all" or "none".
+        for pattern in sorted(patterns, key=lambda pattern: np.isnan(pattern).sum()):
+            for levels in self._completions(np.array(pattern), posted):
+                gain = (
+                    self._fees(levels) - posted
+                )  # from reserving, for the driver at the threshold
+                stays = ((gain < _TOLERANCE) | (levels == 0)) & (
+                    (gain > -_TOLERANCE) | (levels == 1)
+                )
+                if stays.all() and not any(np.allclose(levels, old, atol=1e-5) for old in found):
+                    found.append(levels)
+        results = (self._equilibrium(levels, posted) for levels in found)
+        return sorted(results, key=lambda result: -result.revenue_per_server)
+
+    def best_fees(self, common_threshold: bool = False) -> Equilibrium:
+        """Differentiated rates: the equilibrium of highest revenue, by a grid and a local search."""
+        size = 1 if common_threshold else len(self.rates)
+
+        def loss(levels: ArrayLike) -> float:
+            return -self.revenue_per_server(np.resize(levels, len(self.rates)))
+
+        start = min(_grid(size, 21), key=loss)
+        options = {"xatol": 1e-6, "fatol": 1e-12}
+        best = minimize(loss, start, method="Nelder-Mead", bounds=[(0, 1)] * size, options=options)
+        levels = np.resize(best.x, len(self.rates))
+        return self._equilibrium(levels, self._fees(levels))
+
+    def best_fixed_fee(self) -> Equilibrium:
+        """A fixed rate: the same with one fee for all types, by a grid that is refined twice."""
+        low, high = 0.0, max(self._fees(levels).max() for levels in _grid(len(self.rates), 21))
+        found = []
+        for _ in range(3):
+            found += [each for fee in np.linspace(low, high, 17) for each in self.equilibria(fee)]
+            best = max(found, key=lambda result: result.revenue_per_server)
+            low, high = best.fees[0] + (high - low) / 16 * np.array([-1, 1])
+        return best
+
+    def _prospects(self, levels: Floats) -> tuple[Floats, Floats]:
+        reserving = [self._reserving(kind, lead, levels) for kind, lead in enumerate(levels)]
+        return np.array(reserving), self._walking_in(levels)
+
+    def _fees(self, levels: Floats) -> Floats:
+        reserving, walking_in = self._prospects(levels)
+        return (reserving[:, 1] - walking_in[:, 1]) / reserving[:, 0]
+
+    def _completions(self, pattern: Floats, fees: Floats) -> Iterator[Floats]:
+        """Thresholds with each NaN replaced so that its type may be indifferent."""
+        free = np.isnan(pattern)
+
+        def filled(values: ArrayLike) -> Floats:
+            levels = pattern.copy()
+            levels[free] = np.clip(values, 0, 1)
+            return levels
+
+        def gains(values: ArrayLike) -> Floats:
+            # Past the ends the excess keeps a slope, so that the root finder turns back.
+            return (self._fees(filled(values)) - fees)[free] + values - np.clip(values, 0, 1)
+
+        if not free.any():
+            yield pattern
+        elif free.sum() == 1:
+            points = np.linspace(0, 1, 65)
+            positive = np.array([gains(point)[0] > 0 for point in points])
+            for index in np.flatnonzero(np.diff(positive)):
+                yield filled(brentq(lambda x: gains(x)[0], *points[index : index + 2]))
+        else:
+            for start in _grid(free.sum(), 4):
+                yield filled(root(gains, start, options={"maxfev": 60, "xtol": 1e-11}).x)
+
+    def _equilibrium(self, levels: Floats, fees: Floats) -> Equilibrium:
+        classes = tuple({0: "all", 1: "none"}.get(level, "some") for level in levels)
+        revenue = float(fees @ self.reservations(levels) / self.servers)
+        return Equilibrium(classes, tuple(levels.tolist()), tuple(fees.tolist()), revenue)
+
+    def _checked(self, thresholds: ArrayLike) -> Floats:
+        levels = self._per_type("thresholds", thresholds)
+        if ((levels < 0) | (levels > 1)).any():
+            raise InputError(f"thresholds must be from 0 to 1, not {thresholds!r:.80}.")
+        return levels
+
+    def _per_type(self, name: str, values: ArrayLike) -> Floats:
+        try:
+            return np.broadcast_to(np.asarray_chkfinite(values, float), self.rates.shape).copy()
+        except (TypeError, ValueError):
+            raise InputError(
+                f"{name} must be one finite number, or one for each of the {len(self.rates)} "
+                f"types, not {values!r:.80}."
+            ) from None
+
+
+def _grid(size: int, points: int) -> list[Floats]:
+    """Starting thresholds: a full grid for up to two types, and its diagonal for more."""
+    axis = (np.arange(points) + 0.5) / points
+    if size > 2:
+        return [np.full(size, level) for level in axis]
+    return [np.array(levels) for levels in product(axis, repeat=size)]
+
+
+def poisson(mean: float, size: int) -> Floats:
+    """The chances of 0 … size − 1."""
+    counts = np.arange(size)
+    return np.exp(xlogy(counts, mean) - mean - gammaln(counts + 1))
+
+
+def tail_start(mean: float) -> int:
+    """A count that a Poisson variable reaches with a chance below 1e-15."""
+    return int(mean + 9 * mean**0.5 + 15)
+
+
+def check_number(name: str, value: object, low: float, high: float, whole: bool = False) -> None:
+    kind = Integral if whole else Real
+    if isinstance(value, bool) or not isinstance(value, kind) or not low <= float(value) <= high:
+        what = "a whole number" if whole else "a number"
+        raise InputError(f"{name} must be {what} from {low:g} to {high:g}, not {value!r:.80}.")

@@ -1,0 +1,77 @@
+"""The game with two slots, in which a driver who misses the first waits for the second (A.3)."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from evmarkets.baselines.reservation.games.equilibria import (
+    MAX_RATE,
+    MAX_SERVERS,
+    Game,
+    check_number,
+    poisson,
+    tail_start,
+)
+from evmarkets.envs.arrays import Floats
+from evmarkets.envs.errors import InputError
+
+
+class TwoSlotGame(Game):
+    """The two types are the drivers of each slot. Service is worth 1, or 1 − slot_length² if late.
+
+    The thesis omits the probabilities, so they follow from its rules. A reservation that the first
+    slot cannot hold competes for the second by its time of booking. A walk-in who loses the first
+    lottery joins the second on equal terms.
+    """
+
+    def __init__(self, servers: int, rates: Sequence[float], slot_length: float) -> None:
+        check_number("servers", servers, 1, MAX_SERVERS, whole=True)
+        if not isinstance(rates, Sequence | np.ndarray) or len(rates) != 2:
+            raise InputError(f"rates must be two numbers, one for each slot, not {rates!r:.80}.")
+        for rate in rates:
+            check_number("A rate", rate, 0, MAX_RATE)
+        check_number("slot_length", slot_length, 0, 1)
+        self.servers, self.rates, self.slot_length = servers, np.array(rates, float), slot_length
+        self._late_utility = 1 - slot_length**2  # (A.27)
+        self._size = 2 * servers + tail_start(self.rates.sum())
+
+    def _reserving(self, kind: int, lead: float, thresholds: Floats) -> tuple[float, float]:
+        ahead = np.clip(1 - np.maximum(thresholds, lead + self._lead_shifts(kind)), 0, 1)
+        first = poisson(self.rates[0] * ahead[0], 2 * self.servers)
+        # The chance of a server in the second slot, after 0, 1, … reservations spill into it.
+        room = poisson(self.rates[1] * ahead[1], self.servers).cumsum()[::-1]
+        on_time, spilled = first[: self.servers].sum(), first[self.servers :] @ room
+        if kind == 0:
+            return on_time + spilled, on_time + spilled * self._late_utility
+        return (on_time * room[0] + spilled,) * 2
+
+    def _walking_in(self, thresholds: Floats) -> Floats:
+        servers, counts = self.servers, np.arange(self._size)
+        reserved_1, reserved_2 = (poisson(m, 2 * servers) for m in self.rates * (1 - thresholds))
+        walking_1, walking_2 = (poisson(m, self._size) for m in self.rates * thresholds)
+
+        # The second lottery: by free servers and walk-ins who waited, and then by spill.
+        shares = np.minimum(np.arange(servers + 1)[:, None] / np.arange(1, 2 * self._size), 1)
+        by_free = np.array([np.correlate(row, walking_2) for row in shares])
+        by_spill = np.array(
+            [reserved_2[: servers - s] @ by_free[servers - s : 0 : -1] for s in range(servers)]
+        )
+
+        # Rows are the first slot's reservations, and columns its other walk-ins.
+        booked = np.arange(2 * servers)[:, None]
+        free, spill = np.maximum(servers - booked, 0), np.maximum(booked - servers, 0)
+        wins_first = np.minimum(free / (counts + 1), 1)
+        wins_second = by_spill[spill, np.maximum(counts - free, 0)]
+        on_time, late, second = (
+            reserved_1 @ table @ walking_1
+            for table in (wins_first, (1 - wins_first) * wins_second, wins_second)
+        )
+        return np.array([[on_time + late, on_time + late * self._late_utility], [second, second]])
+
+    def _kinks(self, kind: int, thresholds: Floats) -> Floats:
+        shifts = self._lead_shifts(kind)
+        return np.concatenate([thresholds - shifts, 1 - shifts])
+
+    def _lead_shifts(self, kind: int) -> Floats:
+        """What to add to a driver's lead to get the lead, in each slot, of one who books then."""
+        return self.slot_length * (np.arange(2) - kind)

@@ -1,0 +1,167 @@
+"""The baselines. Each picks one tariff and one list of fees for a day, and never revises them."""
+
+import time
+from abc import abstractmethod
+from functools import lru_cache
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from numpy.typing import ArrayLike
+
+from evmarkets.baselines.base import Baseline, Report, Solved
+from evmarkets.baselines.reservation import stored
+from evmarkets.baselines.reservation.model import welfare_bound
+from evmarkets.baselines.reservation.proof import Proof, begin, tighten
+from evmarkets.baselines.reservation.search import (
+    BRIEF,
+    THOROUGH,
+    Plan,
+    best_without_reservations,
+    search,
+)
+from evmarkets.baselines.reservation.static import tuned_prices
+from evmarkets.envs.reservation.config import ReservationScenario
+from evmarkets.envs.reservation.day import Day
+from evmarkets.envs.reservation.env import ReservationEnv
+from evmarkets.envs.reservation.prices import CLOSED, Prices
+from evmarkets.envs.reservation.supply import bids_for
+
+
+class PostedPrices(Baseline[ReservationEnv]):
+    def __init__(self, env: gym.Env) -> None:
+        super().__init__(env)
+        self._priced_day: Day | None = None
+
+    @abstractmethod
+    def prices(self) -> Prices:
+        """The prices for the present day."""
+
+    def act(self) -> ArrayLike:
+        if self._priced_day is not self.env.day:
+            self._action = self.env.action_for(*self.prices())
+            self._priced_day = self.env.day
+        return self._action
+
+    def decisions(self) -> dict[str, Any]:
+        return _readable(self.prices()) if self.knows == "public" else {}
+
+    def solve(self, episodes: int, report: Report = lambda share, news: None) -> Solved:
+        if self.env.scenario.new_day_each_episode:
+            return super().solve(episodes, report)
+        self.env.reset()
+        value, decisions = self._replay(self.prices())
+        return Solved(value, None, "exact", decisions)
+
+    def _replay(self, prices: Prices) -> tuple[float, dict[str, Any]]:
+        """What the prices earn in the environment's one day, and what the station then buys."""
+        env, value, ended = self.env, 0.0, False
+        env.reset()
+        while not ended:
+            _, reward, ended, _, _ = env.step(env.action_for(*prices))
+            value += reward
+        available_kwh, load_kwh = env.load_kwh()
+        day_ahead, real_time, capacity = bids_for(env.day.supply, available_kwh, load_kwh).T
+        upward = env.day.supply.upward
+        per_slot = {
+            "available_kwh": available_kwh,
+            "load_kwh": load_kwh,
+            "day_ahead_kwh": day_ahead,
+            "sold_back_kwh": real_time * upward,
+            "bought_real_time_kwh": real_time * ~upward,
+            "up_capacity_kw": capacity * upward,
+            "down_capacity_kw": capacity * ~upward,
+        }
+        rounded = {name: values.round(9).tolist() for name, values in per_slot.items()}
+        return value, {**_readable(prices), **rounded, "per_episode": dict(env.totals)}
+
+
+class MatchRivals(PostedPrices):
+    """The rivals' tariff, unless the scenario fixes another, and no reservations."""
+
+    def prices(self) -> Prices:
+        grid = self.env.grid
+        return Prices(float(np.median(grid.tariffs)), np.full(grid.slots, CLOSED))
+
+
+class FirstComeFirstServed(PostedPrices):
+    """The day's best tariff with no reservations, found by trying them all."""
+
+    knows = "clairvoyant"
+
+    def prices(self) -> Prices:
+        return best_without_reservations(self.env.day, self.env.grid).prices
+
+
+class BestStatic(PostedPrices):
+    """The same prices on every day, tuned on sampled days that no episode uses."""
+
+    def prices(self) -> Prices:
+        return tuned_prices(self.env.scenario)
+
+
+class Milp(PostedPrices):
+    """The thesis's mechanism: the best prices that can be posted once, knowing the whole day.
+
+    It plays the stored optimum if there is one, and otherwise the search's plan. `solve` proves.
+    """
+
+    knows = "clairvoyant"
+
+    def prices(self) -> Prices:
+        return self._plan().prices
+
+    def episode_bound(self) -> float:
+        env = self.env
+        proof = None if env.scenario.revise_hourly else stored.load(env.day, env.grid)
+        return proof.bound if proof else welfare_bound(env.day)
+
+    def solve(self, episodes: int, report: Report = lambda share, news: None) -> Solved:
+        env, limit_s = self.env, self.env.scenario.solve_time_limit_s
+        if env.scenario.new_day_each_episode:
+            return super().solve(episodes, report)
+        env.reset()
+        played = self._plan()
+        proof = stored.load(env.day, env.grid) or begin(env.day, env.grid, played)
+        report(0.0, _news(proof))
+        started = time.monotonic()
+        for _ in tighten(env.day, env.grid, proof, limit_s):
+            report(min((time.monotonic() - started) / limit_s, 1.0), _news(proof))
+
+        value, decisions = self._replay(proof.plan.prices)
+        decisions = {"gap": proof.gap, **decisions}
+        if proof.plan.profit > played.profit:
+            decisions["value_as_played"] = played.profit
+        bound = max(proof.bound, value)
+        if env.scenario.revise_hourly:  # the proof does not cover prices that change
+            decisions["bound_if_posted_once"] = bound
+            return Solved(value, self.episode_bound(), "exact", decisions)
+        stopped = "time-limit" if time.monotonic() - started >= limit_s else "size-limit"
+        return Solved(value, bound, "optimal" if proof.closed else stopped, decisions)
+
+    def _plan(self) -> Plan:
+        env = self.env
+        if env.scenario.new_day_each_episode:
+            return search(env.day, env.grid, BRIEF)
+        return _plan_for_the_day(env.scenario)
+
+
+@lru_cache(64)
+def _plan_for_the_day(scenario: ReservationScenario) -> Plan:
+    env = ReservationEnv(scenario)
+    env.reset()
+    proof = stored.load(env.day, env.grid)
+    return proof.plan if proof else search(env.day, env.grid, THOROUGH)
+
+
+def _readable(prices: Prices) -> dict[str, Any]:
+    """Prices as `action_for` takes them."""
+    return {
+        "tariff_per_kwh": round(prices.tariff_per_kwh, 12),
+        "fees": [None if fee == CLOSED else round(fee, 12) + 0.0 for fee in prices.fees.tolist()],
+    }
+
+
+def _news(proof: Proof) -> str:
+    gap = "" if proof.gap is None else f", gap {proof.gap:.1%}"
+    return f"earns {proof.plan.profit:.2f} at tariff {proof.plan.prices.tariff_per_kwh:g}{gap}"

@@ -1,0 +1,75 @@
+"""With the tariff fixed, only a few fees can be best. This lists them, and bounds their profit.
+
+Raising a fee changes nobody's choice until it passes a threshold: the highest fee at which some
+driver, seeing some number of sockets taken, still reserves. So a best fee is a threshold, or the
+slot is closed.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numba import njit
+
+from evmarkets.envs.arrays import Flags, Floats
+from evmarkets.envs.reservation.booking import highest_fee, surplus_at, would_walk_in
+from evmarkets.envs.reservation.day import Day
+from evmarkets.envs.reservation.prices import CLOSED, PriceGrid
+
+
+class Thresholds(NamedTuple):
+    tariff_per_kwh: float
+    highest_fees: Floats  # (drivers, sockets), rising with the sockets taken; −inf for none
+    walks_in: Flags  # (drivers,): whether the driver comes without a reservation
+    candidates: list[Floats]  # for each slot, its thresholds in rising order, and then CLOSED
+
+
+def thresholds_at(day: Day, grid: PriceGrid, tariff_per_kwh: float) -> Thresholds:
+    exact, walks_in = _choices(day, tariff_per_kwh)
+    steps = np.minimum(np.floor(exact / grid.fee_step), grid.fee_steps - 1)
+    fees = np.where(steps >= -grid.fee_steps, steps * grid.fee_step, -np.inf)
+    in_slots = (fees[day.slot == slot] for slot in range(grid.slots))
+    candidates = [np.unique(np.append(own[own > -np.inf], CLOSED)) for own in in_slots]
+    return Thresholds(tariff_per_kwh, fees, walks_in, candidates)
+
+
+@njit(cache=True)
+def _choices(day: Day, tariff_per_kwh: float) -> tuple[Floats, Flags]:
+    fees, walks_in = np.empty(day.risk.shape), np.empty(len(day.slot), np.bool_)
+    for driver in range(len(day.slot)):
+        surplus = surplus_at(day, driver, tariff_per_kwh)
+        walks_in[driver] = would_walk_in(surplus)
+        for taken in range(day.sockets):
+            fees[driver, taken] = highest_fee(surplus, day.risk[driver, taken], day.certainty_value)
+    return fees, walks_in
+
+
+def least_costs(day: Day) -> Floats:
+    """A cost for each driver. Summed over any set of drivers, it is at most their true cost.
+
+    Each slot's convex cost is replaced by its tangent at the day's mean load. EVs then do not
+    interact, and each fills its cheapest slots.
+    """
+    supply = day.supply
+    mean_load = day.drawn_kwh.sum() / max(day.available_kwh.sum(), 1e-9)
+    slopes = np.where(mean_load < supply.loads[:, 1], *supply.slopes.T)
+    intercepts = (supply.costs - slopes[:, None] * supply.loads).min(axis=1)
+    order = np.argsort(slopes)
+    filled = np.minimum(day.available_kwh[:, order].cumsum(axis=1), day.drawn_kwh[:, None])
+    return day.available_kwh @ intercepts + np.diff(filled, prepend=0.0) @ slopes[order]
+
+
+def quick_bound(day: Day, thresholds: Thresholds, least_cost: Floats) -> float:
+    """A limit on profit at this tariff, as if the station could refuse any driver it liked."""
+    if not day.sockets:
+        return 0.0
+    margins = thresholds.tariff_per_kwh * day.energy_kwh - least_cost
+    walk_in = np.where(thresholds.walks_in, np.maximum(margins, 0.0), 0.0)
+    total = 0.0
+    for slot, candidates in enumerate(thresholds.candidates):
+        own = day.slot == slot
+        # The sum below rises with the fee until some driver can no longer reserve.
+        lowest, highest = thresholds.highest_fees[own][:, [0, -1]].T
+        fees = np.union1d(highest[highest > -np.inf], candidates[-1:])[:, None]
+        reserving = np.where(fees <= highest, margins[own] + fees, 0.0)
+        total += np.maximum(reserving, walk_in[own]).sum(axis=1).max()
+    return float(total)

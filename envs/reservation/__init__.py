@@ -1,0 +1,1 @@
+"""Advance reservation of charging sockets, after Bernal Soto."""

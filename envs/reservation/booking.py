@@ -1,0 +1,99 @@
+"""The market's rules: who reserves, who walks in, and who is served."""
+
+from enum import IntEnum
+from typing import NamedTuple
+
+import numpy as np
+from numba import njit
+
+from evmarkets.envs.arrays import Flags, Floats, Indices
+from evmarkets.envs.reservation.day import Day
+
+TIE = 1e-9  # money
+
+
+class Status(IntEnum):
+    NOT_ASKED = 0
+    FOUND_FULL = 1  # at the request
+    WENT_ELSEWHERE = 2
+    ON_THE_WAY = 3  # without a reservation, so the station does not know
+    TURNED_AWAY = 4  # on arrival
+    WALKED_IN = 5
+    RESERVED = 6
+
+
+class Book(NamedTuple):
+    """The state of a day. Arrays have shape (drivers,)."""
+
+    status: Indices
+    served: Flags  # has a reservation, or has walked in
+    taken: Indices  # commitments that overlap the driver's stay
+    tariff_per_kwh: Floats  # the one posted at the request
+    fee: Floats
+
+
+@njit(cache=True)
+def empty_book(drivers: int) -> Book:
+    return Book(
+        np.zeros(drivers, np.int32),
+        np.zeros(drivers, np.bool_),
+        np.zeros(drivers, np.int32),
+        np.zeros(drivers),
+        np.zeros(drivers),
+    )
+
+
+@njit(cache=True, inline="always")
+def surplus_at(day: Day, driver: int, tariff_per_kwh: float) -> float:
+    """The gain from being served here and not elsewhere, before any fee."""
+    saving_per_kwh = day.rival_tariff_per_kwh - tariff_per_kwh
+    return saving_per_kwh * day.energy_kwh[driver] + day.advantage[driver]
+
+
+@njit(cache=True, inline="always")
+def would_walk_in(surplus: float) -> bool:
+    return surplus >= -TIE
+
+
+@njit(cache=True, inline="always")
+def highest_fee(surplus: float, risk: float, certainty_value: float) -> float:
+    """(3.7): up to this fee, reserving is as good as both walking in and going elsewhere."""
+    return min(risk * surplus, surplus) + certainty_value + TIE
+
+
+@njit(cache=True)
+def run_events(day: Day, book: Book, events: Indices, tariff_per_kwh: float, fees: Floats) -> None:
+    """Play some of `day.events` at these prices. An infinite fee closes its slot."""
+    drivers, arrivals, departures = len(day.slot), day.arrival_hours, day.departure_hours
+    status, taken = book.status, book.taken
+    for event in events:
+        driver = event if event < drivers else event - drivers
+        full = taken[driver] >= day.sockets
+        if event >= drivers:
+            if status[driver] != Status.ON_THE_WAY.value:
+                continue
+            outcome = Status.TURNED_AWAY if full else Status.WALKED_IN
+        elif full:
+            outcome = Status.FOUND_FULL
+        else:
+            surplus, fee = surplus_at(day, driver, tariff_per_kwh), fees[day.slot[driver]]
+            book.tariff_per_kwh[driver] = tariff_per_kwh
+            if fee <= highest_fee(surplus, day.risk[driver, taken[driver]], day.certainty_value):
+                outcome, book.fee[driver] = Status.RESERVED, fee
+            else:
+                outcome = Status.ON_THE_WAY if would_walk_in(surplus) else Status.WENT_ELSEWHERE
+        status[driver] = outcome.value
+        if outcome == Status.RESERVED or outcome == Status.WALKED_IN:
+            book.served[driver] = True
+            arrival, departure = arrivals[driver], departures[driver]
+            for other in range(drivers):
+                taken[other] += (arrivals[other] < departure) & (arrival < departures[other])
+
+
+@njit(cache=True)
+def revenue(day: Day, book: Book) -> float:
+    total = 0.0
+    for driver in range(len(day.slot)):
+        if book.served[driver]:
+            total += book.tariff_per_kwh[driver] * day.energy_kwh[driver] + book.fee[driver]
+    return total

@@ -1,0 +1,189 @@
+"""The scenario keys of advance reservation."""
+
+from typing import Annotated, Any, ClassVar, Literal, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from evmarkets.envs.scenario import Scenario
+from evmarkets.envs.settings import key
+
+MAX_TARIFF_STEPS = 500  # on each side of the rivals' tariff
+MAX_FEE_STEPS = 500_000  # a float32 action still tells this many apart
+
+Price = Annotated[float, Field(ge=-100, le=100)]
+
+
+class ReservationScenario(Scenario):
+    """Keys marked "paper" have the values of Bernal Soto, Section 4.1."""
+
+    env_name: ClassVar[str] = "Reservation"
+
+    # The episode
+    new_day_each_episode: bool = key(
+        False, "Draw rivals and drivers anew at every reset.", "", "paper"
+    )
+    day_seed: int = key(0, "Otherwise, the seed of the one day.", "", "ours", ge=0, le=2**63 - 1)
+    revise_hourly: bool = key(
+        False, "Post prices every hour of booking and service, and not just once.", "", "paper"
+    )
+
+    # The station
+    sockets: int = key(5, "Charging sockets.", "", "paper", ge=0, le=200)
+    socket_kw: float = key(50.0, "Power of each.", "kW", "paper", ge=1, le=1000)
+    charging_efficiency: float = key(
+        1.0, "Share of the energy bought that reaches the battery.", "", "ours", ge=0.5, le=1
+    )
+    slots: int = key(6, "Hours of service, each with its own fee.", "", "paper", ge=1, le=24)
+    booking_window_hours: int = key(12, "The longest lead time.", "h", "paper", ge=1, le=168)
+    rivals: int = key(9, "Other stations, placed uniformly.", "", "paper", ge=1, le=200)
+    rival_tariff_per_kwh: float = key(1.0, "Their tariff, ρe.", "money/kWh", "ours", ge=0, le=100)
+
+    # Prices that it may post
+    fixed_tariff_per_kwh: float | None = key(
+        None,
+        "If set, the tariff is this and only fees are chosen (Case 1).",
+        "money/kWh",
+        "paper",
+        ge=-100,
+        le=100,
+    )
+    tariff_range_per_kwh: float = key(
+        0.5, "Otherwise it is within this of the rivals'.", "money/kWh", "ours", ge=0, le=100
+    )
+    tariff_step_per_kwh: float = key(
+        0.01, "It differs from theirs by a multiple of this.", "money/kWh", "ours", ge=1e-6, le=100
+    )
+    fee_limit: float = key(
+        20.0,
+        "Fees lie between minus this and this. The top one closes its slot to reservations.",
+        "money",
+        "ours",
+        gt=0,
+        le=1e5,
+    )
+    fee_step: float = key(0.01, "Fees are multiples of this.", "money", "ours", ge=1e-6, le=1000)
+
+    # Drivers
+    drivers: int = key(60, "Drivers in a day, placed uniformly.", "", "paper", ge=0, le=2000)
+    energy_min_kwh: float = key(15.0, "Energy is uniform from this.", "kWh", "ours", ge=0.1, le=500)
+    energy_max_kwh: float = key(35.0, "And up to this.", "kWh", "ours", ge=0.1, le=500)
+    slack_max_hours: float = key(
+        0.25,
+        "A stay is the charging time plus a uniform slack up to this.",
+        "h",
+        "ours",
+        ge=0,
+        le=24,
+    )
+    extra_stay_hours: float = key(
+        0.0, "Added to each stay, up to the end of service (Case 3).", "h", "paper", ge=0, le=24
+    )
+    distance_cost: float = key(
+        5.0, "A driver's cost of crossing the unit square, κd.", "money", "paper", ge=0, le=1000
+    )
+    certainty_value: float = key(
+        0.0, "What a reservation is worth in itself, Uu in (3.7).", "money", "ours", ge=0, le=1000
+    )
+    expected_demand: float = key(
+        10.0, "The rate λ that drivers assume in (3.5), as in Figure 3.3.", "", "ours", ge=0, le=1e4
+    )
+    driver_model: Literal["satisficing", "stochastic-satisficing", "logit"] = key(
+        "satisficing", "How drivers compare stations: (3.4), (2.4) or (2.2).", "", "paper"
+    )
+    satisficing_spread_per_kwh: float = key(
+        0.1,
+        "In stochastic satisficing, the saving that raises acceptance from 0.5 to 0.9.",
+        "money/kWh",
+        "paper",
+        ge=0,
+        le=100,
+    )
+    logit_scale: float = key(1.0, "β in the logit (2.2).", "1/money", "ours", ge=1e-3, le=1e6)
+
+    # The energy and regulation market
+    day_ahead_per_kwh: tuple[Price, ...] = key(
+        (1.0,),
+        "Day-ahead price in each slot, −100 to 100. One number serves all.",
+        "money/kWh",
+        "paper",
+    )
+    real_time_amplitude_per_kwh: float = key(
+        0.2,
+        "The real-time price is that plus one period of a sine with this amplitude.",
+        "money/kWh",
+        "ours",
+        ge=0,
+        le=100,
+    )
+    up_capacity_per_kw: float = key(
+        0.15, "Pay for an hour of upward capacity (first half).", "money/kW", "ours", ge=0, le=100
+    )
+    down_capacity_per_kw: float = key(
+        0.15, "The same for downward capacity (second half).", "money/kW", "ours", ge=0, le=100
+    )
+    called_share: float = key(
+        0.1, "Share of that capacity which is called, pf in (3.2a).", "", "ours", ge=0, le=1
+    )
+
+    # The milp baseline
+    solve_time_limit_s: float = key(
+        60.0,
+        "How long `solve` tightens the bound of a day that has no stored proof.",
+        "s",
+        "ours",
+        ge=0,
+        le=86_400,
+    )
+
+    @property
+    def tariff_steps(self) -> int:
+        return int(self.tariff_range_per_kwh / self.tariff_step_per_kwh + 1e-9)
+
+    @property
+    def fee_steps(self) -> int:
+        return int(self.fee_limit / self.fee_step + 1e-9)
+
+    @property
+    def mean_energy_kwh(self) -> float:
+        return (self.energy_min_kwh + self.energy_max_kwh) / 2
+
+    @property
+    def widest_saving(self) -> float:
+        """The most that the tariff can save or cost a driver of mean energy, against the rivals'."""
+        fixed = self.fixed_tariff_per_kwh
+        gap = self.tariff_range_per_kwh if fixed is None else fixed - self.rival_tariff_per_kwh
+        return abs(gap) * self.mean_energy_kwh
+
+    @field_validator("day_ahead_per_kwh", mode="before")
+    @classmethod
+    def _one_number_for_all_slots(cls, value: Any) -> Any:
+        return (value,) if isinstance(value, int | float) and not isinstance(value, bool) else value
+
+    @model_validator(mode="after")
+    def _keys_agree(self) -> Self:
+        if self.energy_min_kwh > self.energy_max_kwh:
+            raise ValueError("energy_min_kwh must not be above energy_max_kwh")
+        if self.energy_max_kwh > self.slots * self.socket_kw * self.charging_efficiency:
+            raise ValueError(
+                f"energy_max_kwh cannot be charged at socket_kw = {self.socket_kw:g} "
+                f"within slots = {self.slots} hours"
+            )
+        if len(self.day_ahead_per_kwh) not in (1, self.slots):
+            raise ValueError(
+                f"day_ahead_per_kwh must be one number or one for each of the {self.slots} slots, "
+                f"not {len(self.day_ahead_per_kwh)}"
+            )
+        if self.new_day_each_episode and self.day_seed:
+            raise ValueError("day_seed needs new_day_each_episode = false")
+        if self.tariff_steps > MAX_TARIFF_STEPS:
+            raise ValueError(
+                f"tariff_range_per_kwh may be at most {MAX_TARIFF_STEPS} times tariff_step_per_kwh"
+            )
+        if self.fee_steps < 1:
+            raise ValueError("fee_step must not be above fee_limit")
+        if self.fee_limit + self.widest_saving > MAX_FEE_STEPS * self.fee_step:
+            raise ValueError(
+                f"fee_step must be at least 1/{MAX_FEE_STEPS:,} of fee_limit plus the "
+                f"{self.widest_saving:g} that the tariff can change a mean bill by"
+            )
+        return self

@@ -1,0 +1,112 @@
+"""One day's drivers, and what they believe about their chance of a socket."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import hyp1f1
+
+from evmarkets.envs.arrays import Floats, Indices
+from evmarkets.envs.reservation.config import ReservationScenario
+from evmarkets.envs.reservation.supply import Supply
+
+
+class Day(NamedTuple):
+    """All that decides a day's outcome, apart from the station's prices.
+
+    Arrays have shape (drivers,) unless noted, in order of arrival. Service starts at hour 0.
+    """
+
+    request_hours: Floats
+    arrival_hours: Floats
+    departure_hours: Floats
+    slot: Indices  # of the arrival; its fee applies
+    energy_kwh: Floats  # what the driver pays for
+    drawn_kwh: Floats  # what the station buys for that
+    available_kwh: Floats  # (drivers, slots): the most that the EV can draw in each slot
+    advantage: Floats  # the driver's surplus here if the tariff were the rivals'
+    risk: Floats  # (drivers, sockets): 1 − (3.5), on seeing 0, 1, … sockets taken
+    events: Indices  # (2 drivers,) in time order: i is a request, and drivers + i an arrival
+    sockets: int
+    rival_tariff_per_kwh: float
+    certainty_value: float
+    supply: Supply
+
+
+def draw_day(scenario: ReservationScenario, supply: Supply, rng: np.random.Generator) -> Day:
+    """Driver models and longer stays leave the rest of the day as it is, so they compare fairly."""
+    count, hours = scenario.drivers, scenario.slots
+    stations = np.vstack([[0.5, 0.5], rng.random((scenario.rivals, 2))])
+    offsets = rng.random((count, 1, 2)) - stations
+    energy = rng.uniform(scenario.energy_min_kwh, scenario.energy_max_kwh, count)
+    slack, start, lead = rng.random((3, count))
+    advantage = _advantage(scenario, np.hypot(offsets[..., 0], offsets[..., 1]), energy, rng)
+
+    charging = energy / (scenario.charging_efficiency * scenario.socket_kw)
+    stay = np.minimum(charging + slack * scenario.slack_max_hours, hours)
+    arrival = start * (hours - stay)
+    departure = np.minimum(arrival + stay + scenario.extra_stay_hours, hours)
+    request = arrival - lead * scenario.booking_window_hours
+    return day_of(scenario, supply, request, arrival, departure, energy, advantage)
+
+
+def day_of(scenario: ReservationScenario, supply: Supply, *columns: Floats) -> Day:
+    """A day from its drivers' request, arrival and departure times, energies and advantages."""
+    order = np.argsort(columns[1], kind="stable")
+    request, arrival, departure, energy, advantage = (column[order] for column in columns)
+    starts, window = np.arange(scenario.slots), scenario.booking_window_hours
+    parked = np.minimum(departure[:, None], starts + 1) - np.maximum(arrival[:, None], starts)
+    return Day(
+        request_hours=request,
+        arrival_hours=arrival,
+        departure_hours=departure,
+        slot=arrival.astype(np.int32),
+        energy_kwh=energy,
+        drawn_kwh=energy / scenario.charging_efficiency,
+        available_kwh=scenario.socket_kw * np.maximum(parked, 0.0),
+        advantage=advantage,
+        risk=walk_in_risk(
+            scenario.sockets,
+            scenario.expected_demand,
+            (arrival - request) / window,
+            (departure - arrival) / window,
+        ),
+        events=np.argsort(np.concatenate([request, arrival]), kind="stable").astype(np.int32),
+        sockets=scenario.sockets,
+        rival_tariff_per_kwh=scenario.rival_tariff_per_kwh,
+        certainty_value=scenario.certainty_value,
+        supply=supply,
+    )
+
+
+def walk_in_risk(sockets: int, rate: float, lead: ArrayLike, stay: ArrayLike) -> Floats:
+    """1 − (3.5): the chance that Poisson demand fills the sockets, given that it is at least m.
+
+    `lead` and `stay` are shares of the booking window. The last axis is m = 0 … sockets − 1.
+    """
+    lead, stay = np.asarray(lead), np.minimum(stay, 1.0)
+    corners = np.maximum(stay - lead, 0) ** 2 + np.maximum(stay + lead - 1, 0) ** 2
+    mean = rate * np.maximum(lead**2 + (stay**2 - corners) / 2, 0)
+    # Tails themselves underflow at a large station, so this recurs on Pr(D = m | D ≥ m). Past a
+    # mean of 600 that is 0 for any number of sockets allowed, and hyp1f1 would overflow.
+    stops = 1 / hyp1f1(1, sockets + 1, np.minimum(mean, 600))
+    risk, beyond = np.empty((*mean.shape, sockets)), np.ones_like(mean)
+    for taken in reversed(range(sockets)):
+        goes_on = mean / (mean + (taken + 1) * stops)
+        risk[..., taken] = beyond = beyond * goes_on
+        stops = (taken + 1) * stops / (mean + (taken + 1) * stops)
+    return risk
+
+
+def _advantage(
+    scenario: ReservationScenario, distances: Floats, energy_kwh: Floats, rng: np.random.Generator
+) -> Floats:
+    """Each random model is a private taste that gives the model's choice probabilities."""
+    appeal = -scenario.distance_cost * distances  # (drivers, stations), ours first
+    if scenario.driver_model == "logit":  # (2.2)
+        appeal += rng.gumbel(size=appeal.shape) / scenario.logit_scale
+    advantage = appeal[:, 0] - appeal[:, 1:].max(axis=1)
+    if scenario.driver_model == "stochastic-satisficing":  # (2.4), on the saving per kWh
+        scale_per_kwh = scenario.satisficing_spread_per_kwh / np.log(9)
+        advantage += energy_kwh * scale_per_kwh * rng.logistic(size=len(advantage))
+    return advantage

@@ -1,0 +1,75 @@
+"""The prices that the station may post, and the actions that post them."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from evmarkets.envs.arrays import Floats
+from evmarkets.envs.errors import InputError
+from evmarkets.envs.reservation.config import ReservationScenario
+
+CLOSED = math.inf  # the fee of a slot that takes no reservations
+# Useful fees are a few percent of the range, so the action is sinh-scaled to be fine near zero.
+_STRETCH = 4.5
+
+
+class Prices(NamedTuple):
+    tariff_per_kwh: float
+    fees: Floats  # (slots,)
+
+
+class PriceGrid:
+    """Prices move in whole steps. That makes a float32 action exact, and the optimum provable."""
+
+    def __init__(self, scenario: ReservationScenario) -> None:
+        fixed, steps = scenario.fixed_tariff_per_kwh, scenario.tariff_steps
+        around_rivals = scenario.tariff_step_per_kwh * np.arange(-steps, steps + 1)
+        self.tariffs: Floats = (
+            scenario.rival_tariff_per_kwh + around_rivals if fixed is None else np.array([fixed])
+        )
+        self.fee_step, self.fee_steps = scenario.fee_step, scenario.fee_steps
+        self.slots = scenario.slots
+        self._middle = len(self.tariffs) // 2
+        # The fee at which a driver of mean energy pays the same as at a rival. Fees are measured
+        # from it, so that a change of tariff alone leaves reservations about as they are.
+        self.par_fees = (scenario.rival_tariff_per_kwh - self.tariffs) * scenario.mean_energy_kwh
+        self._fee_unit = (scenario.fee_limit + scenario.widest_saving) / math.sinh(_STRETCH)
+
+    def prices(self, action: Floats) -> Prices:
+        index = self._middle + round(action[0] * self._middle)
+        fees = self.par_fees[index] + self._fee_unit * np.sinh(_STRETCH * action[1:])
+        return Prices(float(self.tariffs[index]), self.nearest(fees))
+
+    def nearest(self, fees: Floats) -> Floats:
+        """The nearest fees that can be posted."""
+        steps = np.maximum(np.rint(fees / self.fee_step), -self.fee_steps)
+        return np.where(steps < self.fee_steps, steps * self.fee_step, CLOSED)
+
+    def action(
+        self, tariff_per_kwh: float, fees: Sequence[float | None] | Floats | None
+    ) -> NDArray[np.float32]:
+        """The action for the nearest prices that can be posted."""
+        lowest, highest = self.tariffs[[0, -1]]
+        if not lowest - 1e-9 <= tariff_per_kwh <= highest + 1e-9:
+            raise InputError(
+                f"The tariff must be from {lowest:g} to {highest:g}, not {tariff_per_kwh!r}."
+            )
+        wanted = np.full(self.slots, None) if fees is None else np.array(fees, dtype=object)
+        if wanted.shape != (self.slots,):
+            raise InputError(f"Give a fee for each of the {self.slots} slots, not {fees!r:.80}.")
+        money = np.array([CLOSED if fee is None else fee for fee in wanted], dtype=np.float64)
+        steps = np.rint(money / self.fee_step)
+        if not ((steps >= -self.fee_steps) & (steps < self.fee_steps) | (steps == CLOSED)).all():
+            limit = self.fee_steps * self.fee_step
+            raise InputError(
+                f"Each fee must be None, or at least {-limit:g} and below {limit:g} (fee_limit), "
+                f"not {fees!r:.80}."
+            )
+        index = int(np.abs(self.tariffs - tariff_per_kwh).argmin())
+        above_par = (steps * self.fee_step - self.par_fees[index]) / self._fee_unit
+        tariff_entry = (index - self._middle) / max(self._middle, 1)
+        entries = [tariff_entry, *np.arcsinh(above_par) / _STRETCH]
+        return np.clip(entries, -1, 1).astype(np.float32)
