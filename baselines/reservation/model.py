@@ -117,7 +117,7 @@ def welfare_bound(day: Day) -> float:
 def _add_station(problem: pulp.LpProblem, day: Day, served: Sequence[Any]) -> Any:
     """The sockets, the market (3.2) and the batteries (3.3). Returns the net energy bill."""
     for together in _crowds(day):
-        problem += pulp.lpSum(served[i] for i in np.flatnonzero(together)) <= day.sockets
+        problem += pulp.lpSum(served[i] for i in np.flatnonzero(together).tolist()) <= day.sockets
 
     supply, slots = day.supply, range(len(day.supply.upward))
     available, loads = ([pulp.LpAffineExpression() for _ in slots] for _ in range(2))

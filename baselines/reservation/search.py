@@ -107,7 +107,7 @@ def search(day: Day, grid: PriceGrid, effort: int) -> Plan:
         return candidates, slots, np.concatenate(candidates)
 
     size = drivers / 60
-    plays_left = max(effort * min(size, size**-2), min(effort * size, _LEAST_PLAYS))
+    plays_left = max(effort * min(size, size**-1.3), min(effort * size, _LEAST_PLAYS))
     while plays_left > 0:
         ranking = np.argsort(-earned, kind="stable")
         leader = ranking[0]
@@ -118,7 +118,7 @@ def search(day: Day, grid: PriceGrid, effort: int) -> Plan:
         candidates, slots, moves = moves_at(int(index))
         borrowed = known[leader] + grid.par_fees[index] - grid.par_fees[leader]
         fees = np.where(rng.random(grid.slots) < 0.5, known[index], grid.nearest(borrowed))
-        first = rng.integers(grid.slots)
+        first = int(rng.integers(grid.slots))
         for slot in range(first, min(first + 2, grid.slots)):  # neighbours compete for sockets
             fees[slot] = candidates[slot][rng.integers(len(candidates[slot]))]
         order = rng.permutation(len(moves))[:_MOST_MOVES]

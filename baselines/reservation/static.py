@@ -11,8 +11,8 @@ from evmarkets.envs.reservation.env import ReservationEnv
 from evmarkets.envs.reservation.prices import Prices
 
 # Rounds of the cross-entropy method, and the days in each for a day of the thesis's size.
-_DAYS = (16,) * 4 + (64,) * 4 + (256,) * 4 + (1024,) * 3
-_CANDIDATES, _ELITE = 48, 10
+_DAYS = (16,) * 4 + (64,) * 4 + (192,) * 3 + (512,) * 2 + (1024,)
+_CANDIDATES, _ELITE = 40, 8
 
 
 @lru_cache(64)

@@ -56,7 +56,7 @@ def save(day: Day, grid: PriceGrid, proof: Proof) -> None:
         f"tariff_per_kwh = {prices.tariff_per_kwh!r}",
         f"fees = {prices.fees.tolist()}",
         f"profit = {proof.plan.profit!r}",
-        "# Each tariff, and a proven limit on its profit. Work on one stops once the plan beats it.",
+        "# Each tariff, and a proven limit on its profit, tightened only down to the plan's.",
         "bounds = [",
         *(f"    {list(pair)}," for pair in bounds),
         "]\n",

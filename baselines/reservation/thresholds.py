@@ -51,7 +51,7 @@ def least_costs(day: Day) -> Floats:
     """
     supply = day.supply
     mean_load = day.drawn_kwh.sum() / max(day.available_kwh.sum(), 1e-9)
-    slopes = np.where(mean_load < supply.loads[:, 1], *supply.slopes.T)
+    slopes = np.where(mean_load < supply.loads[:, 1], supply.slopes[:, 0], supply.slopes[:, 1])
     intercepts = (supply.costs - slopes[:, None] * supply.loads).min(axis=1)
     order = np.argsort(slopes)
     filled = np.minimum(day.available_kwh[:, order].cumsum(axis=1), day.drawn_kwh[:, None])
@@ -68,7 +68,7 @@ def quick_bound(day: Day, thresholds: Thresholds, least_cost: Floats) -> float:
     for slot, candidates in enumerate(thresholds.candidates):
         own = day.slot == slot
         # The sum below rises with the fee until some driver can no longer reserve.
-        lowest, highest = thresholds.highest_fees[own][:, [0, -1]].T
+        highest = thresholds.highest_fees[own, -1]
         fees = np.union1d(highest[highest > -np.inf], candidates[-1:])[:, None]
         reserving = np.where(fees <= highest, margins[own] + fees, 0.0)
         total += np.maximum(reserving, walk_in[own]).sum(axis=1).max()

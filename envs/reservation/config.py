@@ -149,7 +149,7 @@ class ReservationScenario(Scenario):
 
     @property
     def widest_saving(self) -> float:
-        """The most that the tariff can save or cost a driver of mean energy, against the rivals'."""
+        """The most that the tariff can change a mean bill by, against the rivals'."""
         fixed = self.fixed_tariff_per_kwh
         gap = self.tariff_range_per_kwh if fixed is None else fixed - self.rival_tariff_per_kwh
         return abs(gap) * self.mean_energy_kwh

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from numbers import Real
 from typing import NamedTuple
 
 import numpy as np
@@ -60,8 +61,8 @@ class PriceGrid:
         wanted = np.full(self.slots, None) if fees is None else np.array(fees, dtype=object)
         if wanted.shape != (self.slots,):
             raise InputError(f"Give a fee for each of the {self.slots} slots, not {fees!r:.80}.")
-        money = np.array([CLOSED if fee is None else fee for fee in wanted], dtype=np.float64)
-        steps = np.rint(money / self.fee_step)
+        money = [CLOSED if f is None else f if isinstance(f, Real) else math.nan for f in wanted]
+        steps = np.rint(np.array(money, dtype=np.float64) / self.fee_step)
         if not ((steps >= -self.fee_steps) & (steps < self.fee_steps) | (steps == CLOSED)).all():
             limit = self.fee_steps * self.fee_step
             raise InputError(

@@ -85,7 +85,7 @@ def _draw_sockets(env: "ReservationEnv", panel: Any) -> None:
         (Status.RESERVED, "reserved", BLUE),
         (Status.WALKED_IN, "walked in", ORANGE),
     ):
-        drivers = np.flatnonzero(status == kind)
+        drivers = np.flatnonzero(status == kind).tolist()
         rows, starts = [places[driver] + 1 for driver in drivers], day.arrival_hours[drivers]
         panel.barh(rows, stays[drivers], 0.7, starts, color=colour, edgecolor="white")
         panel.plot([], [], "s", color=colour, label=label)  # also when there is no such bar

@@ -5,7 +5,7 @@ import pulp
 import pytest
 
 from evmarkets import SolverError
-from evmarkets.envs.solver.models import solve_problem
+from evmarkets.envs.solver.models import solve_beyond, solve_problem
 from support import run_python
 
 
@@ -31,6 +31,25 @@ def test_a_time_limit_is_not_called_optimal():
     outcome = solve_problem(knapsack(120, 15), time_limit_s=0.3)
     assert outcome.status == "time-limit"
     assert outcome.value is None or outcome.bound is None or outcome.value < outcome.bound
+
+
+def test_the_relaxation_bounds_the_optimum():
+    problem = knapsack(8, 2)
+    relaxed = solve_problem(problem, relax=True)
+    assert relaxed.bound == relaxed.value > solve_problem(problem).value + 1
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_cut_off_keeps_the_optimum_or_becomes_the_bound(sign):
+    problem = knapsack(8, 2)
+    best = sign * solve_problem(problem).value
+    problem.objective, problem.sense = sign * problem.objective, sign * problem.sense
+    beaten = solve_beyond(problem, best - sign * 0.5)
+    assert (beaten.value, beaten.bound) == pytest.approx((best, best))
+    unbeaten = solve_beyond(problem, best + sign * 0.5)
+    assert (unbeaten.status, unbeaten.value) == ("infeasible", None)
+    assert unbeaten.bound == best + sign * 0.5
+    assert solve_problem(problem).value == pytest.approx(best)  # the model is as it was
 
 
 def test_infeasible_has_no_value_and_unbounded_raises():

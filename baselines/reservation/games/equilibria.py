@@ -86,9 +86,7 @@ class Game(ABC):
         # Corners come first, so that a root at 0 or 1 is classed as "all" or "none".
         for pattern in sorted(patterns, key=lambda pattern: np.isnan(pattern).sum()):
             for levels in self._completions(np.array(pattern), posted):
-                gain = (
-                    self._fees(levels) - posted
-                )  # from reserving, for the driver at the threshold
+                gain = self._fees(levels) - posted  # from reserving, at the threshold
                 stays = ((gain < _TOLERANCE) | (levels == 0)) & (
                     (gain > -_TOLERANCE) | (levels == 1)
                 )
@@ -137,7 +135,7 @@ class Game(ABC):
             levels[free] = np.clip(values, 0, 1)
             return levels
 
-        def gains(values: ArrayLike) -> Floats:
+        def gains(values: Floats | float) -> Floats:
             # Past the ends the excess keeps a slope, so that the root finder turns back.
             return (self._fees(filled(values)) - fees)[free] + values - np.clip(values, 0, 1)
 

@@ -1,7 +1,7 @@
 """Games with one or more types of driver, who are lost if not served at once (A.1, A.2, A.4)."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Literal, NamedTuple, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,7 +15,9 @@ from evmarkets.baselines.reservation.games.equilibria import (
     tail_start,
 )
 from evmarkets.envs.arrays import Floats
-from evmarkets.envs.errors import InputError
+from evmarkets.envs.errors import InputError, unknown
+
+Formulas = Literal["exact", "thesis", "thesis-capped"]
 
 MAX_TYPES = 4
 MAX_SERVERS_EACH = 4
@@ -30,15 +32,18 @@ class DriverType(NamedTuple):
 class TypesGame(Game):
     """Servers are handed out one at a time. A driver who gets fewer than asked is not served.
 
-    With `approximate`, the thesis's formulas stand in for that rule: (A.2) puts the driver at the
-    threshold behind all reservations, even later ones of another type, (A.3) draws servers with
-    replacement, and (A.14) serves the same share of every type.
+    The formulas "thesis" approximate that rule: (A.2) puts the driver at the threshold behind all
+    reservations, even later ones of another type, (A.3) draws servers with replacement, and (A.14)
+    serves the same share of every type. Where requests just equal the free servers, (A.3) gives a
+    chance above 1, and "thesis-capped" makes that 1.
     """
 
     def __init__(
-        self, servers: int, types: Sequence[DriverType], approximate: bool = False
+        self, servers: int, types: Sequence[DriverType], formulas: Formulas = "exact"
     ) -> None:
         check_number("servers", servers, 1, MAX_SERVERS, whole=True)
+        if formulas not in get_args(Formulas):
+            raise unknown("formulas", formulas, get_args(Formulas))
         if not isinstance(types, Sequence) or not all(isinstance(t, DriverType) for t in types):
             raise InputError(f"types must be a list of DriverType, not {types!r:.80}.")
         check_number("The number of types", len(types), 1, MAX_TYPES, whole=True)
@@ -47,13 +52,13 @@ class TypesGame(Game):
             most = min(servers, MAX_SERVERS_EACH)
             check_number("A type's servers", kind.servers, 1, most, whole=True)
             check_number("A type's utility", kind.utility, 1e-6, 1e6)
-        self.servers, self.types, self.approximate = servers, tuple(types), approximate
+        self.servers, self.types, self.formulas = servers, tuple(types), formulas
         self.rates = np.array([kind.rate for kind in types], dtype=float)
         self._most_asked = servers + max(t.servers for t in types) * tail_start(self.rates.sum())
         self._lotteries = [self._lottery(kind.servers) for kind in types]
 
     def reservations(self, thresholds: ArrayLike) -> Floats:
-        if not self.approximate:
+        if self.formulas == "exact":
             return super().reservations(thresholds)
         reserving = self.rates * (1 - self._checked(thresholds))
         others = self._asked(reserving, self._most_asked)
@@ -61,7 +66,7 @@ class TypesGame(Game):
         return reserving * (np.minimum(self.servers / totals, 1) @ others)
 
     def _reserving(self, kind: int, lead: float, thresholds: Floats) -> tuple[float, float]:
-        ahead = 1 - (thresholds if self.approximate else np.maximum(thresholds, lead))
+        ahead = 1 - (np.maximum(thresholds, lead) if self.formulas == "exact" else thresholds)
         own = self.types[kind]
         chance = float(self._asked(self.rates * ahead, self.servers - own.servers + 1).sum())
         return chance, chance * own.utility
@@ -90,16 +95,16 @@ class TypesGame(Game):
         others = np.arange(self._most_asked)
         chance = np.ones((len(free), len(others)))
         for got in range(needed):
-            requests = others + 1 if self.approximate else others + needed - got
+            requests = others + needed - got if self.formulas == "exact" else others + 1
             chance *= np.maximum(free - got, 0) / requests
-        # Where requests just equal the free servers, (A.3) as printed exceeds 1. It is kept so.
-        return np.where(others + needed < free, 1.0, chance)
+        chance[others + needed < free] = 1.0
+        return chance if self.formulas == "thesis" else np.minimum(chance, 1.0)
 
 
-def four_types(servers: int = 6, rate: float = 6.0, approximate: bool = False) -> TypesGame:
+def four_types(servers: int = 6, rate: float = 6.0, formulas: Formulas = "exact") -> TypesGame:
     """Section A.4: one server, then two, for the first slot; one, then two, for both slots.
 
     All four start in the first slot and keep their servers, so the second slot refuses nobody and
     only the number of servers tells the types apart. That is Lemma 0.2.
     """
-    return TypesGame(servers, [DriverType(rate, 1), DriverType(rate, 2)] * 2, approximate)
+    return TypesGame(servers, [DriverType(rate, 1), DriverType(rate, 2)] * 2, formulas)

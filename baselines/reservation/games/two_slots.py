@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from evmarkets.baselines.reservation.games.equilibria import (
     MAX_RATE,
@@ -20,8 +21,8 @@ class TwoSlotGame(Game):
     """The two types are the drivers of each slot. Service is worth 1, or 1 − slot_length² if late.
 
     The thesis omits the probabilities, so they follow from its rules. A reservation that the first
-    slot cannot hold competes for the second by its time of booking. A walk-in who loses the first
-    lottery joins the second on equal terms.
+    slot cannot hold competes for the second by its time of booking. Walk-ins who have waited come
+    after all reservations, and before the second slot's own walk-ins.
     """
 
     def __init__(self, servers: int, rates: Sequence[float], slot_length: float) -> None:
@@ -50,21 +51,28 @@ class TwoSlotGame(Game):
         reserved_1, reserved_2 = (poisson(m, 2 * servers) for m in self.rates * (1 - thresholds))
         walking_1, walking_2 = (poisson(m, self._size) for m in self.rates * thresholds)
 
-        # The second lottery: by free servers and walk-ins who waited, and then by spill.
-        shares = np.minimum(np.arange(servers + 1)[:, None] / np.arange(1, 2 * self._size), 1)
-        by_free = np.array([np.correlate(row, walking_2) for row in shares])
-        by_spill = np.array(
-            [reserved_2[: servers - s] @ by_free[servers - s : 0 : -1] for s in range(servers)]
-        )
+        def wins(free: NDArray[np.integer]) -> Floats:
+            """A walk-in's chance in a lottery, by free servers (rows) and other walk-ins."""
+            return np.minimum(np.maximum(free, 0) / (counts + 1), 1)
+
+        # Row s holds the chances that 0 … N servers stay free in slot 2 after s spill into it.
+        free_2 = np.arange(servers + 1)[:, None]
+        left = np.zeros((servers, servers + 1))
+        for spilled in range(servers):
+            left[spilled, servers - spilled : 0 : -1] = reserved_2[: servers - spilled]
+        newcomer = (wins(free_2) @ walking_2)[np.maximum(free_2 - counts, 0)]
 
         # Rows are the first slot's reservations, and columns its other walk-ins.
         booked = np.arange(2 * servers)[:, None]
-        free, spill = np.maximum(servers - booked, 0), np.maximum(booked - servers, 0)
-        wins_first = np.minimum(free / (counts + 1), 1)
-        wins_second = by_spill[spill, np.maximum(counts - free, 0)]
+        free_1, spill = np.maximum(servers - booked, 0), np.maximum(booked - servers, 0)
+        cases = spill, np.maximum(counts - free_1, 0)  # and how many of those walk-ins wait
         on_time, late, second = (
             reserved_1 @ table @ walking_1
-            for table in (wins_first, (1 - wins_first) * wins_second, wins_second)
+            for table in (
+                wins(free_1),
+                (1 - wins(free_1)) * (left @ wins(free_2))[cases],
+                (left @ newcomer)[cases],
+            )
         )
         return np.array([[on_time + late, on_time + late * self._late_utility], [second, second]])
 
@@ -74,4 +82,4 @@ class TwoSlotGame(Game):
 
     def _lead_shifts(self, kind: int) -> Floats:
         """What to add to a driver's lead to get the lead, in each slot, of one who books then."""
-        return self.slot_length * (np.arange(2) - kind)
+        return self.slot_length * (np.array([0.0, 1.0]) - kind)

@@ -1,0 +1,181 @@
+"""Advance reservation, stated plainly. It shares only the drawn drivers with the source."""
+
+import itertools
+import math
+
+import numpy as np
+from scipy.optimize import linprog
+
+TIE = 1e-9
+
+
+def chance_of_service(sockets, rate, lead, stay, taken):
+    """(3.5), case by case."""
+    area = lead**2 + stay**2 / 2
+    if lead < stay:
+        area -= (stay - lead) ** 2 / 2
+    if lead > 1 - stay:
+        area -= (stay - (1 - lead)) ** 2 / 2
+    mean = rate * area
+    weights = [mean**k / math.factorial(k) for k in range(taken, 100)]
+    return sum(weights[: sockets - taken]) / sum(weights) if sum(weights) else 1.0
+
+
+def options(keys, day, i, tariff, taken):
+    """A driver's gain from reserving before the fee, and from walking in."""
+    surplus = (keys.rival_tariff_per_kwh - tariff) * day.energy_kwh[i] + day.advantage[i]
+    lead = (day.arrival_hours[i] - day.request_hours[i]) / keys.booking_window_hours
+    stay = min((day.departure_hours[i] - day.arrival_hours[i]) / keys.booking_window_hours, 1)
+    chance = chance_of_service(keys.sockets, keys.expected_demand, lead, stay, taken)
+    return surplus + keys.certainty_value, chance * surplus
+
+
+def play(keys, day, prices_at, options=options):
+    """Each served driver's (has reserved, payment). `prices_at(hour)` gives (tariff, fees)."""
+    served, coming = {}, {}
+    drivers = range(len(day.energy_kwh))
+    events = [(day.request_hours[i], False, i) for i in drivers]
+    events += [(day.arrival_hours[i], True, i) for i in drivers]
+    for hour, arrives, i in sorted(events):
+        taken = sum(
+            max(day.arrival_hours[i], day.arrival_hours[j])
+            < min(day.departure_hours[i], day.departure_hours[j])
+            for j in served
+        )
+        if taken >= keys.sockets:
+            continue
+        if arrives:
+            if i in coming:
+                served[i] = False, coming[i]
+            continue
+        tariff, fees = prices_at(hour)
+        fee = fees[math.floor(day.arrival_hours[i])]
+        reserving, walking = options(keys, day, i, tariff, taken)
+        if reserving - fee >= max(walking, 0) - TIE:
+            served[i] = True, tariff * day.energy_kwh[i] + fee
+        elif walking >= 0:
+            coming[i] = tariff * day.energy_kwh[i]
+    return served
+
+
+def market_prices(keys, t):
+    """Whether slot t is upward, and the prices of the five bids of (3.1), as costs."""
+    day_ahead = keys.day_ahead_per_kwh[t % len(keys.day_ahead_per_kwh)]
+    sine = math.sin(2 * math.pi * (t + 0.5) / keys.slots)
+    real_time = day_ahead + keys.real_time_amplitude_per_kwh * sine
+    costs = day_ahead, real_time, -real_time, -keys.down_capacity_per_kw, -keys.up_capacity_per_kw
+    return t < keys.slots // 2, costs
+
+
+def parked_hours(day, i, t):
+    return max(0.0, min(day.departure_hours[i], t + 1) - max(day.arrival_hours[i], t))
+
+
+def energy_bill(keys, day, served):
+    """(3.2) and (3.3) as one LP. Per slot: E_DA, E_down, E_up, P_down, P_up, and each EV's draw."""
+    width, pf = 5 + len(served), keys.called_share
+    costs, bounds, rows, limits = [], [], [], []
+
+    def at_most(terms, limit):
+        row = np.zeros(keys.slots * width)
+        row[list(terms)] = list(terms.values())
+        rows.append(row)
+        limits.append(limit)
+
+    for t in range(keys.slots):
+        up, prices = market_prices(keys, t)
+        room = [keys.socket_kw * parked_hours(day, i, t) for i in served]
+        costs += [*prices, *[0] * len(served)]
+        gates = [(0, None if allowed else 0) for allowed in (True, not up, up, not up, up)]
+        bounds += gates + [(0, kwh) for kwh in room]
+        e_da, e_down, e_up, p_down, p_up, *draws = range(t * width, (t + 1) * width)
+        bought = {e_da: -1, e_down: -1, e_up: 1, p_down: -pf, p_up: pf}
+        at_most(dict.fromkeys(draws, 1) | bought, 0)
+        at_most({e_da: 1, e_down: 1, p_down: 1}, sum(room))
+        at_most({p_up: 1, e_up: 1, e_da: -1}, 0)
+    for k, i in enumerate(served):
+        draws = range(5 + k, keys.slots * width, width)
+        at_most(dict.fromkeys(draws, -keys.charging_efficiency), -day.energy_kwh[i])
+    result = linprog(costs, rows, limits, bounds=bounds)
+    assert result.success
+    return result.fun
+
+
+def profit(keys, day, prices_at):
+    served = play(keys, day, prices_at)
+    return sum(paid for _, paid in served.values()) - energy_bill(keys, day, list(served))
+
+
+def enumerate_profits(keys, day, tariffs):
+    """The best profit at each tariff, over every list of fees that can be posted."""
+    steps = round(keys.fee_limit / keys.fee_step)
+    fees = [k * keys.fee_step for k in range(-steps, steps)] + [math.inf]
+    bills, choices, best = {}, {}, []
+
+    def remembered(keys, day, *case):
+        if case not in choices:
+            choices[case] = options(keys, day, *case)
+        return choices[case]
+
+    for tariff in tariffs:
+        earned = []
+        for posted in itertools.product(fees, repeat=keys.slots):
+            served = play(keys, day, lambda _, prices=(tariff, posted): prices, remembered)
+            who = tuple(sorted(served))
+            if who not in bills:
+                bills[who] = energy_bill(keys, day, who)
+            earned.append(sum(paid for _, paid in served.values()) - bills[who])
+        best.append(max(earned))
+    return best
+
+
+def play_types(servers, types, thresholds, rng, probe=None):
+    """One round of a game without waiting. A type is (rate, servers, slots).
+
+    `probe` is one more driver, (type, reserves), whose lead is the type's threshold. Returns
+    whether that driver is served, and how many of each type reserve and are served.
+    """
+    drivers = [
+        (lead, kind, lead > thresholds[kind])
+        for kind, (rate, _, _) in enumerate(types)
+        for lead in rng.random(rng.poisson(rate)).tolist()
+    ]
+    if probe:
+        drivers.append((thresholds[probe[0]], *probe))
+    booked = sorted((d for d in range(len(drivers)) if drivers[d][2]), key=lambda d: -drivers[d][0])
+    reserving, walking = (
+        [d for d in group for _ in range(types[drivers[d][1]][1])]
+        for group in (booked, [d for d in range(len(drivers)) if not drivers[d][2]])
+    )
+    rng.shuffle(walking)
+    first = (reserving + walking)[:servers]
+    second = [d for d in first if types[drivers[d][1]][2] == 2][:servers]
+    served = {
+        d
+        for d in first
+        if all(
+            slot.count(d) == types[drivers[d][1]][1]
+            for slot in (first, second)[: types[drivers[d][1]][2]]
+        )
+    }
+    paying = [drivers[d][1] for d in served if drivers[d][2]]
+    return len(drivers) - 1 in served, [paying.count(kind) for kind in range(len(types))]
+
+
+def play_two_slots(servers, rates, slot_length, thresholds, rng, probe=None):
+    """The same with waiting. Returns the probe's slot of service or None, and the same counts."""
+    drivers = [
+        (slot * slot_length - lead, slot, lead > thresholds[slot])
+        for slot in (0, 1)
+        for lead in rng.random(rng.poisson(rates[slot])).tolist()
+    ]
+    if probe:
+        drivers.append((probe[0] * slot_length - thresholds[probe[0]], *probe))
+    served = {}
+    for now in (0, 1):
+        waiting = [d for d in range(len(drivers)) if drivers[d][1] <= now and d not in served]
+        rng.shuffle(waiting)
+        waiting.sort(key=lambda d: (0, drivers[d][0]) if drivers[d][2] else (1, drivers[d][1]))
+        served |= dict.fromkeys(waiting[:servers], now)
+    paying = [drivers[d][1] for d in served if drivers[d][2]]
+    return served.get(len(drivers) - 1), [paying.count(0), paying.count(1)]
