@@ -96,9 +96,10 @@ def search(day: Day, grid: PriceGrid, effort: int) -> Plan:
     best = best_without_reservations(day, grid)
     if not drivers or not day.sockets:
         return best
-    # Each tariff keeps its own best fees, which start at par with the rivals.
-    known = np.repeat(grid.nearest(grid.par_fees)[:, None], grid.slots, axis=1)
-    earned = profits(day, grid.tariffs, known)
+    # Each tariff keeps its own best fees, which start at par with the rivals, or closed.
+    par = np.repeat(grid.nearest(grid.par_fees)[:, None], grid.slots, axis=1)
+    at_par, closed = (profits(day, grid.tariffs, fees) for fees in (par, np.full_like(par, CLOSED)))
+    known, earned = np.where((closed > at_par)[:, None], CLOSED, par), np.maximum(at_par, closed)
 
     @lru_cache(64)
     def moves_at(index: int) -> tuple[list[Floats], Indices, Floats]:

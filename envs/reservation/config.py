@@ -147,13 +147,6 @@ class ReservationScenario(Scenario):
     def mean_energy_kwh(self) -> float:
         return (self.energy_min_kwh + self.energy_max_kwh) / 2
 
-    @property
-    def widest_saving(self) -> float:
-        """The most that the tariff can change a mean bill by, against the rivals'."""
-        fixed = self.fixed_tariff_per_kwh
-        gap = self.tariff_range_per_kwh if fixed is None else fixed - self.rival_tariff_per_kwh
-        return abs(gap) * self.mean_energy_kwh
-
     @field_validator("day_ahead_per_kwh", mode="before")
     @classmethod
     def _one_number_for_all_slots(cls, value: Any) -> Any:
@@ -179,11 +172,6 @@ class ReservationScenario(Scenario):
             raise ValueError(
                 f"tariff_range_per_kwh may be at most {MAX_TARIFF_STEPS} times tariff_step_per_kwh"
             )
-        if self.fee_steps < 1:
-            raise ValueError("fee_step must not be above fee_limit")
-        if self.fee_limit + self.widest_saving > MAX_FEE_STEPS * self.fee_step:
-            raise ValueError(
-                f"fee_step must be at least 1/{MAX_FEE_STEPS:,} of fee_limit plus the "
-                f"{self.widest_saving:g} that the tariff can change a mean bill by"
-            )
+        if not 1 <= self.fee_steps <= MAX_FEE_STEPS:
+            raise ValueError(f"fee_limit must be from 1 to {MAX_FEE_STEPS:,} times fee_step")
         return self

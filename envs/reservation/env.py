@@ -36,8 +36,8 @@ class ReservationEnv(MarketEnv[ReservationScenario]):
     Action: numbers in [-1, 1] for the tariff and for each slot's fee. Zero is the rivals' tariff
     with free reservations. `action_for` gives the action for prices in money.
 
-    Observation: the time, each slot's commitments so far, and the energy prices (see
-    `observation_names`). Drivers are hidden until they reserve or walk in.
+    Observation: the time, each slot's commitments so far, the station's own past tariffs, and the
+    energy prices (see `observation_names`). Drivers are hidden until they reserve or walk in.
 
     Reward: the payments of the drivers who committed during the step, less what they add to the
     station's net energy bill. Over a day the rewards sum to its profit (3.1).
@@ -62,12 +62,8 @@ class ReservationEnv(MarketEnv[ReservationScenario]):
         self._only_day: Day | None = None
         if not keys.new_day_each_episode:
             self._only_day = self.sample_day(np.random.default_rng(keys.day_seed))
-        per_slot = {
-            "booked": (0, 1),
-            "load": (0, 1),
-            "day_ahead": (-10, 10),
-            "real_time": (-10, 10),
-        }
+        per_slot = dict.fromkeys(("booked", "load"), (0, 1))
+        per_slot |= dict.fromkeys(("discount", "day_ahead", "real_time"), (-10, 10))
         slots = range(keys.slots)
         self._declare(
             ["tariff", *(f"fee_{slot}" for slot in slots)],
@@ -93,6 +89,7 @@ class ReservationEnv(MarketEnv[ReservationScenario]):
         self.totals = dict.fromkeys(self.accounts, 0.0)
         self._event_hours = np.concatenate([day.request_hours, day.arrival_hours])[day.events]
         self._draw_kwh = np.zeros((0, self.scenario.slots))
+        self._discounts = np.zeros(self.scenario.slots)
         return {}
 
     def _advance(self, action: Floats) -> tuple[float, bool, dict[str, Any]]:
@@ -100,6 +97,7 @@ class ReservationEnv(MarketEnv[ReservationScenario]):
         until = self.hour + 1 if self.scenario.revise_hourly else slots
         first, last = self._event_hours.searchsorted((self.hour, until))
         run_events(self.day, self.book, self.day.events[first:last], *prices)
+        self._note_discount(prices.tariff_per_kwh, until)
         self.hour = until
         self.posted.append(prices)
 
@@ -107,6 +105,14 @@ class ReservationEnv(MarketEnv[ReservationScenario]):
         before, self.totals = self.totals, self._totals(cost)
         info = {name: total - before[name] for name, total in self.totals.items()}
         return info["revenue"] - info["cost"], until == slots, info
+
+    def _note_discount(self, tariff_per_kwh: float, until: int) -> None:
+        """Walk-ins on their way are hidden, and past tariffs are all that hints at their number."""
+        keys = self.scenario
+        middles, window = np.arange(keys.slots) + 0.5, keys.booking_window_hours
+        hours = np.minimum(middles, until) - np.maximum(middles - window, self.hour)
+        discount = (keys.rival_tariff_per_kwh - tariff_per_kwh) / (keys.tariff_range_per_kwh or 1.0)
+        self._discounts += 10 * discount * np.maximum(hours, 0) / window
 
     def _totals(self, cost: float) -> dict[str, float]:
         day, book = self.day, self.book
@@ -137,7 +143,7 @@ class ReservationEnv(MarketEnv[ReservationScenario]):
         shares = np.concatenate(self.load_kwh()) / (max(keys.sockets, 1) * keys.socket_kw)
         prices = np.concatenate([supply.day_ahead_per_kwh, supply.real_time_per_kwh])
         relative = np.arcsinh(prices / (keys.rival_tariff_per_kwh or 1.0) - 1)
-        return self._bounded(np.concatenate([[time], shares, relative]))
+        return self._bounded(np.concatenate([[time], shares, self._discounts, relative]))
 
     def _describe(self) -> str:
         from evmarkets.envs.reservation.render import describe

@@ -13,8 +13,8 @@ from evmarkets.envs.errors import InputError
 from evmarkets.envs.reservation.config import ReservationScenario
 
 CLOSED = math.inf  # the fee of a slot that takes no reservations
-# Useful fees are a few percent of the range, so the action is sinh-scaled to be fine near zero.
-_STRETCH = 4.5
+# Useful prices are a small part of the range, so the action is sinh-scaled to be fine near zero.
+_TARIFF_STRETCH, _FEE_STRETCH = 2.5, 4.0
 
 
 class Prices(NamedTuple):
@@ -34,14 +34,14 @@ class PriceGrid:
         self.fee_step, self.fee_steps = scenario.fee_step, scenario.fee_steps
         self.slots = scenario.slots
         self._middle = len(self.tariffs) // 2
-        # The fee at which a driver of mean energy pays the same as at a rival. Fees are measured
-        # from it, so that a change of tariff alone leaves reservations about as they are.
+        # At each tariff, the fee at which a driver of mean energy pays the same as at a rival.
         self.par_fees = (scenario.rival_tariff_per_kwh - self.tariffs) * scenario.mean_energy_kwh
-        self._fee_unit = (scenario.fee_limit + scenario.widest_saving) / math.sinh(_STRETCH)
+        self._tariff_unit = self._middle / math.sinh(_TARIFF_STRETCH)  # in steps
+        self._fee_unit = scenario.fee_limit / math.sinh(_FEE_STRETCH)
 
     def prices(self, action: Floats) -> Prices:
-        index = self._middle + round(action[0] * self._middle)
-        fees = self.par_fees[index] + self._fee_unit * np.sinh(_STRETCH * action[1:])
+        index = self._middle + round(self._tariff_unit * math.sinh(_TARIFF_STRETCH * action[0]))
+        fees = self._fee_unit * np.sinh(_FEE_STRETCH * action[1:])
         return Prices(float(self.tariffs[index]), self.nearest(fees))
 
     def nearest(self, fees: Floats) -> Floats:
@@ -70,7 +70,7 @@ class PriceGrid:
                 f"not {fees!r:.80}."
             )
         index = int(np.abs(self.tariffs - tariff_per_kwh).argmin())
-        above_par = (steps * self.fee_step - self.par_fees[index]) / self._fee_unit
-        tariff_entry = (index - self._middle) / max(self._middle, 1)
-        entries = [tariff_entry, *np.arcsinh(above_par) / _STRETCH]
+        above_rivals = (index - self._middle) / (self._tariff_unit or 1.0)
+        fee_entries = np.arcsinh(steps * self.fee_step / self._fee_unit) / _FEE_STRETCH
+        entries = [math.asinh(above_rivals) / _TARIFF_STRETCH, *fee_entries]
         return np.clip(entries, -1, 1).astype(np.float32)

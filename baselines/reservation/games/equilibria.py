@@ -96,7 +96,7 @@ class Game(ABC):
         return sorted(results, key=lambda result: -result.revenue_per_server)
 
     def best_fees(self, common_threshold: bool = False) -> Equilibrium:
-        """Differentiated rates: the equilibrium of highest revenue, by a grid and a local search."""
+        """Differentiated rates: the equilibrium of highest revenue, by grid and local search."""
         size = 1 if common_threshold else len(self.rates)
 
         def loss(levels: ArrayLike) -> float:
