@@ -31,7 +31,7 @@ def tuned_prices(scenario: ReservationScenario) -> Prices:
         earned = sum(profits(day, tariffs, fees) for day in days[: max(round(count * share), 2)])
         return actions[np.argsort(-np.asarray(earned), kind="stable")]
 
-    # Start from the best tariff, with every fee alike: at par, or closed.
+    # Start from the best tariff, with every fee alike: that of a zero action, or closed.
     tariffs = np.linspace(-1, 1, min(len(grid.tariffs), 41))
     plain = np.array([[tariff] + [fee] * grid.slots for tariff in tariffs for fee in (0.0, 1.0)])
     plain = ranked(plain, _DAYS[0])

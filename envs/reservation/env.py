@@ -34,7 +34,7 @@ class ReservationEnv(MarketEnv[ReservationScenario]):
     and real-time markets, and sells their flexibility as regulation.
 
     Action: numbers in [-1, 1] for the tariff and for each slot's fee. Zero is the rivals' tariff
-    with free reservations. `action_for` gives the action for prices in money.
+    with fees that few pay. `action_for` gives the action for prices in money.
 
     Observation: the time, each slot's commitments so far, the station's own past tariffs, and the
     energy prices (see `observation_names`). Drivers are hidden until they reserve or walk in.

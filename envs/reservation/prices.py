@@ -15,6 +15,9 @@ from evmarkets.envs.reservation.config import ReservationScenario
 CLOSED = math.inf  # the fee of a slot that takes no reservations
 # Useful prices are a small part of the range, so the action is sinh-scaled to be fine near zero.
 _TARIFF_STRETCH, _FEE_STRETCH = 2.5, 4.0
+# An action of zero posts this share of the limit, which few drivers pay. With free reservations
+# there, a learner would start at a local optimum.
+_FEE_CENTRE = 0.05
 
 
 class Prices(NamedTuple):
@@ -37,11 +40,12 @@ class PriceGrid:
         # At each tariff, the fee at which a driver of mean energy pays the same as at a rival.
         self.par_fees = (scenario.rival_tariff_per_kwh - self.tariffs) * scenario.mean_energy_kwh
         self._tariff_unit = self._middle / math.sinh(_TARIFF_STRETCH)  # in steps
-        self._fee_unit = scenario.fee_limit / math.sinh(_FEE_STRETCH)
+        self._fee_centre = _FEE_CENTRE * scenario.fee_limit
+        self._fee_unit = (scenario.fee_limit + self._fee_centre) / math.sinh(_FEE_STRETCH)
 
     def prices(self, action: Floats) -> Prices:
         index = self._middle + round(self._tariff_unit * math.sinh(_TARIFF_STRETCH * action[0]))
-        fees = self._fee_unit * np.sinh(_FEE_STRETCH * action[1:])
+        fees = self._fee_centre + self._fee_unit * np.sinh(_FEE_STRETCH * action[1:])
         return Prices(float(self.tariffs[index]), self.nearest(fees))
 
     def nearest(self, fees: Floats) -> Floats:
@@ -71,6 +75,6 @@ class PriceGrid:
             )
         index = int(np.abs(self.tariffs - tariff_per_kwh).argmin())
         above_rivals = (index - self._middle) / (self._tariff_unit or 1.0)
-        fee_entries = np.arcsinh(steps * self.fee_step / self._fee_unit) / _FEE_STRETCH
-        entries = [math.asinh(above_rivals) / _TARIFF_STRETCH, *fee_entries]
+        fee_entries = np.arcsinh((steps * self.fee_step - self._fee_centre) / self._fee_unit)
+        entries = [math.asinh(above_rivals) / _TARIFF_STRETCH, *fee_entries / _FEE_STRETCH]
         return np.clip(entries, -1, 1).astype(np.float32)

@@ -44,7 +44,7 @@ def lively_actions(env, seed):
     """Prices near the rivals' and a little below, at which all outcomes occur."""
     rng = np.random.default_rng(seed)
     while True:
-        yield [rng.uniform(-0.5, 0.1), *rng.uniform(-0.4, 0.2, env.scenario.slots)]
+        yield [rng.uniform(-0.5, 0.1), *rng.uniform(-0.5, 0.1, env.scenario.slots)]
 
 
 def steps(env, seed):
