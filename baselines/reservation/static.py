@@ -31,11 +31,10 @@ def tuned_prices(scenario: ReservationScenario) -> Prices:
         earned = sum(profits(day, tariffs, fees) for day in days[: max(round(count * share), 2)])
         return actions[np.argsort(-np.asarray(earned), kind="stable")]
 
-    # Start from the best tariff, with every fee alike: that of a zero action, or closed.
-    tariffs = np.linspace(-1, 1, min(len(grid.tariffs), 41))
-    plain = np.array([[tariff] + [fee] * grid.slots for tariff in tariffs for fee in (0.0, 1.0)])
-    plain = ranked(plain, _DAYS[0])
-    mean = plain[plain[:, 1] == 0][0]
+    # Profit has local optima, so start from the best of many lists with every fee alike.
+    tariffs, fees = np.linspace(-1, 1, min(len(grid.tariffs), 41)), (-0.4, -0.2, 0, 0.2, 0.4, 1)
+    plain = ranked(np.array([[t] + [fee] * grid.slots for t in tariffs for fee in fees]), 32)
+    mean = plain[plain[:, 1] < 1][0]  # among closed slots there is no slope to follow
     spread = np.array([0.1] + [0.3] * grid.slots)
     for count in _DAYS:
         drawn = np.clip(rng.normal(mean, spread, (_CANDIDATES, len(mean))), -1, 1)

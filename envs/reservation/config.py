@@ -62,6 +62,14 @@ class ReservationScenario(Scenario):
         le=1e5,
     )
     fee_step: float = key(0.01, "Fees are multiples of this.", "money", "ours", ge=1e-6, le=1000)
+    fee_action_centre: float = key(
+        0.0,
+        "The share of `fee_limit` that an action of zero posts. It does not change the market.",
+        "",
+        "ours",
+        ge=0,
+        le=0.5,
+    )
 
     # Drivers
     drivers: int = key(60, "Drivers in a day, placed uniformly.", "", "paper", ge=0, le=2000)

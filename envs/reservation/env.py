@@ -33,8 +33,8 @@ class ReservationEnv(MarketEnv[ReservationScenario]):
     reserves, plans to walk in, or goes to a rival. The station buys their energy on the day-ahead
     and real-time markets, and sells their flexibility as regulation.
 
-    Action: numbers in [-1, 1] for the tariff and for each slot's fee. Zero is the rivals' tariff
-    with fees that few pay. `action_for` gives the action for prices in money.
+    Action: numbers in [-1, 1] for the tariff and for each slot's fee. Zero is the rivals' tariff.
+    `action_for` gives the action for prices in money.
 
     Observation: the time, each slot's commitments so far, the station's own past tariffs, and the
     energy prices (see `observation_names`). Drivers are hidden until they reserve or walk in.

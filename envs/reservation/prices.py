@@ -15,9 +15,6 @@ from evmarkets.envs.reservation.config import ReservationScenario
 CLOSED = math.inf  # the fee of a slot that takes no reservations
 # Useful prices are a small part of the range, so the action is sinh-scaled to be fine near zero.
 _TARIFF_STRETCH, _FEE_STRETCH = 2.5, 4.0
-# An action of zero posts this share of the limit, which few drivers pay. With free reservations
-# there, a learner would start at a local optimum.
-_FEE_CENTRE = 0.05
 
 
 class Prices(NamedTuple):
@@ -40,7 +37,7 @@ class PriceGrid:
         # At each tariff, the fee at which a driver of mean energy pays the same as at a rival.
         self.par_fees = (scenario.rival_tariff_per_kwh - self.tariffs) * scenario.mean_energy_kwh
         self._tariff_unit = self._middle / math.sinh(_TARIFF_STRETCH)  # in steps
-        self._fee_centre = _FEE_CENTRE * scenario.fee_limit
+        self._fee_centre = scenario.fee_action_centre * scenario.fee_limit
         self._fee_unit = (scenario.fee_limit + self._fee_centre) / math.sinh(_FEE_STRETCH)
 
     def prices(self, action: Floats) -> Prices:

@@ -105,6 +105,7 @@ def test_the_paper_day_is_answered_without_search_or_solver(monkeypatch):
 def test_no_changed_key_reads_the_stored_plan():
     scenario = make().scenario
     unused = {"revise_hourly", "solve_time_limit_s", "logit_scale", "satisficing_spread_per_kwh"}
+    unused.add("fee_action_centre")
     special = {
         "new_day_each_episode": True,
         "driver_model": "logit",
