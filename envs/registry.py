@@ -45,6 +45,7 @@ class Entry:
 ENTRIES = (
     Entry("StationPricing", 0, "pricing", "evmarkets.envs.pricing.env:StationPricingEnv"),
     Entry("StationBidding", 0, "bidding", "evmarkets.envs.bidding.env:StationBiddingEnv"),
+    Entry("Reservation", 0, "reservation", "evmarkets.envs.reservation.env:ReservationEnv"),
     Entry(
         "V2GStackelberg",
         0,
