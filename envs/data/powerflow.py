@@ -10,10 +10,11 @@ from scipy.sparse.linalg import splu
 from evmarkets.envs.arrays import Floats, Indices
 from evmarkets.envs.data.network import Network
 from evmarkets.envs.errors import InputError, SolverError
-from evmarkets.envs.solver.linear import LinearProgram
+from evmarkets.envs.solver.linear import LinearProgram, solve_program
 from evmarkets.envs.solver.warm import Cuts, solve_with_cuts, sparse_program
 
 COST_TOLERANCE = 1e-10  # relative
+IMBALANCE_TOLERANCE_MW = 1e-5
 MAX_ROUNDS = 200
 
 
@@ -103,7 +104,8 @@ def dc_cost(network: Network) -> float | None:
         cost.at(low) + min(cost.slope(low), 0) * (high - low)
         for cost, low, high in zip(costs, lowest, network.max_mw, strict=True)
     ]
-    program = PowerFlow(network).program(
+    flow = PowerFlow(network)
+    program = flow.program(
         np.tile(network.generator_bus, 2),
         np.r_[ones, zeros],
         np.r_[zeros, ones],
@@ -125,10 +127,33 @@ def dc_cost(network: Network) -> float | None:
         rows = sparse.diags_array([-slopes, ones], offsets=[0, units], shape=(units, len(columns)))
         return rows.tocsr()[short], (true - slopes * columns[:units])[short]
 
-    solution, converged = solve_with_cuts(program, tangents, MAX_ROUNDS)
+    try:
+        solution, converged = solve_with_cuts(program, tangents, MAX_ROUNDS)
+    except SolverError:
+        # HiGHS often cannot prove an overloaded network infeasible, but can measure by how much.
+        if _least_imbalance_mw(flow) > IMBALANCE_TOLERANCE_MW:
+            return None
+        raise
     if not converged:
         raise SolverError(f"The dispatch did not settle in {MAX_ROUNDS} rounds.")
     return None if solution is None else float(true_costs(solution.columns).sum())
+
+
+def _least_imbalance_mw(flow: PowerFlow) -> float:
+    """The least power that must be added or taken away at buses, for the load to be served."""
+    network = flow.network
+    buses, units = len(network.buses), len(network.generator_bus)
+    solution = solve_program(
+        flow.program(
+            np.r_[network.generator_bus, np.tile(np.arange(buses), 2)],
+            np.repeat([1.0, -1.0], [units + buses, buses]),
+            np.repeat([0.0, 1.0], [units, 2 * buses]),
+            np.r_[network.min_mw, np.zeros(2 * buses)],
+            np.r_[network.max_mw, np.full(2 * buses, np.inf)],
+            network.load_mw + network.shunt_mw,
+        )
+    )
+    return np.inf if solution is None else solution.cost
 
 
 def _at_buses(bus: Indices, buses: int) -> Any:

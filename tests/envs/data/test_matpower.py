@@ -8,7 +8,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import evmarkets
-from evmarkets import InputError, display
+from evmarkets import InputError, SolverError, display
+from evmarkets.envs.data import powerflow
 from support import real_data
 
 # A triangle of equal reactances with 90 MW at bus 30. The direct line carries two thirds of what
@@ -134,6 +135,16 @@ def test_a_case_without_a_cost_says_why(inspect, capsys, text, note):
     assert found["dc_cost"] is None
     display.inspected(found)
     assert note in capsys.readouterr().out
+
+
+def test_an_overload_is_found_even_where_highs_cannot_prove_it(inspect, monkeypatch):
+    def undecided(*_):
+        raise SolverError("HiGHS ended with the status 'Unknown'.")
+
+    monkeypatch.setattr(powerflow, "solve_with_cuts", undecided)
+    assert "No dispatch" in inspect(changed("90.0", "150.1"))["notes"][0]
+    with pytest.raises(SolverError):  # 150 MW from bus 20 just fill the direct line
+        inspect(changed("90.0", "150"))
 
 
 @pytest.mark.parametrize(
