@@ -7,10 +7,11 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from evmarkets.baselines.base import Report
-from evmarkets.baselines.bidding.curves import trace
+from evmarkets.baselines.bidding.curves import Curve, trace
 from evmarkets.baselines.bidding.per_bus import per_bus_bound, per_bus_plan
 from evmarkets.baselines.bidding.sales import cases
 from evmarkets.baselines.bidding.schedule import added_cost_bound, best_schedule
+from evmarkets.envs.bidding.auction import HAIR
 from evmarkets.envs.bidding.config import HOURS
 from evmarkets.envs.bidding.env import StationBiddingEnv
 
@@ -70,15 +71,32 @@ def _plan(env: StationBiddingEnv) -> _Known:
     if not _has_buyers(env):
         return _Known(closed, 0.0)
     all_cases, curves = cases(env.day), trace(env.grid, env.day)
-    _, case, sold_kw = best_schedule(all_cases, curves, env.day.home_kw)
+    firm, case, sold_kw = best_schedule(all_cases, curves, env.day.home_kw)
     actions = [closed, _with_best_bids(env, case.offer, case.shares(sold_kw))]
+    thousands = float(env.grid.evs.sum()) / 1000
+    if env.scenario.two_settlement and (
+        env.outcome_of(actions[-1]).profit < (1 - HAIR) * firm * thousands
+    ):
+        # Deviation charges eat into that schedule, so try ones that avoid them.
+        highest_bids = [high for _, high in env.scenario.bid_ranges_per_mwh]
+        for bid in sorted({min(highest_bids), max(highest_bids)}):
+            charged = _with_charge(curves, bid, env.scenario.deviation_charge_per_mwh)
+            _, case, sold_kw = best_schedule(all_cases, charged, env.day.home_kw)
+            actions.append(_with_best_bids(env, case.offer, case.shares(sold_kw)))
     if env.scenario.per_bus:
         actions.append(_with_best_bids(env, *per_bus_plan(env.grid, env.day)))
     action = max(actions, key=lambda action: env.outcome_of(action).profit)
     if env.scenario.per_bus:
         return _Known(action, None)
     bound = max(added_cost_bound(case, curves, env.day.home_kw) for case in all_cases)
-    return _Known(action, bound * float(env.grid.evs.sum()) / 1000)
+    return _Known(action, bound * thousands)
+
+
+def _with_charge(curves: list[Curve], bid: float, charge: float) -> list[Curve]:
+    """The curves, with the deviation charge on each step whose price this bid does not reach."""
+    return [
+        curve._replace(high=curve.high + charge * (curve.high > bid + 1e-6)) for curve in curves
+    ]
 
 
 def _has_buyers(env: StationBiddingEnv) -> bool:

@@ -13,6 +13,8 @@ from evmarkets.envs.arrays import Floats
 from evmarkets.envs.bidding.auction import HAIR
 from evmarkets.envs.bidding.env import StationBiddingEnv
 
+NO_MONEY = 1e-6  # less is a solver's rounding
+
 
 class Strategy(Baseline[StationBiddingEnv]):
     def decisions(self) -> dict[str, Any]:
@@ -72,9 +74,9 @@ class Bilevel(Strategy):
         if bound is None:
             bound, finished = tight_bound(self.env, report)
             # The plan stops at kinks, and the bound allows for a hair more.
-            closed = bound - solved.value <= HAIR * bound + 1e-6
+            closed = bound - solved.value <= HAIR * bound + NO_MONEY
             status = "optimal" if closed else "within-gap" if finished else "time-limit"
-        gap = (bound - solved.value) / bound if bound else 0.0
+        gap = (bound - solved.value) / bound if bound > NO_MONEY else 0.0
         return replace(
             solved, bound=bound, status=status, decisions={"gap": gap, **solved.decisions}
         )

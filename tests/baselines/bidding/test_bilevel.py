@@ -160,6 +160,20 @@ def test_bids_beat_bidding_the_most_and_the_gap_is_stated():
     assert max(gains) > 1
 
 
+def test_the_plan_avoids_hours_whose_price_no_bid_reaches():
+    """Power clears up to a load of 11 MW, and beyond it costs 30 + 400."""
+    bids = {"bid_ranges_per_mwh": [[0, 25]], "deviation_charge_per_mwh": 400}
+    env, result = solved(**small_case((20, 30, 30), (9, 9, 12), two_settlement=True, **bids))
+    assert result.value == pytest.approx(enumerate_best(env), rel=1e-4)
+    assert result.value == pytest.approx(510, rel=1e-4)
+
+
+def test_rounding_in_a_bound_of_zero_is_no_gap():
+    keys = {"load_shape": 0.01, "station_power_kw": 0.001, "offer_ranges": [[0, 0]] * 3}
+    _, result = solved(**keys, per_bus=True, fleet_buses=[8, 19, 29, 30])
+    assert (result.status, result.decisions["gap"]) == ("optimal", 0)
+
+
 def test_a_proof_out_of_time_loosens_only_the_bound(monkeypatch):
     monkeypatch.setattr(proof, "TIME_LIMIT_S", 0.0)
     _, result = solved()
