@@ -54,7 +54,7 @@ def clear(
     kinds: list[tuple[Indices, Floats | float, Floats | float]] = [
         (grid.segment_bus, grid.segment_cost, grid.segment_mw),
         (grid.solar_bus, 0.0, day.solar_mw[hours, None, None]),
-        (every_bus, penalty, np.maximum(own_mw, 0.0) + ev_mw),
+        (every_bus, penalty, np.maximum(own_mw, 0.0) + grid.must_draw_mw + ev_mw),
         (every_bus, penalty, np.inf),
         (every_bus[:0], 0.0, 0.0),
     ]

@@ -8,7 +8,8 @@ from numpy.typing import ArrayLike, NDArray
 from evmarkets.envs.arrays import Floats, Observation
 from evmarkets.envs.bidding.action import ActionScale
 from evmarkets.envs.bidding.auction import Outcome, accounts, run_auction
-from evmarkets.envs.bidding.config import BiddingScenario
+from evmarkets.envs.bidding.clearing import clear
+from evmarkets.envs.bidding.config import HOURS, BiddingScenario
 from evmarkets.envs.bidding.day import average_day, draw_day, observation_ranges, observe
 from evmarkets.envs.bidding.grid import Grid
 from evmarkets.envs.market import MarketEnv
@@ -55,6 +56,8 @@ class StationBiddingEnv(MarketEnv[BiddingScenario]):
         self.day = self._average_day = average_day(self.scenario)
         self.outcome: Outcome | None = None
         self._declare(self.scale.names, observation_ranges())
+        if self.scenario.network_file or self.scenario.network:
+            self._warn(self._network_caveats())
 
     def action_for(
         self, offers_per_mwh: ArrayLike, shares: ArrayLike = 1.0, bids_per_mwh: ArrayLike = np.inf
@@ -66,6 +69,27 @@ class StationBiddingEnv(MarketEnv[BiddingScenario]):
         """What an action inside the space would lead to today. It changes nothing."""
         postings = self.scale.postings(self.day, np.asarray(action, np.float64))
         return run_auction(self.scenario, self.grid, self.day, postings)
+
+    def _network_caveats(self) -> list[str]:
+        """Ways in which a user's network does not suit keys that were chosen for the paper's."""
+        caveats = []
+        if self.scenario.evs_per_mwh and not self.grid.evs.any():
+            caveats.append(
+                "There are no EVs, because every fleet's bus has too little load for one. "
+                "Raise evs_per_mwh."
+            )
+        idle = clear(self.grid, self.day, np.zeros((HOURS, len(self.fleet_buses))))
+        for mw, verb, cause in (
+            (idle.shed_mw, "sheds", "supply is short, cut off, or dearer than lost_load_per_mwh"),
+            (idle.spilled_mw, "spills", "output that cannot be turned down finds no load"),
+        ):
+            if mw.sum() > 1e-6:
+                caveats.append(
+                    f"Even without EVs the network {verb} {mw.sum():,.6g} MWh on an average day, "
+                    f"most at bus {self.buses[mw.sum(axis=0).argmax()]}: {cause}. The penalty "
+                    "for that sets LMPs."
+                )
+        return caveats
 
     def _start(self, split: Split) -> dict[str, Any]:
         self.day = draw_day(self.scenario, self._average_day, self.np_random)

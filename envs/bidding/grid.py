@@ -3,6 +3,7 @@
 import hashlib
 import pickle
 from pathlib import Path
+from weakref import WeakValueDictionary
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -25,6 +26,9 @@ PAPER_NETWORK = Path(__file__).with_name("network.toml")
 PAPER_BUSES = {"fleet_buses": (2, 4, 8, 12, 15, 17, 19, 21, 24, 29), "solar_buses": (4, 14, 17, 24)}
 BASE_MVA = 100.0
 
+# Shift factors take up to 300 MB, so the copies of an environment in training share them.
+_in_use: WeakValueDictionary[object, "Grid"] = WeakValueDictionary()
+
 
 class Grid:
     """What stays the same from day to day. Buses are positions in `network.buses`."""
@@ -33,14 +37,19 @@ class Grid:
         self.network, angle_limit_degrees = _network(scenario)
         self.digest = hashlib.sha256(pickle.dumps(self.network)).digest()  # a file may be edited
         self.flow = PowerFlow(self.network, np.radians(angle_limit_degrees or np.inf))
-        self.factors, self.row_low, self.row_high = self.flow.shift_factors()
+        twin = _in_use.get((self.digest, angle_limit_degrees))
+        rules = (twin.factors, twin.row_low, twin.row_high) if twin else self.flow.shift_factors()
+        self.factors: Floats = rules[0]
+        self.row_low: Floats = rules[1]
+        self.row_high: Floats = rules[2]
+        _in_use.setdefault((self.digest, angle_limit_degrees), self)
         self.lost_load_per_mwh = scenario.lost_load_per_mwh
 
         self.solar_bus = self._place(scenario, "solar_buses")
         self.fleet_bus = self._place(scenario, "fleet_buses")
         daily_mwh = self.network.load_mw[self.fleet_bus].clip(0) * sum(scenario.load_shape)
         self.evs = np.round(daily_mwh * scenario.evs_per_mwh)
-        self._cut_costs(scenario.cost_segments)
+        self._cut_costs(scenario.cost_segments, self._most_demand_mw(scenario))
 
     def at_fleets(self, mw: Floats) -> Floats:
         """From (..., fleets) to (..., buses)."""
@@ -66,19 +75,29 @@ class Grid:
             )
         return positions
 
-    def _cut_costs(self, count: int) -> None:
+    def _most_demand_mw(self, scenario: BiddingScenario) -> float:
+        """No unit is ever asked for more. A case may give 9,999 MW to a unit that has no limit."""
+        network, peak = self.network, max(scenario.load_shape) * (1 + scenario.load_spread)
+        fixed_mw = np.r_[peak * network.load_mw, network.shunt_mw, -network.min_mw].clip(0).sum()
+        ev_kw = scenario.home_power_kw + scenario.station_power_kw * max(scenario.connected_share)
+        return float(fixed_mw + self.evs.sum() * ev_kw / 1000)
+
+    def _cut_costs(self, count: int, needed_mw: float) -> None:
         """(2g) and (2h): a unit runs at its minimum, and offers the rest in straight segments."""
         network, segments, self.must_run_cost = self.network, [], 0.0
         units = network.generator_bus, network.min_mw, network.max_mw, network.costs or ()
         for bus, low, high, cost in zip(*units, strict=True):
             self.must_run_cost += float(cost.at(low))
             if high > low:
-                corners = cost.corners(low, high, count)
+                corners = cost.corners(low, high, count, needed_mw)
                 widths, rises = np.diff(corners), np.diff(cost.at(corners))
                 segments += [(bus, mw, rise / mw) for mw, rise in zip(widths, rises, strict=True)]
         buses, self.segment_mw, self.segment_cost = np.reshape(segments, (-1, 3)).T
         self.segment_bus = buses.astype(np.int32)
         self.must_run_mw = np.bincount(network.generator_bus, network.min_mw, len(network.buses))
+        # A unit whose PMAX is negative is a load, and can be shed as one.
+        draws_mw = (-network.max_mw).clip(0)
+        self.must_draw_mw = np.bincount(network.generator_bus, draws_mw, len(network.buses))
 
 
 def _network(scenario: BiddingScenario) -> tuple[Network, float | None]:

@@ -194,20 +194,34 @@ def _ratio_test(
         if effect > SMALLEST_PIVOT and most[variable] > least[variable]:
             ratios[count], movable[count] = abs(reduced_cost[j]) / effect, j
             count += 1
+    # A heap, because the first pivot passes over every segment that runs, and there may be 50,000.
+    for parent in range(count // 2 - 1, -1, -1):
+        _sink(ratios, movable, count, parent, parent)
     while count:
-        best, lowest = 0, ratios[0]
-        for index in range(1, count):
-            if ratios[index] < lowest:
-                best, lowest = index, ratios[index]
-        j = movable[best]
+        j = movable[0]
         variable = nonbasic[j]
         missing -= abs(body[row, j]) * (most[variable] - least[variable])
         if missing <= TOLERANCE_MW:
             return int(j)
         direction[variable] = -direction[variable]
         count -= 1
-        ratios[best], movable[best] = ratios[count], movable[count]
+        _sink(ratios, movable, count, count, 0)
     return -1
+
+
+@njit(cache=True, inline="always")
+def _sink(ratios: Floats, movable: Indices, count: int, source: int, place: int) -> None:
+    """Move an entry to `place` in a heap of `count` ratios, and down past any that are lower."""
+    ratio, column = ratios[source], movable[source]
+    while 2 * place + 1 < count:
+        child = 2 * place + 1
+        if child + 1 < count and ratios[child + 1] < ratios[child]:
+            child += 1
+        if ratios[child] >= ratio:
+            break
+        ratios[place], movable[place] = ratios[child], movable[child]
+        place = child
+    ratios[place], movable[place] = ratio, column
 
 
 @njit(cache=True)

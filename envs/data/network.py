@@ -20,10 +20,12 @@ class Polynomial(NamedTuple):
     def slope(self, mw: float) -> float:
         return float(np.polyval(np.polyder(self.coefficients), mw))
 
-    def corners(self, low_mw: float, high_mw: float, segments: int) -> Floats:
-        """Where to cut the range into straight segments."""
-        straight = not self.coefficients[:-2].any()
-        return np.linspace(low_mw, high_mw, 2 if straight else segments + 1)
+    def corners(self, low_mw: float, high_mw: float, segments: int, needed_mw: float) -> Floats:
+        """Where to cut the range into straight segments. All above `needed_mw` is one more."""
+        if not self.coefficients[:-2].any():
+            return np.array([low_mw, high_mw])
+        top_mw = needed_mw if low_mw < needed_mw < high_mw else high_mw
+        return np.unique(np.r_[np.linspace(low_mw, top_mw, segments + 1), high_mw])
 
 
 class Piecewise(NamedTuple):
@@ -38,7 +40,7 @@ class Piecewise(NamedTuple):
     def slope(self, mw: float) -> float:
         return float(self.slopes[self._lines(mw).argmax()])
 
-    def corners(self, low_mw: float, high_mw: float, segments: int) -> Floats:
+    def corners(self, low_mw: float, high_mw: float, segments: int, needed_mw: float) -> Floats:
         return np.r_[low_mw, self.mw[(low_mw < self.mw) & (self.mw < high_mw)], high_mw]
 
     @property

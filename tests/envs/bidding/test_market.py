@@ -187,6 +187,16 @@ def test_highs_takes_over_the_hours_that_the_fast_path_cannot_prove(monkeypatch)
     assert slow.cost == pytest.approx(fast.cost, abs=1e-4)
 
 
+def test_thousands_of_segments_run_in_merit_order_on_the_fast_path(monkeypatch):
+    monkeypatch.setattr(clearing, "solve_program", None)
+    costs = np.sort(np.random.default_rng(0).uniform(5, 80, (100, 50)))
+    network = {"loads": [[1, 3000.5]], "generators": [[1, 50, unit] for unit in costs.tolist()]}
+    env = started(**{**ONE_BUS, "network": network, "evs_per_mwh": 0})
+    info, merit = env.step(np.zeros(48))[4], np.sort(costs.ravel())
+    assert info["lmp_per_mwh"] == pytest.approx(merit[3000])
+    assert info["generation_cost"] == pytest.approx(24 * (merit[:3000].sum() + merit[3000] / 2))
+
+
 def test_a_full_line_splits_the_price_and_is_shown():
     network = {
         "loads": [[5, 10]],

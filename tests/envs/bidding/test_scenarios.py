@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import plain_bidding as plain
-from evmarkets import InputError, make_baseline
+from evmarkets import InputError, InputWarning, make_baseline
 from evmarkets.envs.bidding.env import StationBiddingEnv
 from evmarkets.envs.data.matpower import read_network
 from evmarkets.envs.data.powerflow import dc_cost
@@ -110,7 +110,8 @@ def test_a_day_runs_on_published_networks(name, scenario):
 
 def test_an_awkward_case_clears_as_the_plain_program_does(tmp_path):
     (tmp_path / "case.m").write_text(AWKWARD)
-    env = StationBiddingEnv(network_file=tmp_path / "case.m", pv_mw=5, evs_per_mwh=1.5)
+    with pytest.warns(InputWarning, match="network spills"):
+        env = StationBiddingEnv(network_file=tmp_path / "case.m", pv_mw=5, evs_per_mwh=1.5)
     assert env.fleet_buses == [12, 70]
     _, [(_, _, _, _, info)] = random_episode(env, seed=0)
     assert info["spilled_mwh"] > 0
@@ -138,4 +139,48 @@ def test_segments_exceed_a_quadratic_cost_by_at_most_their_sag(tmp_path, segment
 def test_a_case_that_cannot_host_a_market_is_refused(tmp_path, old, new, message):
     (tmp_path / "case.m").write_text(AWKWARD.replace(old, new).replace("-3 1]", "-60 1]"))
     with pytest.raises(InputError, match=message):
-        random_episode(StationBiddingEnv(network_file=tmp_path / "case.m"), seed=0)
+        StationBiddingEnv(network_file=tmp_path / "case.m")
+
+
+def two_islands(tmp_path, units, costs, **keys):
+    """100 MW at bus 1 all day, and a bus 2 that is cut off. Units are (bus, PMAX, PMIN)."""
+    gen = ";".join(f"{bus} 0 0 0 0 1 100 1 {high} {low}" for bus, high, low in units)
+    (tmp_path / "case.m").write_text(
+        "mpc.bus = [1 3 100 0 0 0 1 1 0 135 1 1.1 0.9; 2 1 0 0 0 0 1 1 0 135 1 1.1 0.9];"
+        f"mpc.baseMVA = 100; mpc.branch = []; mpc.gen = [{gen}]; mpc.gencost = [{costs}];"
+    )
+    return StationBiddingEnv(network_file=tmp_path / "case.m", pv_mw=0, load_shape=1, **keys)
+
+
+@pytest.mark.parametrize("capacity_mw", [9999, 1e9])
+def test_a_huge_capacity_does_not_coarsen_a_curved_cost(tmp_path, capacity_mw):
+    env = two_islands(tmp_path, [(1, capacity_mw, 0)], "2 0 0 3 0.1 10 0")
+    _, [step] = random_episode(env, seed=0)
+    marginal_cost = 10 + 0.2 * (100 + env.outcome.fleet_mw[:, 0])
+    chord_mw = (100 + 8000 * (3 + 15) / 1000) / 10
+    assert step[4]["lmp_per_mwh"][:, 0] == pytest.approx(marginal_cost, abs=0.1 * chord_mw)
+
+
+@pytest.mark.parametrize(
+    ("units", "costs", "keys", "caveat"),
+    [
+        ([(1, 300, 0)], "2 0 0 2 3000 0", {}, "sheds 2,400 MWh .* at bus 1"),
+        ([(1, 300, 0), (2, -5, -8)], "2 0 0 2 9 0; 2 0 0 2 0 0", {}, "sheds 120 MWh .* at bus 2"),
+        ([(1, 300, 0), (2, 9, 2)], "2 0 0 2 9 0; 2 0 0 2 0 0", {}, "spills 48 MWh .* at bus 2"),
+        ([(1, 300, 0)], "2 0 0 2 9 0", {"evs_per_mwh": 1e-4}, "There are no EVs"),
+    ],
+)
+def test_a_network_that_does_not_suit_the_keys_gets_a_caveat(tmp_path, units, costs, keys, caveat):
+    with pytest.warns(InputWarning, match=caveat):
+        env = two_islands(tmp_path, units, costs, **keys)
+    assert len(env.caveats) == 1
+
+
+def test_only_copies_of_one_network_share_shift_factors():
+    table = {"loads": [[2, 9]], "generators": [[1, 50, [10]]], "lines": [[1, 2, 0.1, 0]]}
+    first, second, limited = (
+        StationBiddingEnv(network={**table, **more}).grid
+        for more in ({}, {}, {"angle_limit_degrees": 5})
+    )
+    assert first.factors is second.factors
+    assert (first.factors.shape, limited.factors.shape) == ((2, 1), (2, 2))
