@@ -109,13 +109,12 @@ def _notes(result: Result) -> None:
 
 
 def _table(headers: tuple[str, ...], rows: Iterable[tuple[str, ...]]) -> None:
-    numbers = (Column(header, justify="right", no_wrap=True) for header in headers[1:])
-    table = Table(
-        Column(headers[0], overflow="fold"), *numbers, box=box.SIMPLE_HEAD, show_edge=False
-    )
+    numbers = (Column(header, justify="right") for header in headers[1:])
+    table = Table(headers[0], *numbers, box=box.SIMPLE_HEAD, show_edge=False)
     for row in rows:
         table.add_row(*row)
-    Console(markup=False, highlight=False, emoji=False).print(table)
+    # A fixed width, so that no name is broken and no number is cut to fit a narrow terminal.
+    Console(markup=False, highlight=False, emoji=False, width=1000).print(table)
     print()
 
 
