@@ -6,14 +6,16 @@ from math import comb
 import numpy as np
 from numba import njit
 from scipy.special import comb as combs
-from scipy.special import gammaln, xlogy
+from scipy.special import gammaln
 
 from evmarkets.envs.arrays import Floats, Indices
 from evmarkets.envs.storage.bidder_env import report_action
 from evmarkets.envs.storage.bidder_rules import BidderRules, daily_accounts, read_report
 from evmarkets.envs.storage.payments import Prospect, strays
+from evmarkets.envs.storage.roles import MAX_SEASON_DAYS
 
 MAX_COUNT_WORK = 100_000_000  # histories of counts, times slots squared
+_LOG_FACTORIALS = gammaln(np.arange(MAX_SEASON_DAYS + 1) + 1)
 
 
 class Season:
@@ -59,16 +61,29 @@ class Season:
 
 
 def _chance_to_stray(day: int, frequencies: Floats, report: Floats, window: float) -> float:
-    """The probability of (12). Multinomial counts are Poisson counts, given their sum."""
+    """The probability of (12). Multinomial counts are Poisson counts, given their sum.
+
+    A fine can be so large that rounding errors in 1 − P(within) would outweigh the season. So this
+    adds up the chances that each slot is the first to stray.
+    """
     reach = int(8 * np.sqrt(day)) + 20  # further from the mean lies less than rounding error
-    means = day * frequencies[:, None]
-    counts = np.floor(means) + np.arange(-reach, reach)
-    whole = np.maximum(counts, 0)
-    poisson = np.exp(xlogy(whole, means) - means - gammaln(whole + 1)) * (counts >= 0)
-    within = poisson * ~strays(counts, day, report[:, None], window)
-    sums = np.fft.irfft(np.fft.rfft([within, poisson]).prod(axis=1))
-    inside, anywhere = sums[:, int(day - counts[:, 0].sum()) % (2 * reach)]
-    return min(max(1 - inside / anywhere, 0.0), 1.0)
+    shares = np.minimum(frequencies, 1)[:, None]
+    counts = (day * shares).astype(np.int32) + np.arange(-reach, reach)
+    whole, outside = counts.clip(0, day), strays(counts, day, report[:, None], window)
+    own = np.where(counts == whole, _log_poisson(whole, day * shares), -np.inf)
+    rest = _log_poisson(day - whole, day * (1 - shares))
+    poisson, certain = np.exp(own), np.exp(_log_poisson(day, day))
+    straying, earlier_within = 0.0, 1.0
+    for out, within in zip(*np.fft.rfft([poisson * outside, poisson * ~outside]), strict=True):
+        straying = straying * (out + within) + earlier_within * out
+        earlier_within = earlier_within * within
+    chance = np.fft.irfft(straying)[int(day - counts[:, 0].sum()) % (2 * reach)]
+    alone = (np.exp(own + rest) * outside).sum(axis=1)  # each slot's binomial tails, which limit it
+    return min(float(np.clip(chance, alone.max(), alone.sum()) / certain), 1.0)
+
+
+def _log_poisson(count: Indices | int, mean: Floats | int) -> Floats:
+    return count * np.log(np.maximum(mean, 1e-300)) - mean - _LOG_FACTORIALS[count]
 
 
 class Counts:

@@ -7,6 +7,7 @@ from pydantic import model_validator
 from evmarkets.envs.settings import key
 from evmarkets.envs.storage.config import MAX_EVS, StorageScenario
 
+MAX_SEASON_DAYS = 10_000
 MAX_SEASON_DEADLINES = 1_000_000
 
 
@@ -44,7 +45,7 @@ class BidderScenario(StorageScenario):
     bidder: int = key(
         0, "The agent's EV, counted from 0. The others are truthful.", "", "ours", ge=0, le=MAX_EVS
     )
-    season_days: int = key(30, "Days in an episode.", "d", "ours", ge=1, le=10_000)
+    season_days: int = key(30, "Days in an episode.", "d", "ours", ge=1, le=MAX_SEASON_DAYS)
     payments: Literal["full", "vcg", "none"] = key(
         "full",
         "The VCG payment (10) with the settlement (16), without it, or neither.",
