@@ -27,16 +27,18 @@ def vcg_payments(
     most = scenario.most_outcomes(solves=len(distinct) or 1)
     if len(distinct) * most * scenario.work_per_outcome > 10 * WORK_PER_SCENARIO:
         return {"payments_are": "left out: too many different EVs for a market of this size"}
-    payments, utilities = {}, {}
+    payments, utilities, errors = {}, {}, {}
     for done, ev in enumerate(distinct):
         report(done / len(distinct), "payments")
         others = fleet.without(ev).outcomes(most)
         own = Participant(system, others, fleet.capacities_kwh[ev], dispatch_kwh)
         payment, value = own.day_ahead(own.prospect(dispatch_kwh), fleet.distributions[ev])
         payments[ev], utilities[ev] = float(payment), float(payment + value)
+        errors[ev] = own.payment_error(dispatch_kwh, fleet.distributions[ev])
         sampled |= others.sampled
     return {
         "vcg_payments": [payments[kind] for kind in kinds],
         "ev_utilities": [utilities[kind] for kind in kinds],
         "payments_are": "sampled" if sampled else "exact",
+        **({"payment_standard_errors": [errors[kind] for kind in kinds]} if sampled else {}),
     }

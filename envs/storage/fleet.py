@@ -1,5 +1,6 @@
 """The EVs, and the ways in which their deadlines can fall."""
 
+from math import comb
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -17,6 +18,10 @@ class Outcomes(NamedTuple):
     leaving_kwh: Floats  # (outcomes, slots)
     probabilities: Floats
     sampled: bool = False
+
+    @property
+    def fleet_kwh(self) -> float:
+        return float(self.leaving_kwh[0].sum())
 
     def with_ev(self, capacity_kwh: float, distribution: Floats) -> "Outcomes":
         """These outcomes and one more EV, with equal rows merged."""
@@ -60,6 +65,14 @@ class Fleet(NamedTuple):
             if len(outcomes.probabilities) > most:
                 return None
         return outcomes
+
+    def has_more_outcomes(self, most: int) -> bool:
+        """Equal batteries can mostly be answered for without listing the outcomes."""
+        evs, slots = self.distributions.shape
+        too_many = comb(evs + slots - 1, evs) > most
+        if len(set(self.capacities_kwh)) <= 1 and (self.distributions.all() or not too_many):
+            return too_many
+        return self.every_outcome(most) is None
 
     def sample(self, most: int, seed: int) -> Outcomes:
         count, slots = min(most, MAX_SAMPLES), self.distributions.shape[1]

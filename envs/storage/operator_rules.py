@@ -1,5 +1,7 @@
 """The operator's day: a step for the dispatch, then a step for the batteries in each slot."""
 
+from functools import lru_cache
+
 import numpy as np
 from numba import njit
 
@@ -7,7 +9,7 @@ from evmarkets.envs.arrays import Flags, Floats, Indices, Observation
 from evmarkets.envs.batched import Batch, Rules
 from evmarkets.envs.splits import Split
 from evmarkets.envs.storage.dial import dialled_kwh
-from evmarkets.envs.storage.fleet import Fleet, drawn_deadline
+from evmarkets.envs.storage.fleet import MAX_SAMPLES, Fleet, drawn_deadline
 from evmarkets.envs.storage.roles import OperatorScenario
 from evmarkets.envs.storage.system import (
     KWH_PER_MWH,
@@ -60,6 +62,11 @@ class OperatorRules(Rules[OperatorScenario]):
             float(np.abs(system[1:3]).max()) or 1.0,
             float(fleet.capacities_kwh.sum()) or 1.0,
         )
+        if samples := planning_samples(scenario):
+            self.caveats.append(
+                f"stochastic-program plans on {samples:,} samples of the EVs' deadlines here, so "
+                "its dispatch is not proved optimal."
+            )
 
     def start(self, batch: Batch, copies: Indices, chance: Floats, split: Split) -> None:
         _start(
@@ -78,6 +85,15 @@ class OperatorRules(Rules[OperatorScenario]):
             system.ev_value,
             self._units,
         )
+
+
+@lru_cache(maxsize=8)
+def planning_samples(scenario: OperatorScenario) -> int:
+    """The number of samples on which (9) is solved, or 0 if it is solved on every outcome."""
+    (capacities_kwh, own), most = Fleet.of(scenario), scenario.most_outcomes()
+    uniform = np.full(scenario.slots, 1 / scenario.slots)  # as any draw, it allows every slot
+    fleet = Fleet(capacities_kwh, mixed(own, uniform, scenario.deadline_spread))
+    return min(most, MAX_SAMPLES) if fleet.has_more_outcomes(most) else 0
 
 
 @njit(cache=True)

@@ -34,23 +34,37 @@ class Participant:
         self.plan_without = best_dispatch(system, others, start_kwh)
 
     def prospect(self, dispatch_kwh: Floats) -> Prospect:
-        slots, (others_kwh, probabilities, _) = len(dispatch_kwh), self.others
-        costs, energies_kwh = np.zeros((2, slots))
-        for deadline in range(slots):
-            leaving_kwh = others_kwh.copy()
-            leaving_kwh[:, deadline] += self.capacity_kwh
-            schedules = best_schedules(self.system, dispatch_kwh, leaving_kwh)
-            costs[deadline] = probabilities @ schedules.costs
-            energies_kwh[deadline] = probabilities @ own_share_kwh(
-                schedules.taken_kwh[:, deadline], self.capacity_kwh, leaving_kwh[:, deadline]
-            )
-        return Prospect(dispatch_kwh, costs, energies_kwh * self.system.ev_value / KWH_PER_MWH)
+        costs, values = self._by_outcome(dispatch_kwh) @ self.others.probabilities
+        return Prospect(dispatch_kwh, costs, values)
 
     def day_ahead(self, prospect: Prospect, report: Floats) -> tuple[Floats, Floats]:
         """The payment (10), and the energy value that the report leads one to expect."""
         expected_value = (report * prospect.energy_value).sum(axis=-1)
         others_cost = (report * prospect.system_cost).sum(axis=-1) + expected_value
         return self.plan_without.cost - others_cost, expected_value
+
+    def payment_error(self, dispatch_kwh: Floats, report: Floats) -> float:
+        """The standard error of (10) that comes of sampling the others, for given dispatches."""
+        if not self.others.sampled:
+            return 0.0
+        alone = best_schedules(self.system, self.plan_without.dispatch_kwh, self.others.leaving_kwh)
+        payments = alone.costs - report @ self._by_outcome(dispatch_kwh).sum(axis=0)
+        return float(payments.std(ddof=1) / np.sqrt(len(payments)))
+
+    def _by_outcome(self, dispatch_kwh: Floats) -> Floats:
+        """The cost (5) and the EV's energy value, each by its deadline and the others' outcome."""
+        slots, others_kwh = len(dispatch_kwh), self.others.leaving_kwh
+        costs, values = both = np.zeros((2, slots, len(others_kwh)))
+        for deadline in range(slots):
+            leaving_kwh = others_kwh.copy()
+            leaving_kwh[:, deadline] += self.capacity_kwh
+            schedules = best_schedules(self.system, dispatch_kwh, leaving_kwh)
+            own_kwh = own_share_kwh(
+                schedules.taken_kwh[:, deadline], self.capacity_kwh, leaving_kwh[:, deadline]
+            )
+            costs[deadline] = schedules.costs
+            values[deadline] = own_kwh * self.system.ev_value / KWH_PER_MWH
+        return both
 
 
 @njit(cache=True)

@@ -1,9 +1,10 @@
 """The stochastic program (9): the dispatch with the least expected cost, and a proof of it.
 
 Expected cost is convex in the dispatch, so cutting planes bound it from below. That also holds in
-whole steps. Written in running totals, every cost is a convex function of the difference of two
-variables, which makes expected cost L♮-convex (Murota, Discrete Convex Analysis): it extends to a
-convex function that is linear on small simplices, and whose minimum lies on a whole step.
+whole steps. Take as variables the dispatch's running totals, and each of these less the energy that
+is kept. Every cost and limit is then a convex function of the difference of two variables, which
+makes expected cost L♮-convex (Murota, Discrete Convex Analysis): it extends to a convex function
+that is linear on small simplices, and whose minimum lies on a whole step.
 """
 
 from typing import NamedTuple
@@ -20,6 +21,7 @@ from evmarkets.envs.storage.system import KWH_PER_MWH, System
 MAX_CUTS = 3000
 _STRIDE = 0.3
 _GAP = 1e-9  # as a share of `cost_scale`
+_ROUNDING = 1e-14  # as a share of the whole bill
 _FIRST_OUTCOMES = 2000
 
 
@@ -34,15 +36,38 @@ def expected_cost(system: System, dispatch_kwh: Floats, outcomes: Outcomes) -> f
     return float((outcomes.probabilities * costs).sum())
 
 
-def cost_scale(system: System) -> float:
-    """The size of the system's bills, by which tolerances are set."""
+def useful_range_kwh(system: System, fleet_kwh: float) -> Floats:
+    """The least and the most dispatch in each slot, between which an optimum lies.
+
+    Batteries shift a slot's balance by their capacity at most. Further than that from what is best
+    without them, a move towards it costs no more, whatever the schedule.
+    """
+    generator, reserve, step_kwh = system.generator_cost, system.reserve_cost, system.step_kwh
+    surplus_mwh = np.full(len(reserve), np.inf)  # that pays, against its squared cost
+    with np.errstate(over="ignore"):
+        np.divide(np.maximum(-generator, 0), 2 * reserve, out=surplus_mwh, where=reserve > 0)
+        alone_kwh = system.demand_kwh + surplus_mwh * KWH_PER_MWH
+        alone_kwh[generator >= reserve] = -np.inf
+        low, high = alone_kwh - fleet_kwh, alone_kwh + fleet_kwh
+        if step_kwh:
+            low, high = step_kwh * np.floor(low / step_kwh), step_kwh * np.ceil(high / step_kwh)
+    return np.clip([low, high], 0, system.max_dispatch_kwh)
+
+
+def cost_scale(system: System, capacity_kwh: float) -> float:
+    """The size of the bills that so much storage can change, by which tolerances are set.
+
+    Payments are differences of costs, so the rest of the bill may count only for its rounding.
+    """
     prices = np.maximum(abs(system.generator_cost), abs(system.reserve_cost)) + system.ev_value
-    return float(prices @ np.maximum(system.max_dispatch_kwh, system.demand_kwh)) / KWH_PER_MWH or 1
+    whole_kwh = np.maximum(useful_range_kwh(system, capacity_kwh)[1], system.demand_kwh)
+    energy_kwh = capacity_kwh + system.step_kwh + whole_kwh * (_ROUNDING / _GAP)
+    return float(prices @ energy_kwh) / KWH_PER_MWH or 1
 
 
 def best_dispatch(system: System, outcomes: Outcomes, start_kwh: Floats | None = None) -> Plan:
     """Solve (9). `start_kwh` is an allowed dispatch to search from."""
-    tolerance = _GAP * cost_scale(system)
+    tolerance = _GAP * cost_scale(system, outcomes.fleet_kwh)
     if len(system.options_kwh):
         costs = np.array([expected_cost(system, row, outcomes) for row in system.options_kwh])
         first = np.argmax(costs <= costs.min() + tolerance)
@@ -54,9 +79,7 @@ def best_dispatch(system: System, outcomes: Outcomes, start_kwh: Floats | None =
         few = Outcomes(outcomes.leaving_kwh[likeliest], weights / weights.sum())
         start_kwh = best_dispatch(system, few).dispatch_kwh
     search = _Search(system, outcomes)
-    if start_kwh is None:
-        start_kwh = np.minimum(system.demand_kwh, system.max_dispatch_kwh)
-    search.cut(start_kwh)
+    search.cut(np.clip(system.demand_kwh if start_kwh is None else start_kwh, *search.range_kwh))
     for _ in range(MAX_CUTS):
         bound, hope_kwh = search.lowest_point()
         if search.cost - bound <= tolerance:
@@ -71,8 +94,10 @@ class _Search:
 
     def __init__(self, system: System, outcomes: Outcomes) -> None:
         self.system, self.outcomes = system, outcomes
+        self.range_kwh = useful_range_kwh(system, outcomes.fleet_kwh)
+        self._unit = 1e-4 * cost_scale(system, outcomes.fleet_kwh)  # puts our gap above HiGHS's
         self.slopes: list[Floats] = []
-        self.intercepts: list[float] = []
+        self.intercepts: list[float] = []  # at the least useful dispatch
         self.best_kwh, self.cost = np.zeros(0), np.inf
         self._known: dict[bytes, float] = {}
 
@@ -80,17 +105,16 @@ class _Search:
         tangent = self._on_simplex if self.system.step_kwh else self._from_duals
         point_kwh, cost, slope = tangent(dispatch_kwh)
         self.slopes.append(slope)
-        self.intercepts.append(cost - float(slope @ point_kwh))
+        self.intercepts.append(cost - float(slope @ (point_kwh - self.range_kwh[0])))
 
     def lowest_point(self) -> tuple[float, Floats]:
         """The least that the planes allow, and where."""
-        limit_kwh, slopes = self.system.max_dispatch_kwh, np.array(self.slopes)
-        intercepts = np.array(self.intercepts)
-        unit = 1e-4 * cost_scale(self.system)  # keeps HiGHS's tolerances below our gap
-        shares, weights = lowest_maximum((intercepts - self.cost) / unit, slopes * limit_kwh / unit)
+        (low_kwh, high_kwh), intercepts = self.range_kwh, np.array(self.intercepts)
+        rises = np.array(self.slopes) * (high_kwh - low_kwh)
+        shares, weights = lowest_maximum((intercepts - self.cost) / self._unit, rises / self._unit)
         # Any mean of the planes is a bound, however exactly the LP was solved.
-        bound = weights @ intercepts + np.minimum(weights @ slopes, 0) @ limit_kwh
-        return float(bound), shares * limit_kwh
+        bound = self.cost + weights @ (intercepts - self.cost) + (weights @ rises).clip(max=0).sum()
+        return float(bound), low_kwh + shares * (high_kwh - low_kwh)
 
     def _from_duals(self, dispatch_kwh: Floats) -> tuple[Floats, float, Floats]:
         leaving_kwh, probabilities, _ = self.outcomes

@@ -31,7 +31,7 @@ class Answers:
         others = fleet.without(scenario.bidder).outcomes(scenario.most_outcomes(scenario.slots))
         self.ev = Participant(self.system, others, fleet.capacities_kwh[scenario.bidder])
         self.truth = fleet.distributions[scenario.bidder]
-        self._tie = _TIE * cost_scale(self.system)
+        self._tie = _TIE * cost_scale(self.system, self.ev.capacity_kwh)
         self.table: Prospect | None = None
         if len(self.system.options_kwh):
             self.table = _stacked([self.ev.prospect(row) for row in self.system.options_kwh])

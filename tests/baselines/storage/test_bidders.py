@@ -1,4 +1,5 @@
 from itertools import product
+from math import comb, prod
 
 import gymnasium as gym
 import numpy as np
@@ -118,6 +119,29 @@ def test_expected_fines_agree_with_simulated_counts():
     fines = (gaps >= season.windows) @ season.fines
     error = fines.std() / 3000**0.5
     assert season.expected_fines(np.arange(5)) == pytest.approx(fines.mean(), abs=3 * error)
+
+
+@pytest.mark.parametrize("truth", [[0.3, 0.7, 0], [0.2, 0.3, 0.5], [0.02, 0.03, 0.95], [0, 0, 1]])
+@pytest.mark.parametrize("window_exponent", [0.55, 4])
+def test_huge_and_rare_fines_equal_the_multinomial_sum(truth, window_exponent):
+    keys = {"season_days": 120, "first_fine_day": 120, "fine_scale": 1e6, "fine_exponent": 4}
+    keys |= {"deadline_distributions": [truth] * 2, "window_exponent": window_exponent}
+    env = make(**plain.random_keys(1) | keys)
+    season, expected = Season(env.rules, np.array(truth)), 0.0
+    for first in range(121):
+        for second in range(121 - first):
+            counts = first, second, 120 - first - second
+            ways = comb(120, first) * comb(120 - first, second)
+            departures = [0] * first + [1] * second + [2] * counts[2]
+            fine = plain.fine(env.scenario, season.report, departures)
+            expected += fine * ways * prod(map(pow, truth, counts))
+    assert season.expected_fines(np.arange(3)) == pytest.approx(expected, rel=1e-6, abs=1e-6)
+
+
+def test_a_slack_limit_does_not_change_the_bidders_value():
+    keys = {"reserve_cost": [10_000] * 5}
+    slack = solve("truthful", **keys, max_dispatch_kwh=1e7)
+    assert slack.value == pytest.approx(solve("truthful", **keys).value)
 
 
 def test_best_response_says_when_a_season_is_too_long_for_it():

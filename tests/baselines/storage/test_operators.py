@@ -1,3 +1,5 @@
+import warnings
+
 import gymnasium as gym
 import numpy as np
 import pytest
@@ -89,14 +91,49 @@ def test_mean_deadline_plans_for_the_nearest_slot():
 
 def test_sampling_says_so_and_its_interval_holds_the_optimum():
     keys = {"deadline_distributions": ["A", "D"], "evs": 12}
-    exact, sampled = (solve("stochastic-program", **keys, max_outcomes=n) for n in (2000, 1000))
+    exact = solve("stochastic-program", **keys, max_outcomes=2000)
+    with pytest.warns(evmarkets.InputWarning, match="plans on 1,000 samples"):
+        sampled = solve("stochastic-program", **keys, max_outcomes=1000)
     assert (exact.status, exact.decisions["outcomes"]) == ("optimal", 1820)
     assert (sampled.status, sampled.bound) == ("sampled", None)
     assert sampled.decisions["payments_are"] == "sampled"
     assert abs(sampled.value - exact.value) < 3 * sampled.standard_error < 0.02
-    assert sampled.decisions["vcg_payments"] == pytest.approx(
-        exact.decisions["vcg_payments"], abs=0.005
-    )
+    misses = np.subtract(sampled.decisions["vcg_payments"], exact.decisions["vcg_payments"])
+    errors = np.array(sampled.decisions["payment_standard_errors"])
+    assert (abs(misses) < 3 * errors).all()
+    assert errors.max() < 0.002
+    assert "payment_standard_errors" not in exact.decisions
+
+
+@pytest.mark.parametrize(
+    ("keys", "sampled"),
+    [
+        ({}, False),
+        ({"evs": 5}, True),
+        ({"evs": 5, "deadline_distributions": ["E"]}, False),
+        ({"evs": 5, "deadline_distributions": ["E"], "deadline_spread": 0.1}, True),
+        ({"capacity_kwh": [10, 10, 20, 20]}, True),
+    ],
+)
+def test_a_score_says_when_its_reference_samples(keys, sampled):
+    keys = keys | {"max_outcomes": 100}
+    with warnings.catch_warnings(action="ignore", category=evmarkets.InputWarning):
+        notes = evmarkets.score("StorageOperator", "no-storage", episodes=2, **keys)["notes"]
+        decisions = solve("stochastic-program", **keys).decisions
+    assert any("100 samples" in note for note in notes) == sampled
+    assert ("sampled_outcomes" in decisions) == sampled
+
+
+@pytest.mark.parametrize("continuous", [False, True])
+def test_slack_limits_and_base_load_change_no_payment(continuous):
+    keys = {"reserve_cost": [10_000] * 5, "continuous": continuous}
+    small = solve("stochastic-program", **keys)
+    demand_kwh = np.array(make().scenario.demand_kwh) + 900_000
+    for more in ({"max_dispatch_kwh": 1e7}, {"demand_kwh": demand_kwh.tolist()}):
+        large = solve("stochastic-program", **keys, **more)
+        assert large.bound - large.value < 1e-5
+        for name in ("vcg_payments", "ev_utilities"):
+            assert large.decisions[name] == pytest.approx(small.decisions[name], abs=1e-5)
 
 
 def test_each_varied_day_is_planned_as_a_fixed_one_would_be():
