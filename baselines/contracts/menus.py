@@ -100,7 +100,14 @@ class Designer:
             utilities.append(self._evs * program.utility(energy, logs))
             if utilities[-1] - utilities[-2] <= scenario.ccp_tolerance:  # (29)
                 break
-        return self._menu(0, energy, logs), utilities[1:]
+        # P4 leaves out the upward incentive constraints, which only its exact optimum is sure to
+        # meet. A step in ln R outside the limits of Theorem 1 becomes the least that it allows.
+        energy = np.maximum.accumulate(energy)
+        costs, steps = program.discharge_cost * np.diff(energy), np.diff(logs)
+        least, tempting = costs / program.types[1:], costs / program.types[:-1]
+        steps = np.where((least < steps) & (steps < tempting), steps, least)
+        lowest = max(logs[0], program.discharge_cost * energy[0] / program.types[0])
+        return self._menu(0, energy, np.cumsum([lowest, *steps])), utilities[1:]
 
     def full_information(self) -> tuple[Menu, float, float]:
         """P5: the item addressed to each type, the expected utility, and a bound on any menu's.

@@ -71,8 +71,9 @@ class OfferedMenu(OneStep[V2GContractEnv]):
         return self.env.action_for(*self.menu())
 
     def decisions(self) -> dict[str, Any]:
-        menu = self.menu()
-        lot = Lot.of(tried(self.env.rules, self.env.batch.state[0], self.act())[0])
+        menu, rules = self.menu(), self.env.rules
+        # Rounding can swap items that nearly tie, and the menu is reported unrounded.
+        lot = Lot.of(tried(rules, self.env.batch.state[0], rules.exact_action_for(*menu))[0])
         items = lot.choices.astype(int)
         taken = Menu(menu.energy_kwh[items], menu.rewards[items])
         return {

@@ -95,6 +95,10 @@ class ScreeningRules(Rules[ScreeningScenario]):
         _advance(state, accounts, ended, copies, actions, self.types, self._terms)
 
     def action_for(self, energy_kwh: ArrayLike, rewards: ArrayLike) -> Observation:
+        return rounded_up(self.exact_action_for(energy_kwh, rewards))
+
+    def exact_action_for(self, energy_kwh: ArrayLike, rewards: ArrayLike) -> Floats:
+        """The action for a menu, before it is rounded to float32."""
         energy, paid = np.asarray(energy_kwh, np.float64), np.asarray(rewards, np.float64)
         types, highest = self.types, math.exp(self.max_log_reward)
         if energy.shape != types.shape or not ((energy >= 0) & (energy <= types)).all():
@@ -116,7 +120,7 @@ class ScreeningRules(Rules[ScreeningScenario]):
             least[i] = _least_log_reward(theta, energy[i], rents[i], cost, self.max_log_reward)
             _offer(rents, types, energy[i], logs[i], cost)
         premiums = np.cbrt((logs - least) / self.max_log_reward).clip(-1, 1)
-        return rounded_up(np.concatenate([2 * energy / types - 1, premiums]))
+        return np.concatenate([2 * energy / types - 1, premiums])
 
 
 @compiled

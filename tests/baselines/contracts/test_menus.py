@@ -107,6 +107,19 @@ def test_optimal_menus_pass_every_participation_and_incentive_constraint(seed, s
     assert plain == pytest.approx(result.value, rel=1e-5, abs=1e-4)
 
 
+@pytest.mark.parametrize("name", ["take-it-or-leave-it", "ccp", "optimal-menu"])
+def test_the_reported_menu_passes_every_participation_and_incentive_constraint(name):
+    for seed in range(60):
+        env, result = solved(name, **random_lot(np.random.default_rng(seed), 12))
+        types, cost = env.rules.types, env.scenario.discharge_cost
+        energy, rewards = (np.array(result.decisions[part]) for part in ("energy_kwh", "rewards"))
+        # A type that stays out has two zeros, and so a utility of zero.
+        utilities = np.outer(types, np.log(np.maximum(rewards, 1))) - cost * energy
+        assert (energy <= types).all()
+        assert (utilities.diagonal() >= utilities.max(axis=1).clip(0) - 2e-9).all()
+        assert result.decisions["ev_utilities"] == pytest.approx(utilities.diagonal())
+
+
 @pytest.mark.parametrize("name", ["no-contract", "take-it-or-leave-it", "ccp", "optimal-menu"])
 def test_the_reported_menu_earns_the_reported_value(name):
     for keys in [{}, *(random_lot(np.random.default_rng(seed), 6) for seed in range(20))]:
@@ -167,6 +180,14 @@ def test_ccp_climbs_to_the_optimum_of_p3(keys):
     assert utilities[0] < utilities[-1] - 0.1
     assert np.diff(utilities).min() > -1e-7
     assert result.value == pytest.approx(solve_p3(env.scenario), abs=1e-3)
+
+
+@pytest.mark.parametrize("value", [0.1, 1, 4])
+def test_ccp_offers_a_very_rare_type_nothing_that_tempts_the_others(value):
+    keys = {"energy_value": value, "discharge_cost": 20, "evs": 10}
+    rare = solved("ccp", types=[6, 7, 8, 9], probabilities=[0.7, 0.3, 1e-13, 1e-13], **keys)[1]
+    env, _ = solved("ccp", types=[6, 7], probabilities=[0.7, 0.3], **keys)
+    assert rare.value == pytest.approx(solve_p3(env.scenario), abs=1e-3)
 
 
 def test_ccp_stopped_early_still_gives_a_menu_that_works():
