@@ -37,6 +37,15 @@ def _hindsight(env: V2GContractEnv) -> Case:
     return scenario.model_copy(update={"demand_kwh": 0.0}), tuple(shares.tolist())
 
 
+def _certain_penalty(env: V2GContractEnv) -> float:
+    """Of the demand that `_hindsight` leaves out, the cost of the part that no menu can meet."""
+    scenario = env.scenario
+    if not scenario.sampled_evs:
+        return 0.0
+    supply = scenario.ev_count * float(env.rules.types @ env.lot.probabilities) * (1 + 1e-12)
+    return scenario.shortfall_price * max(scenario.demand_kwh - supply, 0.0)
+
+
 def _designer(case: Case) -> Designer:
     return Designer(ScreeningRules(case[0]), np.array(case[1]))
 
@@ -117,7 +126,7 @@ class OptimalMenu(OfferedMenu):
         return _optimal(_public(self.env))[0]
 
     def episode_bound(self) -> float:
-        return _optimal(_hindsight(self.env))[1]
+        return _optimal(_hindsight(self.env))[1] - _certain_penalty(self.env)
 
     def decisions(self) -> dict[str, Any]:
         return {**super().decisions(), "expected_utility_bound": _optimal(_public(self.env))[1]}
@@ -136,14 +145,14 @@ class FullInformation(Baseline[V2GContractEnv]):
         )
 
     def episode_bound(self) -> float:
-        return _designer(_hindsight(self.env)).full_information()[2]
+        return _designer(_hindsight(self.env)).full_information()[2] - _certain_penalty(self.env)
 
     def solve(self, episodes: int, report: Report = lambda share, news: None) -> Solved:
         random, results = bool(self.env.rules.draws), []
         for seed in seeds("evaluation", episodes if random else 1):
             self.env.reset(seed=seed, options={"split": "evaluation"})
             menu, *result = _designer(_hindsight(self.env)).full_information()
-            results.append(result)
+            results.append(np.subtract(result, _certain_penalty(self.env)))
             report(len(results) / episodes, "")
         values, bounds = np.transpose(results)
         decisions = _by_type(self.env.scenario, menu, menu.rewards > 1)

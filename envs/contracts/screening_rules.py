@@ -68,6 +68,13 @@ class ScreeningRules(Rules[ScreeningScenario]):
         self.max_log_reward = min(draws_all, math.log(max(worth, 1.0))) + 0.5
 
         self._distribution = scenario.distribution
+        supply = scenario.ev_count * float(types @ self._distribution)
+        if scenario.drawn_probabilities and scenario.demand_kwh > supply * (1 + 1e-12):
+            self.caveats.append(
+                f"A demand of {scenario.demand_kwh:g} kWh cannot be met in every episode: with the "
+                f"types' probabilities before the draw, the EVs can discharge {supply:g} kWh. "
+                "The rest is paid for at shortfall_price."
+            )
         self._places = np.interp(types, types[[0, -1]], [0.0, 1.0])
         self._drawing = (
             scenario.drawn_probabilities,

@@ -58,6 +58,8 @@ class StackelbergRules(Rules[StackelbergScenario]):
         demands = scenario.demand_kwh + scenario.demand_spread_kwh * np.array([-1, 1])
         self._ranges = np.array([scenario.drawn_soc, scenario.drawn_reserve_soc, demands])
         self._unit_kwh = max(*scenario.max_discharge_kwh, 1.0)
+        if scenario.demand_kwh and not scenario.drawn_evs:
+            self._check_price_cap()
 
     def start(self, batch: Batch, copies: Indices, chance: Floats, split: Split) -> None:
         state, observations, _, ended = batch
@@ -80,6 +82,18 @@ class StackelbergRules(Rules[StackelbergScenario]):
                 f"Expected {self.scenario.evs} prices from 0 to {cap:g}, not {prices!r:.80}."
             )
         return rounded_up(2 * np.sqrt(wanted / cap) - 1)
+
+    def _check_price_cap(self) -> None:
+        """The EVs hold enough for the highest demand, but the cap may be too low to draw it."""
+        batch, cap = self.new_batch(1), self.scenario.price_cap
+        self.start(batch, np.zeros(1, np.int32), np.ones((1, self.draws)), "training")
+        fleet, terms = Fleet.of(batch), self.terms(batch)
+        *_, energy, shortfall = settle(np.array(fleet), np.full(len(fleet.soc), cap), terms)
+        if shortfall > 1e-9:
+            self.caveats.append(
+                f"A demand of {terms[-1]:g} kWh cannot be met: at price_cap = {cap:g} the EVs "
+                f"discharge {energy:g} kWh. The rest is paid for at shortfall_price."
+            )
 
 
 @compiled

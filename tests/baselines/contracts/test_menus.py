@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import evmarkets
-from evmarkets import InputError, make_baseline
+from evmarkets import InputError, InputWarning, make_baseline
 from evmarkets.baselines.contracts.menus import Designer
 from plain_contracts import best_by_enumeration, menu_utility, random_lot, solve_p3
 
@@ -228,3 +228,19 @@ def test_on_sampled_evs_the_menu_uses_the_distribution_and_the_bound_uses_hindsi
         assert decisions["expected_utility_bound"] == pytest.approx(known.value, rel=1e-6)
         assert env.step(baseline.act())[1] <= baseline.episode_bound()
         assert baseline.episode_bound() <= informed.episode_bound() + 1e-6
+
+
+def test_on_sampled_evs_the_bounds_count_the_demand_that_no_menu_can_meet():
+    with pytest.warns(InputWarning, match="140 kWh cannot be met in every episode.* 105 kWh"):
+        env, informed = solved("full-information", scenario="fleet", demand_kwh=140)
+    # Every type gives all that it has for e², by Proposition 4.
+    types, lot = env.rules.types, env.lot
+    shortfall = 140 - 10 * types @ lot.probabilities
+    assert shortfall > 1
+    assert informed.value == pytest.approx(lot.evs @ (3.946 * types - np.exp(2)) - 100 * shortfall)
+    baseline, ceiling = (make_baseline(name, env) for name in ("optimal-menu", "full-information"))
+    for seed in range(20):
+        env.reset(seed=seed)
+        reward, bound = env.step(baseline.act())[1], baseline.episode_bound()
+        assert reward <= bound <= ceiling.episode_bound() + 1e-6
+        assert bound < reward + 200

@@ -40,6 +40,7 @@ def test_c5_fails_at_table_1s_optimum_and_holds_where_trading_pays():
     assert result.decisions["c5_slack"] > 0
 
 
+@pytest.mark.filterwarnings("ignore:A demand of")  # some random caps are too low for it
 @pytest.mark.parametrize(("evs", "points"), [(1, 2000), (2, 200), (3, 40)])
 def test_the_optimum_agrees_with_a_dense_grid(evs, points):
     agreed = 0
@@ -54,6 +55,7 @@ def test_the_optimum_agrees_with_a_dense_grid(evs, points):
     assert agreed >= 23  # the grid's local search can stall at a kink, below the optimum
 
 
+@pytest.mark.filterwarnings("ignore:A demand of")  # some random caps are too low for it
 @settings(max_examples=60)
 @given(st.integers(0, 10**6), st.integers(2, 12))
 def test_no_prices_beat_the_bound(seed, evs):

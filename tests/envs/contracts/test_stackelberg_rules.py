@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from evmarkets import InputError
+from evmarkets import InputError, InputWarning
 from plain_contracts import game_utilities, random_game
 
 
@@ -14,6 +14,7 @@ def make(**keys):
     return gym.make("evmarkets/V2GStackelberg-v0", **keys).unwrapped
 
 
+@pytest.mark.filterwarnings("ignore:A demand of")  # some random caps are too low for it
 @given(st.integers(0, 10**6), st.integers(1, 6))
 def test_a_step_equals_the_plain_equations(seed, evs):
     rng = np.random.default_rng(seed)
@@ -51,6 +52,13 @@ def test_zero_prices_earn_a_finite_utility_and_pay_for_the_whole_demand():
     env = make(demand_kwh=3, shortfall_price=2)
     env.reset()
     assert env.step(-np.ones(4))[1] == pytest.approx(0.5 * np.log(1e-9) - 6)
+
+
+@pytest.mark.parametrize("keys", [{"demand_kwh": 23}, {"demand_kwh": 20, "demand_spread_kwh": 3}])
+def test_a_demand_that_the_price_cap_cannot_draw_is_named(keys):
+    with pytest.warns(InputWarning, match=r"23 kWh cannot be met: at price_cap = 1 .* 22\.091 kWh"):
+        make(**keys)
+    assert not make(**keys, price_cap=1.05).caveats
 
 
 def test_the_observation_shows_all_that_a_drawn_episode_depends_on():
