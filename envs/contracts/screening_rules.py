@@ -201,7 +201,8 @@ def _advance(
     discharge_cost, highest, value, cost_per_kwh, evs, demand_kwh, shortfall_price = terms
     size = len(types)
     lots = state.reshape(len(state), -1, size)
-    rents, energies, logs, rewards, gains = np.empty((5, size))
+    rents, energies, logs = np.empty(size), np.empty(size), np.empty(size)
+    worth = value - cost_per_kwh + shortfall_price
     for copy in copies:
         rents[:] = 0.0
         for item in range(size):
@@ -209,8 +210,7 @@ def _advance(
             least = _least_log_reward(types[item], energy, rents[item], discharge_cost, highest)
             log = min(max(least + highest * actions[copy, size + item] ** 3, 0.0), highest)
             lots[copy, ENERGY, item], lots[copy, LOG_REWARD, item] = energy, log
-            energies[item], logs[item], rewards[item] = energy, log, math.exp(log)
-            gains[item] = (value - cost_per_kwh + shortfall_price) * energy - rewards[item]
+            energies[item], logs[item] = energy, log
             _offer(rents, types, energy, log, discharge_cost)
 
         bought = expected = payments = surplus = accepted = 0.0
@@ -218,14 +218,19 @@ def _advance(
             # Of the items that tie for the type's best, the aggregator's favourite is taken.
             item, enough = NO_ITEM, rents[i] - TIE_TOLERANCE
             for other in range(size):
-                if _utility(types[i], energies[other], logs[other], discharge_cost) >= enough:
-                    item = other if item == NO_ITEM or gains[other] >= gains[item] else item
+                energy, log = energies[other], logs[other]
+                if _utility(types[i], energy, log, discharge_cost) >= enough and (
+                    item == NO_ITEM
+                    or worth * energy - math.exp(log)
+                    >= worth * energies[item] - math.exp(logs[item])
+                ):
+                    item = other
             lots[copy, CHOICE, i], count = item, lots[copy, EVS, i]
             if item != NO_ITEM:
                 energy, log = energies[item], logs[item]
                 expected += evs * lots[copy, PROBABILITY, i] * energy
                 bought += count * energy
-                payments += count * rewards[item]
+                payments += count * math.exp(log) if count else 0.0  # exp is slow
                 surplus += count * _utility(types[i], energy, log, discharge_cost)
                 accepted += count
         shortfall = max(demand_kwh - expected, 0.0)  # C5 binds the menu, whoever then comes
