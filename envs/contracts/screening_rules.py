@@ -68,6 +68,13 @@ class ScreeningRules(Rules[ScreeningScenario]):
         self.max_log_reward = min(draws_all, math.log(max(worth, 1.0))) + 0.5
 
         self._distribution = scenario.distribution
+        supply = scenario.ev_count * float(types @ self._distribution)
+        if scenario.drawn_probabilities and scenario.demand_kwh > supply * (1 + 1e-12):
+            self.caveats.append(
+                f"A demand of {scenario.demand_kwh:g} kWh cannot be met in every episode: with the "
+                f"types' probabilities before the draw, the EVs can discharge {supply:g} kWh. "
+                "The rest is paid for at shortfall_price."
+            )
         self._places = np.interp(types, types[[0, -1]], [0.0, 1.0])
         self._drawing = (
             scenario.drawn_probabilities,
@@ -95,6 +102,10 @@ class ScreeningRules(Rules[ScreeningScenario]):
         _advance(state, accounts, ended, copies, actions, self.types, self._terms)
 
     def action_for(self, energy_kwh: ArrayLike, rewards: ArrayLike) -> Observation:
+        return rounded_up(self.exact_action_for(energy_kwh, rewards))
+
+    def exact_action_for(self, energy_kwh: ArrayLike, rewards: ArrayLike) -> Floats:
+        """The action for a menu, before it is rounded to float32."""
         energy, paid = np.asarray(energy_kwh, np.float64), np.asarray(rewards, np.float64)
         types, highest = self.types, math.exp(self.max_log_reward)
         if energy.shape != types.shape or not ((energy >= 0) & (energy <= types)).all():
@@ -116,7 +127,7 @@ class ScreeningRules(Rules[ScreeningScenario]):
             least[i] = _least_log_reward(theta, energy[i], rents[i], cost, self.max_log_reward)
             _offer(rents, types, energy[i], logs[i], cost)
         premiums = np.cbrt((logs - least) / self.max_log_reward).clip(-1, 1)
-        return rounded_up(np.concatenate([2 * energy / types - 1, premiums]))
+        return np.concatenate([2 * energy / types - 1, premiums])
 
 
 @compiled
@@ -190,7 +201,8 @@ def _advance(
     discharge_cost, highest, value, cost_per_kwh, evs, demand_kwh, shortfall_price = terms
     size = len(types)
     lots = state.reshape(len(state), -1, size)
-    rents, energies, logs, rewards, gains = np.empty((5, size))
+    rents, energies, logs = np.empty(size), np.empty(size), np.empty(size)
+    worth = value - cost_per_kwh + shortfall_price
     for copy in copies:
         rents[:] = 0.0
         for item in range(size):
@@ -198,8 +210,7 @@ def _advance(
             least = _least_log_reward(types[item], energy, rents[item], discharge_cost, highest)
             log = min(max(least + highest * actions[copy, size + item] ** 3, 0.0), highest)
             lots[copy, ENERGY, item], lots[copy, LOG_REWARD, item] = energy, log
-            energies[item], logs[item], rewards[item] = energy, log, math.exp(log)
-            gains[item] = (value - cost_per_kwh + shortfall_price) * energy - rewards[item]
+            energies[item], logs[item] = energy, log
             _offer(rents, types, energy, log, discharge_cost)
 
         bought = expected = payments = surplus = accepted = 0.0
@@ -207,14 +218,19 @@ def _advance(
             # Of the items that tie for the type's best, the aggregator's favourite is taken.
             item, enough = NO_ITEM, rents[i] - TIE_TOLERANCE
             for other in range(size):
-                if _utility(types[i], energies[other], logs[other], discharge_cost) >= enough:
-                    item = other if item == NO_ITEM or gains[other] >= gains[item] else item
+                energy, log = energies[other], logs[other]
+                if _utility(types[i], energy, log, discharge_cost) >= enough and (
+                    item == NO_ITEM
+                    or worth * energy - math.exp(log)
+                    >= worth * energies[item] - math.exp(logs[item])
+                ):
+                    item = other
             lots[copy, CHOICE, i], count = item, lots[copy, EVS, i]
             if item != NO_ITEM:
                 energy, log = energies[item], logs[item]
                 expected += evs * lots[copy, PROBABILITY, i] * energy
                 bought += count * energy
-                payments += count * rewards[item]
+                payments += count * math.exp(log) if count else 0.0  # exp is slow
                 surplus += count * _utility(types[i], energy, log, discharge_cost)
                 accepted += count
         shortfall = max(demand_kwh - expected, 0.0)  # C5 binds the menu, whoever then comes
