@@ -147,7 +147,9 @@ class Game(ABC):
             for index in np.flatnonzero(np.diff(positive)):
                 yield filled(brentq(lambda x: gains(x)[0], *points[index : index + 2]))
         else:
-            for start in _grid(free.sum(), 4):
+            # In a crowded game fees are flat, except where about one driver walks in.
+            one_walks_in = np.full(free.sum(), 1 / max(self.rates.sum(), 2))
+            for start in (*_grid(free.sum(), 4), one_walks_in):
                 yield filled(root(gains, start, options={"maxfev": 60, "xtol": 1e-11}).x)
 
     def _equilibrium(self, levels: Floats, fees: Floats) -> Equilibrium:

@@ -109,6 +109,13 @@ def test_the_fees_for_thresholds_have_them_as_an_equilibrium(game):
         assert any(each.thresholds == pytest.approx(thresholds, abs=1e-5) for each in found)
 
 
+def test_a_crowded_game_has_an_equilibrium_in_which_almost_all_reserve():
+    game = TypesGame(4, [DriverType(100, servers=4)] * 3)
+    (found,) = game.equilibria(0.2)
+    assert found.thresholds == pytest.approx([0.00075] * 3, abs=1e-5)
+    assert game.fees(found.thresholds) == pytest.approx([0.2] * 3)
+
+
 def test_a_fixed_rate_earns_less_than_differentiated_rates_but_as_much_with_one_type():
     game = TypesGame(12, TWO_TYPES, "thesis-capped")
     fixed = game.best_fixed_fee()
