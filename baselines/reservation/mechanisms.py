@@ -163,5 +163,8 @@ def _readable(prices: Prices) -> dict[str, Any]:
 
 
 def _news(proof: Proof) -> str:
+    """The whole plan, so that nobody has to wait for the proof to use it."""
+    profit, (tariff, fees) = proof.plan
     gap = "" if proof.gap is None else f", gap {proof.gap:.1%}"
-    return f"earns {proof.plan.profit:.2f} at tariff {proof.plan.prices.tariff_per_kwh:g}{gap}"
+    listed = " ".join("-" if fee == CLOSED else f"{fee:z.6g}" for fee in fees)
+    return f"earns {profit:.2f}{gap}\n  tariff {tariff:g}, fees {listed}"

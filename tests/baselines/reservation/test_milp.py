@@ -143,6 +143,9 @@ def test_another_day_reports_its_gap_and_plays_the_same_under_any_limit():
     assert solved.decisions["gap"] == pytest.approx(solved.bound / solved.value - 1)
     assert solved.decisions["gap"] > 0.01
     assert f"earns {solved.value:.2f}" in news[0][1]
+    tariff, fees = news[0][1].split("tariff ")[1].split(", fees ")
+    shown = float(tariff), [None if fee == "-" else float(fee) for fee in fees.split()]
+    assert replay(env, *shown) == solved.value  # the plan is usable before the proof starts
     unproved = make(day_seed=1, solve_time_limit_s=0)
     assert play(unproved, evmarkets.make_baseline("milp", unproved), 1).returns == [solved.value]
 
@@ -185,7 +188,8 @@ def test_milp_never_earns_less_than_fcfs_nor_fcfs_than_the_rivals_tariff(keys, d
         baseline, (observation, _) = evmarkets.make_baseline(name, env), env.reset(seed=seed)
         earned.append(0.0)
         while env.hour < 6:
-            earned[-1] += env.step(baseline.predict(observation)[0])[1]
+            observation, reward, *_ = env.step(baseline.predict(observation)[0])
+            earned[-1] += reward
         assert name == "milp" or env.totals["reserved"] == 0
     assert (np.diff(earned) >= -1e-9).all()
 
@@ -197,3 +201,18 @@ def test_best_static_beats_every_tariff_without_reservations_on_unseen_days():
     lists = np.vstack([np.full((21, 6), np.inf), fees])
     earned = sum(profits(env.sample_day(rng), tariffs, lists) for _ in range(500))
     assert earned.argmax() == 21
+
+
+def test_best_static_pays_for_reservations_in_every_slot_at_any_scale_of_the_fee_action():
+    envs = [
+        make("open", fixed_tariff_per_kwh=1.1, **keys)
+        for keys in ({}, {"fee_limit": 2000, "fee_action_centre": 0.5})
+    ]
+    fees, rescaled = (evmarkets.make_baseline("best-static", env).prices().fees for env in envs)
+    assert np.array_equal(fees, rescaled)
+    # Above the rivals' tariff nobody walks in, so a slot that does not pay drivers stays empty.
+    assert (fees < -2).all()
+    changes = np.vstack([np.zeros(6), *(size * np.eye(6) for size in (-2, -0.5, 0.5, 2))])
+    rng, tariffs = np.random.default_rng(5), np.full(len(changes), 1.1)
+    earned = sum(profits(envs[0].sample_day(rng), tariffs, fees + changes) for _ in range(1000))
+    assert earned[0] > 0.99 * earned.max()
