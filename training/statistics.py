@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from scipy.stats import trim_mean
 
 RESAMPLES = 4000
 _LEAST_SPAN = 1e-9
@@ -28,7 +27,7 @@ def summarise(
     """
     table = np.array([floor, reference, *returns], dtype=np.float64)
     floor_mean, reference_mean, *seed_means = table.mean(axis=1).tolist()
-    mean_return = float(trim_mean(seed_means, 0.25))
+    mean_return = float(_interquartile_mean(np.array(seed_means)))
     score = normalised(mean_return, floor_mean, reference_mean)
     return {
         "mean_return": mean_return,
@@ -36,6 +35,12 @@ def summarise(
         "interval": None if score is None or table.shape[1] < 2 else _interval(table),
         "regret": reference_mean - mean_return,
     }
+
+
+def _interquartile_mean(values: np.ndarray) -> np.ndarray:
+    from scipy.stats import trim_mean  # a slow import, which `solve` should not pay for
+
+    return trim_mean(values, 0.25, axis=-1)
 
 
 def _interval(table: np.ndarray) -> list[float] | None:
@@ -48,5 +53,5 @@ def _interval(table: np.ndarray) -> list[float] | None:
     usable = span > _LEAST_SPAN
     if usable.mean() < 0.975:  # the scale itself may be zero, so the score has no bounds
         return None
-    scores = (trim_mean(drawn_seeds, 0.25, axis=1) - floor)[usable] / span[usable]
+    scores = (_interquartile_mean(drawn_seeds) - floor)[usable] / span[usable]
     return np.percentile(scores, [2.5, 97.5]).tolist()
