@@ -36,9 +36,9 @@ class Settings(BaseModel):
     @field_validator("*", mode="before")
     @classmethod
     def _refuse_switch_as_number(cls, value: Any, info: ValidationInfo) -> Any:
-        # pydantic would read `spots = true` as one spot.
+        # pydantic would read `spots = true` as one spot, and likewise inside a list.
         kinds = _kinds(cls, str(info.field_name))
-        if isinstance(value, bool) and bool not in kinds and (int in kinds or float in kinds):
+        if bool not in kinds and (int in kinds or float in kinds) and _holds_switch(value):
             raise ValueError("it must be a number")
         return value
 
@@ -59,7 +59,15 @@ class Settings(BaseModel):
         return f"Bad value {error['input']!r:.80} for {'.'.join(path)!r}: {reason}."
 
 
-def _kinds(model: type[BaseModel], name: str) -> tuple[Any, ...]:
-    """The type of a field, and the members of that type if it is a union."""
-    annotation = model.model_fields[name].annotation if name in model.model_fields else None
-    return (annotation, *get_args(annotation))
+def _kinds(model: type[BaseModel], name: str) -> list[Any]:
+    """The type of a field, and every type that it is made of."""
+    kinds: list[Any] = [model.model_fields[name].annotation] if name in model.model_fields else []
+    for kind in kinds:  # the list grows as it is read
+        kinds += get_args(kind)
+    return kinds
+
+
+def _holds_switch(value: Any) -> bool:
+    if isinstance(value, list | tuple):
+        return any(map(_holds_switch, value))
+    return isinstance(value, bool)

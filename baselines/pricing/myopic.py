@@ -5,9 +5,8 @@ That is Theorem 5, corrected: the maximum over contracts belongs inside the prob
 
 import numpy as np
 from numba import njit
-from numpy.typing import NDArray
 
-from evmarkets.envs.arrays import Floats
+from evmarkets.envs.arrays import Flags, Floats
 from evmarkets.envs.pricing.config import PricingScenario
 from evmarkets.envs.pricing.env import StationPricingEnv
 
@@ -58,7 +57,7 @@ def desired_energy_nodes(scenario: PricingScenario, level_kwh: float) -> tuple[F
 @njit(cache=True)
 def _search(
     burdens: Floats, values: Floats, weights: Floats, mean_stay: float
-) -> tuple[float, NDArray[np.bool_]]:
+) -> tuple[float, Flags]:
     """The best markup, and the contracts on which its profit rests.
 
     `burdens` is cost plus wear by (stay, energy, extra use), and `values` the energy's value by

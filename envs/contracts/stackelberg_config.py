@@ -100,7 +100,7 @@ class StackelbergScenario(Scenario):
     @field_validator(*_LISTS, mode="before")
     @classmethod
     def _one_number_for_all_evs(cls, value: Any) -> Any:
-        return (value,) if isinstance(value, int | float) and not isinstance(value, bool) else value
+        return (value,) if isinstance(value, int | float) else value
 
     @field_validator("drawn_soc", "drawn_reserve_soc", mode="before")
     @classmethod

@@ -155,8 +155,6 @@ class PricingScenario(Scenario):
     @field_validator("arrivals_per_hour", "prices_per_kwh", mode="before")
     @classmethod
     def _one_number_for_all_hours(cls, value: Any) -> Any:
-        if any(isinstance(each, bool) for each in (value if isinstance(value, list) else [value])):
-            raise ValueError("it must be a number or 24 numbers")
         return (value,) * 24 if isinstance(value, int | float) else value
 
     @field_validator("arrivals_per_hour", "prices_per_kwh")

@@ -158,7 +158,7 @@ class ReservationScenario(Scenario):
     @field_validator("day_ahead_per_kwh", mode="before")
     @classmethod
     def _one_number_for_all_slots(cls, value: Any) -> Any:
-        return (value,) if isinstance(value, int | float) and not isinstance(value, bool) else value
+        return (value,) if isinstance(value, int | float) else value
 
     @model_validator(mode="after")
     def _keys_agree(self) -> Self:

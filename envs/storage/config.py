@@ -39,17 +39,10 @@ def _named_profile(value: Any) -> Any:
     return PROFILES[value] if isinstance(value, str) else value
 
 
-def _no_switch(value: Any) -> Any:
-    if isinstance(value, bool):
-        raise ValueError("it must be a number")
-    return value
-
-
-Number = Annotated[float, BeforeValidator(_no_switch)]
-Energy = Annotated[Number, Field(ge=0, le=1e6)]
-Capacity = Annotated[Number, Field(ge=0.001, le=1e6)]
-Cost = Annotated[Number, Field(ge=-1e5, le=1e5)]
-Probability = Annotated[Number, Field(ge=0, le=1)]
+Energy = Annotated[float, Field(ge=0, le=1e6)]
+Capacity = Annotated[float, Field(ge=0.001, le=1e6)]
+Cost = Annotated[float, Field(ge=-1e5, le=1e5)]
+Probability = Annotated[float, Field(ge=0, le=1)]
 Distribution = Annotated[tuple[Probability, ...], BeforeValidator(_named_profile)]
 
 

@@ -83,6 +83,26 @@ def test_bad_files_are_named(tmp_path, text, message):
         PricingScenario.load(tmp_path / "mine.toml")
 
 
+def with_a_switch(value):
+    return [with_a_switch(value[0]), *value[1:]] if isinstance(value, list) else True
+
+
+@pytest.mark.parametrize("entry", ENTRIES, ids=lambda entry: entry.name)
+def test_true_is_never_read_as_one(entry):
+    model, tried = entry.env_class().scenario_class, 0
+    for name, default in model().model_dump(mode="json").items():
+        first = default
+        while isinstance(first, list) and first:
+            first = first[0]
+        if type(first) in (int, float):
+            tried += 1
+            with pytest.raises(InputError, match=f"'{name}.*must be a number"):
+                model.load(**{name: with_a_switch(default)})
+            with pytest.raises(InputError, match=name):
+                model.load(**{name: True})
+    assert tried > 5
+
+
 def test_splits_share_no_seed():
     training, selection, evaluation = (seeds(split, 10**9) for split in SPLITS)
     assert training.stop <= selection.start
