@@ -12,7 +12,7 @@ from typing import Annotated, Any
 import typer
 
 import evmarkets
-from evmarkets import display
+from evmarkets import display, display_data
 from evmarkets.envs.errors import InputError, SolverError
 
 app = typer.Typer(
@@ -143,12 +143,12 @@ def benchmark(
 @app.command()
 def inspect(
     file: Annotated[Path, typer.Argument(help="A data file.")],
-    kind: Annotated[str, _option("What the file holds: prices or network.", "--as")],
+    kind: Annotated[str, _option("prices, charging, solar or network.", "--as")],
     settings: Set = None,
     as_json: Json = False,
 ) -> None:
-    """Show what the reader makes of a data file. --set takes reader options for prices."""
-    _show(_call(evmarkets.inspect, [file, kind], settings), as_json, display.inspected)
+    """Show what the reader makes of a data file. --set takes reader options."""
+    _show(_call(evmarkets.inspect, [file, kind], settings), as_json, display_data.inspected)
 
 
 def _call(

@@ -23,12 +23,12 @@ def envs(result: Result) -> None:
 def solved(result: Result) -> None:
     print(_title(result))
     baselines = result["baselines"]
-    _table(
+    print_table(
         ("Baseline", "Value", "Std. error", "Bound", "Status", "Knows"),
         (
             (
                 name,
-                *(_brief(row[key]) for key in ("value", "standard_error", "bound")),
+                *(brief(row[key]) for key in ("value", "standard_error", "bound")),
                 row["status"],
                 row["knows"],
             )
@@ -38,15 +38,15 @@ def solved(result: Result) -> None:
     for name, row in baselines.items():
         print(name)
         for decision, value in row["decisions"].items():
-            print(f"  {decision}: {_brief(value)}")
-    _notes(result)
+            print(f"  {decision}: {brief(value)}")
+    print_notes(result)
 
 
 def trained(result: Result) -> None:
     best = result["best"]
     print(
         f"Trained {result['algo']} for {result['steps_done']:,} steps in {result['seconds']:.0f} s."
-        f"\nThe best checkpoint, at {best['steps']:,} steps, scores {_fixed(best['score'])} on the "
+        f"\nThe best checkpoint, at {best['steps']:,} steps, scores {fixed(best['score'])} on the "
         f"selection episodes.\nRun folder: {result['run']}"
     )
 
@@ -63,39 +63,23 @@ def benchmark(result: Result) -> None:
     print(f"Report: {result['report']}")
 
 
-def inspected(result: Result) -> None:
-    for name, value in result.items():
-        if name not in ("days", "format_version", "notes"):
-            print(f"{name.replace('_', ' ')}: {_brief(value)}")
-    if "days" not in result:
-        _notes(result)
-        return
-    _table(
-        ("Day", "Hours", "Lowest", "Mean", "Highest"),
-        (
-            (day, str(len(hours)), *map(_fixed, (min(hours), sum(hours) / len(hours), max(hours))))
-            for day, hours in result["days"].items()
-        ),
-    )
-
-
 def _scores(task: Result, rows: Iterable[tuple[str, Result]]) -> None:
     print(f"{_title(task)}, {task['episodes']} episodes")
     print(f"Score 0 is {task['floor']}, and 1 is {task['reference']}.")
-    _table(
+    print_table(
         ("Agent", "Score", "95% interval", "Mean return", "Regret"),
         (
             (
                 name,
-                _fixed(row["score"]),
-                " to ".join(map(_fixed, row["interval"] or [None])),
-                _fixed(row["mean_return"]),
-                _fixed(row["regret"]),
+                fixed(row["score"]),
+                " to ".join(map(fixed, row["interval"] or [None])),
+                fixed(row["mean_return"]),
+                fixed(row["regret"]),
             )
             for name, row in rows
         ),
     )
-    _notes(task)
+    print_notes(task)
 
 
 def _title(task: Result) -> str:
@@ -103,12 +87,12 @@ def _title(task: Result) -> str:
     return f"{task['env']}, scenario {task['scenario']}{changes}"
 
 
-def _notes(result: Result) -> None:
+def print_notes(result: Result) -> None:
     for note in result["notes"]:
         print(f"Note: {note}")
 
 
-def _table(headers: tuple[str, ...], rows: Iterable[tuple[str, ...]]) -> None:
+def print_table(headers: tuple[str, ...], rows: Iterable[tuple[str, ...]]) -> None:
     numbers = (Column(header, justify="right") for header in headers[1:])
     table = Table(headers[0], *numbers, box=box.SIMPLE_HEAD, show_edge=False)
     for row in rows:
@@ -118,15 +102,15 @@ def _table(headers: tuple[str, ...], rows: Iterable[tuple[str, ...]]) -> None:
     print()
 
 
-def _fixed(value: float | None) -> str:
+def fixed(value: float | None) -> str:
     return "-" if value is None else f"{value:z,.3f}"
 
 
-def _brief(value: Any) -> str:
+def brief(value: Any) -> str:
     if isinstance(value, float):
         return f"{round(value, 9):z.7g}"
     if isinstance(value, Mapping):
-        return ", ".join(f"{name} {_brief(part)}" for name, part in value.items())
+        return ", ".join(f"{name} {brief(part)}" for name, part in value.items())
     if isinstance(value, list):
-        return f"[{', '.join(map(_brief, value))}]"
+        return f"[{', '.join(map(brief, value))}]"
     return "-" if value is None else str(value)
