@@ -103,12 +103,17 @@ def benchmark(
     episodes: int | None = None,
     config: PathLike | None = None,
     jobs: int | None = None,
+    ray: str | None = None,
     out: PathLike | None = None,
     scenario: ScenarioSource = None,
     progress: bool = True,
     **overrides: Any,
 ) -> dict[str, Any]:
-    """Train, score and write a report. By default: every environment in every shipped scenario."""
+    """Train, score and write a report. By default: every environment in every shipped scenario.
+
+    `ray` is the address of a Ray cluster to run the jobs on. Jobs that fail are listed under
+    "failures", and the others are reported as usual.
+    """
     from evmarkets.training.benchmark import Budget, benchmark
 
     tasks = [
@@ -118,7 +123,24 @@ def benchmark(
     ]
     algos = [algos] if isinstance(algos, str) else algos
     budget = Budget(quick, algos, seeds, steps, episodes, _path(config))
-    return benchmark(tasks, budget, jobs, _path(out), progress)
+    return benchmark(tasks, budget, jobs, ray, _path(out), progress)
+
+
+def reproduce(
+    *markets: str,
+    jobs: int | None = None,
+    out: PathLike | None = None,
+    progress: bool = True,
+    **overrides: Any,
+) -> dict[str, Any]:
+    """Recompute the papers' claims, and write their figures and one page. By default: all five.
+
+    Further keyword arguments change scenario keys, in each market that has them.
+    """
+    from evmarkets.baselines.claims import Setup
+    from evmarkets.training.reproduce import reproduce
+
+    return reproduce(markets, Setup(overrides), jobs, _path(out), progress)
 
 
 def inspect(file: PathLike, kind: str, **options: Any) -> dict[str, Any]:

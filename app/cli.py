@@ -37,6 +37,8 @@ Set = Annotated[
 Json = Annotated[bool, _option("Print one JSON object.", "--json")]
 Episodes = Annotated[int | None, _option("Evaluation episodes.")]
 Config = Annotated[Path | None, _option("A TOML file of agent settings.")]
+Jobs = Annotated[int | None, _option("Processes; one per core, up to 8, by default.")]
+Report = Annotated[Path | None, _option("The report's folder; under results/ by default.")]
 Steps = Annotated[int | None, _option("Training steps in all.")]
 
 
@@ -128,16 +130,33 @@ def benchmark(
     steps: Steps = None,
     episodes: Episodes = None,
     config: Config = None,
-    jobs: Annotated[int | None, _option("Processes; one per core, up to 8, by default.")] = None,
-    out: Annotated[Path | None, _option("The report's folder; under results/ by default.")] = None,
+    jobs: Jobs = None,
+    ray: Annotated[str | None, _option("Run the jobs on a Ray cluster.", metavar="ADDRESS")] = None,
+    out: Report = None,
     scenario: Scenario = None,
     settings: Set = None,
     as_json: Json = False,
 ) -> None:
     """Train agents, score them beside every baseline, and write a report."""
     budget = {"quick": quick, "algos": algo or (), "seeds": seeds, "steps": steps, "config": config}
-    given = {"episodes": episodes, "jobs": jobs, "out": out, "scenario": scenario, **budget}
-    _show(_call(evmarkets.benchmark, envs or [], settings, **given), as_json, display.benchmark)
+    given = {"episodes": episodes, "jobs": jobs, "ray": ray, "out": out, "scenario": scenario}
+    result = _call(evmarkets.benchmark, envs or [], settings, **budget, **given)
+    _show(result, as_json, display.benchmark)
+
+
+@app.command()
+def reproduce(
+    markets: Annotated[
+        list[str] | None, typer.Argument(help="Markets, such as pricing; all by default.")
+    ] = None,
+    jobs: Jobs = None,
+    out: Report = None,
+    settings: Set = None,
+    as_json: Json = False,
+) -> None:
+    """Recompute the papers' claims, and write their figures and one page."""
+    result = _call(evmarkets.reproduce, markets or [], settings, jobs=jobs, out=out)
+    _show(result, as_json, display.reproduced)
 
 
 @app.command()
@@ -189,6 +208,9 @@ def _show(result: dict[str, Any], as_json: bool, as_text: Callable[[Any], None])
         print(json.dumps(result, indent=2, allow_nan=False))
     else:
         as_text(result)
+    if failures := result.get("failures"):
+        print(f"Error: {len(failures)} of the jobs failed. {failures[0]['error']}", file=sys.stderr)
+        raise typer.Exit(1)
 
 
 def main() -> None:

@@ -63,6 +63,21 @@ def benchmark(result: Result) -> None:
     print(f"Report: {result['report']}")
 
 
+def reproduced(result: Result) -> None:
+    verdicts = ("agrees", "differs", "undetermined")
+    for claim in result["claims"]:
+        if claim["verdict"] != "agrees":
+            print(f"{claim['market']}, {claim['verdict']}: {claim['claim']}")
+    for failure in result["failures"]:
+        print(f"{failure['market']}, failed: {failure['experiment']}. {failure['error']}")
+    print()
+    print_table(
+        ("Market", "Agree", "Differ", "Undetermined"),
+        ((name, *(str(row[each]) for each in verdicts)) for name, row in result["markets"].items()),
+    )
+    print(f"Values, reasons and figures: {result['report']}")
+
+
 def _scores(task: Result, rows: Iterable[tuple[str, Result]]) -> None:
     print(f"{_title(task)}, {task['episodes']} episodes")
     print(f"Score 0 is {task['floor']}, and 1 is {task['reference']}.")

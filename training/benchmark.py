@@ -1,31 +1,29 @@
 """Trains and scores agents beside every baseline, as independent jobs."""
 
-import hashlib
-import json
 import shutil
 from collections import defaultdict
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from contextlib import closing
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from joblib import Parallel, cpu_count, delayed
-
-from evmarkets.baselines.rollout import Played, play
 from evmarkets.training import train
-from evmarkets.training.agents import policy_for
-from evmarkets.training.charts import png
+from evmarkets.training.cluster import on_cluster
+from evmarkets.training.jobs import PLAYED, RUNS, UNFINISHED, Job, Outcome, digest
+from evmarkets.training.learner import Learner
+from evmarkets.training.pool import Failure, in_processes, process_count
 from evmarkets.training.progress import progress_bars
 from evmarkets.training.recipe import Recipe
 from evmarkets.training.report import write_report
-from evmarkets.training.run import Record, versions
+from evmarkets.training.run import data_hashes, versions
 from evmarkets.training.score import FORMAT_VERSION, episode_count, scale_notes, scored
 from evmarkets.training.task import Task, checked_count
 
 DEFAULT_SEEDS = 5
 MAX_SEEDS = 1000
-MAX_JOBS = 256
-DEFAULT_JOBS = 8  # or the cores, if fewer; each job holds its own copy of torch
+
+Ended = list[tuple[Job, Outcome | Failure]]
 
 
 @dataclass(frozen=True)
@@ -40,139 +38,136 @@ class Budget:
     config: Path | None
 
 
-@dataclass(frozen=True)
-class Job:
-    """Plays a baseline, or trains and plays one seed of an algorithm."""
-
-    task: Task
-    agent: str
-    episodes: int
-    record: Record | None = None
-
-
-@dataclass(frozen=True)
-class Outcome:
-    played: Played
-    record: Record | None = None
-    run: str | None = None
-    picture: bytes | None = None  # the last episode of the first seed
-
-
 def benchmark(
-    tasks: Sequence[Task], budget: Budget, jobs: int | None, out: Path | None, progress: bool
+    tasks: Sequence[Task],
+    budget: Budget,
+    jobs: int | None,
+    ray: str | None,
+    out: Path | None,
+    progress: bool,
 ) -> dict[str, Any]:
-    jobs = min(cpu_count(), DEFAULT_JOBS) if jobs is None else checked_count("jobs", jobs, MAX_JOBS)
+    processes = process_count(jobs)
     work = [job for task in tasks for job in _jobs(task, budget)]
-    request = [(job.episodes, _fingerprint(job.record)) for job in work if job.record]
-    out = out or Path("results", f"{'quick' if budget.quick else 'full'}-{_digest(request)}")
-    (out / "runs").mkdir(parents=True, exist_ok=True)
+    request = [(job.episodes, job.name) for job in work]
+    out = out or Path("results", f"{'quick' if budget.quick else 'full'}-{digest(request)}")
+    ended = _finish([replace(job, out=out) for job in work], processes, ray, progress)
 
-    longest_first = sorted(enumerate(work), key=lambda item: item[1].record is None)
-    with (
-        progress_bars(progress) as bars,
-        Parallel(jobs, return_as="generator_unordered", batch_size=1) as parallel,
-    ):
-        finished = parallel(delayed(_run)(index, job, out) for index, job in longest_first)
-        outcomes = dict(bars.track(finished, total=len(work), description="jobs"))
-
-    sections, pictures = [], []
+    abouts, rows, pictures = [], [], []
     for task in tasks:
-        by_agent = defaultdict(list)
-        for index, job in enumerate(work):
-            if job.task is task:
-                by_agent[job.agent].append(outcomes[index])
-        sections.append(_section(task, by_agent))
-        pictures.append({a: runs[0].picture for a, runs in by_agent.items() if runs[0].picture})
+        own = [(job, outcome) for job, outcome in ended if job.task is task]
+        done = [(job, outcome) for job, outcome in own if isinstance(outcome, Outcome)]
+        rows += (task_rows := _rows(task, done))
+        abouts.append(_about(task, own, task_rows))
+        pictures.append({job.agent: outcome.picture for job, outcome in done if outcome.picture})
     result = {
         "format_version": FORMAT_VERSION,
         "quick": budget.quick,
         "versions": versions(),
-        "results": [row for _, rows in sections for row in rows],
-        "tasks": [about for about, _ in sections],
+        "results": rows,
+        "tasks": abouts,
+        "failures": [
+            {
+                **job.task.header(),
+                "agent": job.agent,
+                "seed": job.record and job.record.seed,
+                "error": outcome.error,
+            }
+            for job, outcome in ended
+            if isinstance(outcome, Failure)
+        ],
     }
     return {**result, "report": str(write_report(out, result, pictures))}
 
 
-def _jobs(task: Task, budget: Budget) -> list[Job]:
+def _jobs(task: Task, budget: Budget) -> Iterator[Job]:
     recipe = Recipe.load(task, budget.config)
     if budget.quick:
         recipe = recipe.shortened()
     seeds = (1 if budget.quick else DEFAULT_SEEDS) if budget.seeds is None else budget.seeds
     episodes = episode_count(recipe, budget.episodes)
-    work = [Job(task, name, episodes) for name in task.suite.playable]
+    task.make_env()  # reports a bad data file before anything is hashed
+    market = digest([task.scenario.model_dump(mode="json"), data_hashes(task), versions()])
+    for name in task.suite.playable:
+        yield Job(task, name, episodes, f"{task.label}-{name}-{market}", Path())
     for algo in dict(map(recipe.pick, budget.algos or [recipe.algo])):
         for seed in range(checked_count("seeds", seeds, MAX_SEEDS)):
             record = train.new_record(task, recipe, algo, budget.steps, seed)
-            work.append(Job(task, algo, episodes, record))
-    return work
+            name = f"{train.run_name(task, algo, seed)}-{digest(record.model_dump(mode='json'))}"
+            yield Job(task, algo, episodes, name, Path(), record)
+        Learner(task, record)  # reports bad settings now, not as a failure of every seed
 
 
-def _run(index: int, job: Job, out: Path) -> tuple[int, Outcome]:
-    task, env = job.task, job.task.make_env()
-    if job.record is None:
-        return index, Outcome(play(env, policy_for(job.agent, task, env), job.episodes))
-    name = f"{train.run_name(task, job.agent, job.record.seed)}-{_fingerprint(job.record)}"
-    folder = out / "runs" / name
-    if not folder.exists():
-        # A seed that was cut short starts again, so that it ends as if left alone.
-        unfinished = folder.with_name(f"{name}.unfinished")
-        shutil.rmtree(unfinished, ignore_errors=True)
-        train.start(task, job.record, unfinished, progress=False)
-        unfinished.rename(folder)
-    played = play(env, policy_for(folder, task, env), job.episodes)
-    picture = png(env.figure()) if job.record.seed == 0 else None
-    return index, Outcome(played, Record.read(folder), f"runs/{name}", picture)
+def _finish(work: list[Job], processes: int, ray: str | None, progress: bool) -> Ended:
+    """Run the jobs that an earlier command has not finished."""
+    for part in (RUNS, PLAYED):
+        (work[0].out / part).mkdir(parents=True, exist_ok=True)
+    outcomes: dict[str, Any] = {job.name: job.remembered() for job in work}
+    left = sorted((job for job in work if not outcomes[job.name]), key=lambda job: not job.record)
+    for job in left:
+        for folder in job.run_folder.parent.glob(f"{job.name}*.{UNFINISHED}"):
+            shutil.rmtree(folder)
+    results: Any = in_processes(Job.run, left, processes) if ray is None else on_cluster(left, ray)
+    with progress_bars(progress) as bars, closing(results):
+        bar = bars.add_task("jobs", total=len(work), completed=len(work) - len(left))
+        for index, outcome in results:
+            job = left[index]
+            outcomes[job.name] = outcome
+            if isinstance(outcome, Failure):
+                bars.console.print(f"{job.name} failed. {outcome.error}")
+            else:
+                job.remember(outcome)
+            bars.advance(bar)
+    return [(job, outcomes[job.name]) for job in work]
 
 
-def _section(
-    task: Task, by_agent: dict[str, list[Outcome]]
-) -> tuple[dict[str, Any], list[dict[str, Any]]]:
-    """What there is to say about a task, and a row of results for each of its agents."""
-    baselines = {name: by_agent[name][0].played for name in task.suite.playable}
-    rows, selection_returns = [], {}
-    for agent, outcomes in by_agent.items():
-        runs = []
-        for outcome in outcomes:
-            if record := outcome.record:
-                selection_returns = record.baseline_returns
-                runs.append(
-                    {
-                        "folder": outcome.run,
-                        "score": scored(task, [outcome.played], baselines)["score"],
-                        **record.model_dump(include={"seed", "seconds", "curve"}, mode="json"),
-                    }
-                )
-        rows.append(
-            {
-                **task.header(),
-                "episodes": len(outcomes[0].played.returns),
-                "agent": agent,
-                "knows": "observation" if runs else task.suite.baselines[agent].knows,
-                **scored(task, [outcome.played for outcome in outcomes], baselines),
-                "runs": runs,
-            }
-        )
+def _rows(task: Task, done: list[tuple[Job, Outcome]]) -> list[dict[str, Any]]:
+    """A row of results for each agent that has a finished job."""
+    baselines = {job.agent: outcome.played for job, outcome in done if not job.record}
+    by_agent = defaultdict(list)
+    for job, outcome in done:
+        by_agent[job.agent].append((job, outcome))
+    return [
+        {
+            **task.header(),
+            "episodes": seeds[0][0].episodes,
+            "agent": agent,
+            "knows": task.suite.baselines[agent].knows if agent in baselines else "observation",
+            **scored(task, [outcome.played for _, outcome in seeds], baselines),
+            "runs": [
+                {
+                    "folder": f"{RUNS}/{job.name}",
+                    "score": scored(task, [outcome.played], baselines)["score"],
+                    **outcome.record.model_dump(include={"seed", "seconds", "curve"}, mode="json"),
+                }
+                for job, outcome in seeds
+                if outcome.record
+            ],
+        }
+        for agent, seeds in by_agent.items()
+    ]
+
+
+def _about(task: Task, ended: Ended, rows: list[dict[str, Any]]) -> dict[str, Any]:
     floor, reference = task.anchors
-    about: dict[str, Any] = {
-        **task.header(),
-        "floor": floor,
-        "reference": reference,
-        "episodes": len(baselines[floor].returns),
-        "selection_returns": selection_returns,
-        "notes": task.make_env().caveats + scale_notes(task, rows[0]),
-    }
-    if (seeds := len(rows[-1]["runs"])) < DEFAULT_SEEDS:
-        about["notes"].append(
+    records = [outcome.record for _, outcome in ended if isinstance(outcome, Outcome)]
+    notes = list(task.make_env().caveats)
+    for job, outcome in ended:
+        if isinstance(outcome, Failure):
+            which = f"Seed {job.record.seed} of {job.agent}" if job.record else job.agent
+            notes.append(f"{which} failed, and is left out. {outcome.error}")
+    if {floor, reference} <= {row["agent"] for row in rows}:
+        notes += scale_notes(task, rows[0])
+    seeds = min((len(row["runs"]) for row in rows if row["runs"]), default=DEFAULT_SEEDS)
+    if seeds < DEFAULT_SEEDS:
+        notes.append(
             f"With {seeds} of the {DEFAULT_SEEDS} training seeds that it needs, an interval "
             "describes these policies, and understates how much the algorithm varies."
         )
-    return about, rows
-
-
-def _fingerprint(record: Record) -> str:
-    """Changes with anything that could change the run, so a finished one is safe to reuse."""
-    return _digest(record.model_dump(mode="json"))
-
-
-def _digest(value: Any) -> str:
-    return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()[:8]
+    return {
+        **task.header(),
+        "floor": floor,
+        "reference": reference,
+        "episodes": ended[0][0].episodes,
+        "selection_returns": next((each.baseline_returns for each in records if each), {}),
+        "notes": notes,
+    }

@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter
 
 from evmarkets.envs.drawing import BLUE, GREY, PALETTE, legend_beside, panels
+from evmarkets.envs.registry import find
 
 Row = dict[str, Any]
 _DASHES = ((0, (1, 2)), (0, (4, 2)), (0, (6, 2, 1, 2)), (0, (9, 3)), (0, (2, 1)), (0, (1, 4)))
@@ -30,6 +31,28 @@ def score_chart(rows: list[Row]) -> Figure:
         panel.axvline(anchor, color="black", linewidth=0.7)
     panel.set_yticks(range(len(rows)), [row["agent"] for row in rows])
     panel.set(xlabel="Score, with its 95% interval", ylim=(len(rows) - 0.5, -0.5))
+    return figure
+
+
+def summary_chart(rows: list[Row]) -> Figure:
+    """Trained agents in several tasks: each seed, and their combined score with its interval."""
+    figure, (panel,) = panels(1, height_in=0.9 + 0.29 * len(rows))
+    for place, row in enumerate(rows):
+        seeds = [run["score"] for run in row["runs"]]
+        panel.plot(seeds, [place] * len(seeds), "|", color=GREY, markersize=9)
+        panel.plot(row["interval"] or [row["score"]] * 2, [place] * 2, color=BLUE, linewidth=2.5)
+        panel.plot(row["score"], place, "o", color=BLUE)
+    panel.axvline(1, color="black", linewidth=0.7)
+    names = [f"{find(row['env']).name}, {row['scenario']:.40}: {row['agent']}" for row in rows]
+    panel.set_yticks(range(len(rows)), names, parse_math=False)  # a file's name may hold a $
+    panel.set_ylim(len(rows) - 0.5, -0.5)
+    panel.set_xlabel(
+        "Score: 1 is the reference mechanism.\nBars are 95% intervals, ticks are seeds."
+    )
+    values = panel.secondary_yaxis("right")
+    values.set_ticks(range(len(rows)), [f"{row['score']:.3f}" for row in rows])
+    values.tick_params(length=0)
+    values.spines["right"].set_visible(False)
     return figure
 
 

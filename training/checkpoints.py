@@ -23,7 +23,7 @@ class Checkpoints(BaseCallback):
         self._task, self._learner, self._folder, self._bars = task, learner, folder, bars
         self._bar = bars.add_task(record.algo, total=record.steps)
         self._env = task.make_env()
-        self._clock = time.monotonic()
+        self._clock = time.process_time()
         events = TensorBoardOutputFormat(str(folder / TENSORBOARD))
         lines = ["selection/mean_return", *(f"baselines/{name}" for name in task.suite.playable)]
         events.writer.add_custom_scalars({"evmarkets": {"mean return": ["Multiline", lines]}})
@@ -43,7 +43,7 @@ class Checkpoints(BaseCallback):
         point = Checkpoint(
             steps=steps, mean_return=mean_return, score=normalised(mean_return, *anchors)
         )
-        started, self._clock = self._clock, time.monotonic()
+        started, self._clock = self._clock, time.process_time()
         seconds = record.seconds + self._clock - started
         self.record = record.model_copy(
             update={"curve": (*record.curve, point), "seconds": seconds}

@@ -16,6 +16,7 @@ from evmarkets.envs.errors import InputError, unknown
 from evmarkets.envs.splits import SEEDS_PER_SPLIT
 from evmarkets.training.files import replacing, write_json
 from evmarkets.training.networks import CLASSES, OBSERVATION_CLIP, TrainedPolicy, policy_options
+from evmarkets.training.peers import PeerRewards
 from evmarkets.training.run import MODEL, NORMALISATION, REPLAY_BUFFER, Record, damaged
 from evmarkets.training.task import Task
 from evmarkets.training.vector import make_vector_env
@@ -33,8 +34,10 @@ def episode_seed(seed: int, steps_done: int, copies: int) -> int:
 class Learner:
     def __init__(self, task: Task, record: Record, resume_from: Path | None = None) -> None:
         agent = record.agent
+        together = agent.copies_per_episode
+        envs = VecMonitor(make_vector_env(task, agent.n_envs, together))
         self._envs = VecNormalize(
-            VecMonitor(make_vector_env(task, agent.n_envs)),
+            PeerRewards(envs, together) if together > 1 else envs,
             norm_obs=agent.normalise_observations,
             norm_reward=agent.normalise_rewards,
             clip_obs=OBSERVATION_CLIP,

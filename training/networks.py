@@ -19,13 +19,18 @@ from evmarkets.training.recipe import Agent, Algo
 from evmarkets.training.run import POLICY, Record, damaged
 
 CLASSES: dict[Algo, type[BaseAlgorithm]] = {"ppo": PPO, "sac": SAC, "td3": TD3, "a2c": A2C}
+_ACTIVATIONS = {"tanh": torch.nn.Tanh, "relu": torch.nn.ReLU}
 OBSERVATION_CLIP = 10.0
 MAX_POLICY_BYTES = 2_000_000_000
 
 
 def policy_options(agent: Agent) -> dict[str, Any]:
-    spread = {} if agent.log_std_init is None else {"log_std_init": agent.log_std_init}
-    return {"net_arch": list(agent.net_arch), **spread}
+    options = {
+        "net_arch": list(agent.net_arch),
+        "activation_fn": agent.activation and _ACTIVATIONS[agent.activation],
+        "log_std_init": agent.log_std_init,
+    }
+    return {name: value for name, value in options.items() if value is not None}
 
 
 @dataclass(frozen=True)

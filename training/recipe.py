@@ -1,9 +1,9 @@
 """How to train on an environment: the settings in `configs/agents/<env>.toml`."""
 
 from pathlib import Path
-from typing import Annotated, Any, Literal, get_args
+from typing import Annotated, Any, Literal, Self, get_args
 
-from pydantic import Field, field_validator
+from pydantic import Field, field_validator, model_validator
 
 from evmarkets.envs.errors import unknown
 from evmarkets.envs.registry import CONFIGS
@@ -25,7 +25,9 @@ class Agent(Settings):
     steps: int = Field(ge=1, le=MAX_STEPS)
     quick_steps: int = Field(ge=1, le=MAX_STEPS)
     n_envs: int = Field(1, ge=1, le=4096)
+    copies_per_episode: int = Field(1, ge=1, le=4096)  # PPO and A2C; see `PeerRewards`
     net_arch: tuple[Annotated[int, Field(ge=1, le=2048)], ...] = Field((64, 64), max_length=8)
+    activation: Literal["tanh", "relu"] | None = None  # unset: the algorithm's own
     log_std_init: float | None = None  # PPO and A2C
     action_noise: float = Field(0.0, ge=0)  # SAC and TD3
     anneal_learning_rate: bool = False  # linearly, to zero at the last step
@@ -46,6 +48,12 @@ class Agent(Settings):
                 raise ValueError(f"{name} must be a whole number from 1 to 10,000,000")
         return options
 
+    @model_validator(mode="after")
+    def _whole_groups(self) -> Self:
+        if self.n_envs % self.copies_per_episode:
+            raise ValueError("n_envs must be a multiple of copies_per_episode")
+        return self
+
 
 class _ByScenario(Settings):
     scenarios: dict[str, dict[str, Any]]
@@ -61,6 +69,13 @@ class Recipe(Settings):
     sac: Agent
     td3: Agent
     a2c: Agent
+
+    @field_validator("sac", "td3")
+    @classmethod
+    def _own_rewards(cls, agent: Agent) -> Agent:
+        if agent.copies_per_episode > 1:  # stored rewards would be relative to older policies
+            raise ValueError("copies_per_episode is for PPO and A2C only")
+        return agent
 
     @classmethod
     def load(cls, task: Task, path: Path | None = None) -> "Recipe":

@@ -2,14 +2,12 @@
 
 import csv
 import io
-from base64 import b64encode
 from pathlib import Path
 from typing import Any
 
-from jinja2 import Environment, StrictUndefined
-
-from evmarkets.training.charts import learning_chart, png, score_chart
+from evmarkets.training.charts import learning_chart, png, score_chart, summary_chart
 from evmarkets.training.files import write_json, write_text
+from evmarkets.training.pages import render
 
 _COLUMNS = ("env", "scenario", "agent", "knows", "score", "mean_return", "regret", "episodes")
 
@@ -44,21 +42,16 @@ def _page(result: dict[str, Any], pictures: list[dict[str, bytes]]) -> str:
     for task, episodes in zip(result["tasks"], pictures, strict=True):
         place = task["env"], task["scenario"]
         rows = [row for row in result["results"] if (row["env"], row["scenario"]) == place]
+        has_scores = rows and rows[0]["score"] is not None
         sections.append(
             {
                 **task,
                 "rows": rows,
-                "scores": None if rows[0]["score"] is None else png(score_chart(rows)),
-                "learning": png(learning_chart(task, rows)),
+                "scores": has_scores and png(score_chart(rows)),
+                "learning": task["selection_returns"] and png(learning_chart(task, rows)),
                 "pictures": episodes,
             }
         )
-    environment = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True)
-    environment.filters["inline"] = lambda data: f"data:image/png;base64,{b64encode(data).decode()}"
-    environment.filters["fixed"] = fixed
-    template = Path(__file__).with_name("report.html").read_text("utf-8")
-    return environment.from_string(template).render(**result, sections=sections)
-
-
-def fixed(value: float | None, decimals: int) -> str:
-    return "–" if value is None else f"{value:z,.{decimals}f}"
+    trained = [row for row in result["results"] if row["runs"] and row["score"] is not None]
+    summary = len(trained) > 1 and png(summary_chart(trained))
+    return render("report.html", **result, sections=sections, summary=summary)

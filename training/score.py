@@ -10,7 +10,7 @@ from evmarkets.envs.scenario import ScenarioSource
 from evmarkets.training.agents import name_of, policy_for, read_run, run_folder
 from evmarkets.training.progress import percent_bar, progress_bars
 from evmarkets.training.recipe import Recipe
-from evmarkets.training.statistics import summarise
+from evmarkets.training.statistics import summarise, unscaled
 from evmarkets.training.task import MAX_EPISODES, Task, checked_count
 
 FORMAT_VERSION = 1
@@ -86,8 +86,10 @@ def score(
 
 
 def scored(task: Task, seeds: Sequence[Played], baselines: Mapping[str, Played]) -> dict[str, Any]:
-    floor, reference = (baselines[name].returns for name in task.anchors)
-    return summarise([played.returns for played in seeds], floor, reference)
+    returns = [played.returns for played in seeds]
+    if not baselines.keys() >= set(task.anchors):  # a benchmark's job for one of them failed
+        return unscaled(returns)
+    return summarise(returns, *(baselines[name].returns for name in task.anchors))
 
 
 def scale_notes(task: Task, result: Mapping[str, Any]) -> list[str]:

@@ -37,6 +37,12 @@ def summarise(
     }
 
 
+def unscaled(returns: Sequence[Sequence[float]]) -> dict[str, Any]:
+    """What is left of `summarise` without a floor and a reference."""
+    mean_return = float(_interquartile_mean(np.mean(returns, axis=1)))
+    return {"mean_return": mean_return, **dict.fromkeys(("score", "interval", "regret"))}
+
+
 def _interquartile_mean(values: np.ndarray) -> np.ndarray:
     from scipy.stats import trim_mean  # a slow import, which `solve` should not pay for
 

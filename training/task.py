@@ -1,6 +1,7 @@
 """A task: one environment with one resolved scenario."""
 
 import os
+import re
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -40,6 +41,11 @@ class Task:
         values = scenario.model_dump(mode="json")
         names = [*self.overrides, *(overrides or {})]
         return Task(self.entry, self.name, scenario, {name: values[name] for name in names})
+
+    @property
+    def label(self) -> str:
+        """The environment and scenario, fit for a file's name."""
+        return self.entry.name + "-" + re.sub(r"[^\w-]", "_", Path(self.name).stem)
 
     @property
     def suite(self) -> Suite:

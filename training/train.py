@@ -1,6 +1,5 @@
 """Trains one agent into a run folder, or resumes one."""
 
-import re
 import shlex
 import signal
 import threading
@@ -61,8 +60,7 @@ def train(request: Request, out: Path | None, resume: bool, progress: bool) -> P
 
 
 def run_name(task: Task, algo: str, seed: int) -> str:
-    scenario = re.sub(r"[^\w-]", "_", Path(task.name).stem)
-    return f"{task.entry.name}-{scenario}-{algo}-seed{seed}"
+    return f"{task.label}-{algo}-seed{seed}"
 
 
 def new_record(task: Task, recipe: Recipe, algo: str | None, steps: Any, seed: Any) -> Record:

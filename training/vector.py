@@ -12,23 +12,35 @@ from evmarkets.envs.errors import InputWarning
 from evmarkets.training.task import Task
 
 
-def make_vector_env(task: Task, copies: int) -> VecEnv:
-    same_step = {"autoreset_mode": AutoresetMode.SAME_STEP}  # the convention of SB3
-    how: dict[str, Any] = (
-        same_step if task.entry.vector_entry_point else {"vector_kwargs": same_step}
-    )
+def make_vector_env(task: Task, copies: int, copies_per_episode: int = 1) -> VecEnv:
+    how: dict[str, Any] = {"autoreset_mode": AutoresetMode.SAME_STEP}  # the convention of SB3
+    if not task.entry.vector_entry_point:
+        how = {"vector_kwargs": how, "wrappers": [_WithoutInfo]}
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", InputWarning)
-        return Adapter(gym.make_vec(task.entry.id, copies, scenario=task.scenario, **how))
+        envs = gym.make_vec(task.entry.id, copies, scenario=task.scenario, **how)
+    return Adapter(envs, copies_per_episode)
+
+
+class _WithoutInfo(gym.Wrapper):
+    """Gymnasium takes long to gather the copies' infos, and training reads none."""
+
+    def step(self, action: Any) -> Any:
+        return *self.env.step(action)[:4], {}
 
 
 class Adapter(VecEnv):
-    def __init__(self, envs: VectorEnv) -> None:
-        self.envs = envs
+    """Neighbouring copies, `copies_per_episode` at a time, share a seed and so their episodes."""
+
+    def __init__(self, envs: VectorEnv, copies_per_episode: int = 1) -> None:
+        self.envs, self._together = envs, copies_per_episode
         super().__init__(envs.num_envs, envs.single_observation_space, envs.single_action_space)
 
     def reset(self) -> Any:
-        observations, _ = self.envs.reset(seed=self._seeds[0])
+        first = self._seeds[0]
+        offsets = (copy // self._together for copy in range(self.num_envs))
+        seeds: Any = None if first is None else [first + offset for offset in offsets]
+        observations, _ = self.envs.reset(seed=seeds)
         self._reset_seeds()
         return observations
 
@@ -36,11 +48,9 @@ class Adapter(VecEnv):
         self._actions = actions
 
     def step_wait(self) -> Any:
-        observations, rewards, ended, _, info = self.envs.step(self._actions)
-        infos: list[dict[str, Any]] = [{} for _ in range(self.num_envs)]
-        for copy in np.flatnonzero(ended):
-            infos[copy]["terminal_observation"] = info["final_obs"][copy]
-        return observations, rewards, ended, infos
+        # No episode is truncated, so a learner has no use for its last observation.
+        observations, rewards, ended, _, _ = self.envs.step(self._actions)
+        return observations, rewards, ended, [{} for _ in range(self.num_envs)]
 
     def close(self) -> None:
         self.envs.close()

@@ -1,11 +1,17 @@
 import csv
 import json
 import re
+import subprocess
+import sys
+import time
 from pathlib import Path
 
 import pytest
+import typer
 
 import evmarkets
+from evmarkets import cli, display
+from evmarkets.training.jobs import Job
 
 TINY = {"quick": True, "steps": 1024, "episodes": 2, "seeds": 2, "progress": False}
 
@@ -39,17 +45,68 @@ def test_results_equal_those_of_score(result):
     assert agent["score"] == pytest.approx(sum(run["score"] for run in agent["runs"]) / 2)
 
 
-def test_a_restart_in_two_processes_keeps_finished_runs_and_results(result):
-    folder = Path(result["report"]).parent
-    kept, cut_short = (folder / run["folder"] for run in result["results"][-1]["runs"])
-    written = (kept / "run.json").stat().st_mtime_ns
-    cut_short.rename(f"{cut_short}.unfinished")
-    scenario = next(folder.glob("*.toml"))
-    again = evmarkets.benchmark("StationPricing", scenario=scenario, out=folder, jobs=2, **TINY)
-    assert (kept / "run.json").stat().st_mtime_ns == written
-    assert [(row["score"], row["interval"]) for row in again["results"]] == [
-        (row["score"], row["interval"]) for row in result["results"]
+def scores_of(result):
+    return [(row["agent"], row["score"], row["interval"]) for row in result["results"]]
+
+
+def test_a_benchmark_killed_midway_ends_as_one_left_alone(result, tmp_path):
+    scenario = next(Path(result["report"]).parent.glob("*.toml"))
+    keys = {"scenario": str(scenario), "out": str(tmp_path), **TINY}
+    script = f"import evmarkets; evmarkets.benchmark('StationPricing', jobs=1, **{keys})"
+    with subprocess.Popen([sys.executable, "-c", script]) as command:
+        while not list(tmp_path.glob("runs/*seed1*.unfinished/run.json")):
+            assert command.poll() is None
+            time.sleep(0.01)
+        command.kill()
+    finished = {path: path.stat().st_mtime_ns for path in tmp_path.glob("*/*seed0*")}
+    assert len(finished) == 2  # the run, and what it played
+    again = evmarkets.benchmark("StationPricing", jobs=2, **keys)
+    assert {path: path.stat().st_mtime_ns for path in finished} == finished
+    assert scores_of(again) == scores_of(result)
+    assert not list(tmp_path.glob("runs/*.unfinished"))
+
+
+def test_failed_jobs_are_reported_beside_the_others_and_tried_again(result, tmp_path, monkeypatch):
+    scenario = next(Path(result["report"]).parent.glob("*.toml"))
+    keys = {"scenario": scenario, "out": tmp_path, "jobs": 1, **TINY}
+    run, ran, broken = Job.run, [], ["seed1", "marginal-cost"]
+
+    def unless_broken(job):
+        ran.append(job.name)
+        if any(name in job.name for name in broken):
+            raise MemoryError("<i>full")
+        return run(job)
+
+    monkeypatch.setattr(Job, "run", unless_broken)
+    first = evmarkets.benchmark("StationPricing", **keys)
+    assert [(each["agent"], each["seed"], each["error"]) for each in first["failures"]] == [
+        ("marginal-cost", None, "MemoryError: <i>full"),
+        ("ppo", 1, "MemoryError: <i>full"),
     ]
+    # Without the floor there are returns, and no scores.
+    assert [(row["mean_return"], row["score"]) for row in first["results"][:-1]] == [
+        (row["mean_return"], None)
+        for row in result["results"][:-1]
+        if row["agent"] != "marginal-cost"
+    ]
+    page = Path(first["report"]).read_text("utf-8")
+    assert "Seed 1 of ppo failed, and is left out. MemoryError: &lt;i&gt;full" in page
+    with pytest.raises(typer.Exit) as ended:
+        cli._show(first, False, display.benchmark)
+    assert ended.value.exit_code == 1
+
+    ran.clear()
+    broken.clear()
+    assert scores_of(evmarkets.benchmark("StationPricing", **keys)) == scores_of(result)
+    assert len(ran) == 2
+
+
+def test_bad_agent_settings_are_refused_before_any_job(tmp_path):
+    config = tmp_path / "agent.toml"
+    config.write_text("[ppo]\noptions = { gama = 0.5 }")
+    with pytest.raises(evmarkets.InputError, match="gamma"):
+        evmarkets.benchmark("V2GContract", config=config, out=tmp_path / "out", **TINY)
+    assert not (tmp_path / "out").exists()
 
 
 def test_rows_say_what_was_changed_and_few_seeds_get_a_note(tmp_path):
