@@ -4,7 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from evmarkets.baselines.contracts.menu_program import Program, proven_bound, solve_program
+from evmarkets.baselines.contracts.menu_program import (
+    Program,
+    Solution,
+    proven_bound,
+    solve_program,
+)
 from evmarkets.baselines.contracts.one_step import tried
 from evmarkets.envs.arrays import Floats
 from evmarkets.envs.contracts.screening_rules import (
@@ -32,7 +37,7 @@ class Designer:
         scenario = rules.scenario
         self._rules, self._probabilities, self._evs = rules, probabilities, scenario.ev_count
         self._present = np.flatnonzero(probabilities)
-        self._program = Program(
+        self.program = Program(
             rules.types[self._present],
             probabilities[self._present],
             scenario.discharge_cost,
@@ -54,7 +59,7 @@ class Designer:
 
     def single_item(self) -> Menu:
         """The best menu of one item. It leaves the lowest type that takes it indifferent."""
-        program = self._program
+        program = self.program
         reach = program.probabilities[::-1].cumsum()[::-1]
         least, most = (self._first_best_kwh(shadow) for shadow in (0.0, program.shortfall_price))
         energy = np.clip(program.demand_kwh / np.maximum(reach, 1e-100), least, most)
@@ -71,7 +76,7 @@ class Designer:
         Whatever a type takes, every higher type could take too. So those who stay out are the
         lowest, and trying each cut-off covers all menus.
         """
-        menu, whole = self.empty(), self._program
+        menu, whole = self.empty(), self.program
         utility = bound = self.expected_utility(menu)
         shadows = (0.0, whole.shortfall_price)
         ceilings = np.min([self._ceilings(shadow) for shadow in shadows], axis=0)
@@ -90,16 +95,23 @@ class Designer:
                 menu, utility = candidate, earned
         return menu, max(bound, utility)
 
-    def ccp(self) -> tuple[Menu, list[float]]:
-        """Algorithm 2, which serves every type, and its utility after each iteration."""
-        program, scenario = self._program, self._rules.scenario
+    def ccp_iterates(self, most: int = MAX_CCP_ITERATIONS) -> tuple[list[Solution], list[float]]:
+        """Each iterate of Algorithm 2, and its utility if every type takes its own item."""
+        program, scenario = self.program, self._rules.scenario
         start = min(np.log(scenario.ccp_start_reward), program.max_log_reward)
-        logs, utilities = np.full(len(program.types), start), [-np.inf]
-        for _ in range(MAX_CCP_ITERATIONS):
-            energy, logs, _ = solve_program(program, tangent_at=logs)
+        logs, iterates, utilities = np.full(len(program.types), start), [], [-np.inf]
+        for _ in range(most):
+            iterates.append(solve_program(program, tangent_at=logs))
+            energy, logs, _ = iterates[-1]
             utilities.append(self._evs * program.utility(energy, logs))
             if utilities[-1] - utilities[-2] <= scenario.ccp_tolerance:  # (29)
                 break
+        return iterates, utilities[1:]
+
+    def ccp(self) -> tuple[Menu, list[float]]:
+        """Algorithm 2, which serves every type, and its utility after each iteration."""
+        program, (iterates, utilities) = self.program, self.ccp_iterates()
+        energy, logs, _ = iterates[-1]
         # P4 leaves out the upward incentive constraints, which only its exact optimum is sure to
         # meet. A step in ln R outside the limits of Theorem 1 becomes the least that it allows.
         energy = np.maximum.accumulate(energy)
@@ -107,7 +119,7 @@ class Designer:
         least, tempting = costs / program.types[1:], costs / program.types[:-1]
         steps = np.where((least < steps) & (steps < tempting), steps, least)
         lowest = max(logs[0], program.discharge_cost * energy[0] / program.types[0])
-        return self._menu(0, energy, np.cumsum([lowest, *steps])), utilities[1:]
+        return self._menu(0, energy, np.cumsum([lowest, *steps])), utilities
 
     def full_information(self) -> tuple[Menu, float, float]:
         """P5: the item addressed to each type, the expected utility, and a bound on any menu's.
@@ -115,7 +127,7 @@ class Designer:
         A demand gets the shadow price at which it is met. If a type is just worth serving at that
         price, the utility is for serving as many of its EVs as the demand needs.
         """
-        program = self._program
+        program = self.program
         low, shadow = 0.0, program.shortfall_price
         while shadow - low > 1e-13 * max(shadow, 1.0):
             middle = (low + shadow) / 2
@@ -128,20 +140,20 @@ class Designer:
 
     def _first_best_kwh(self, shadow: float) -> Floats:
         """The energy to buy from each type if it keeps no surplus. Proposition 4 is its cap."""
-        types, cost = self._program.types, self._program.discharge_cost
-        logs = np.log(np.maximum((self._program.net_value + shadow) * types / cost, 1.0))
+        types, cost = self.program.types, self.program.discharge_cost
+        logs = np.log(np.maximum((self.program.net_value + shadow) * types / cost, 1.0))
         return types * np.minimum(logs / cost, 1.0)
 
     def _addressed(self, shadow: float) -> tuple[Floats, Floats]:
         """The energy and the gain from each known type, both zero if it is not worth serving."""
-        program, energy = self._program, self._first_best_kwh(shadow)
+        program, energy = self.program, self._first_best_kwh(shadow)
         rewards = np.exp(program.discharge_cost * energy / program.types)
         gains = np.maximum((program.net_value + shadow) * energy - rewards, 0.0)
         return energy * (gains > 0), gains
 
     def _ceilings(self, shadow: float) -> Floats:
         """For each cut-off, a bound on any menu that serves no type below it."""
-        program = self._program
+        program = self.program
         slack = abs(program.net_value + shadow) * TIE_TOLERANCE / program.discharge_cost
         gains = program.probabilities * (self._addressed(shadow)[1] + slack)
         return self._evs * (gains[::-1].cumsum()[::-1] - shadow * program.demand_kwh)
@@ -150,5 +162,5 @@ class Designer:
         """Items for the present types from the `first` on, and empty ones for the others."""
         menu, items = self.empty(), self._present[first : first + len(energy_kwh)]
         menu.energy_kwh[items] = energy_kwh
-        menu.rewards[items] = np.exp(np.minimum(log_rewards, self._program.max_log_reward))
+        menu.rewards[items] = np.exp(np.minimum(log_rewards, self.program.max_log_reward))
         return menu

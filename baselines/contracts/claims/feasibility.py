@@ -1,0 +1,177 @@
+"""Propositions 1 and 2 and Theorem 1: what the incentive constraints imply about a menu."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from evmarkets.baselines.claims import Claim, Findings, Setup
+from evmarkets.baselines.contracts.claims.instances import (
+    EQUAL,
+    TO_EQUAL,
+    best_for_all_types,
+    designer,
+    ev_utilities,
+    in_every_case,
+    never_falls,
+    random_markets,
+)
+from evmarkets.baselines.contracts.one_step import tried
+from evmarkets.envs.arrays import Floats
+from evmarkets.envs.contracts.screening_env import V2GContractEnv
+from evmarkets.envs.contracts.screening_rules import NO_ITEM, Lot
+
+MARKETS, MENUS_EACH = 300, 20
+
+
+def proposition_1(setup: Setup) -> Findings:
+    distinct, trading_pools = [], 0
+    for env in random_markets(setup, MARKETS):
+        energy_kwh, logs, _ = best_for_all_types(designer(env).program)
+        pooled = np.diff(np.exp(logs)) <= EQUAL
+        if len(pooled):
+            distinct.append(not pooled.any())
+            trading_pools += bool((pooled & (energy_kwh[1:] > EQUAL)).any())
+    claim = in_every_case(
+        "Proposition 1: a higher type gets a strictly higher reward",
+        "two rewards are equal only if the types are",
+        distinct,
+        "optimal menus",
+        rule=f"neighbouring rewards differ by more than {EQUAL:g}",
+        reason="The incentive constraints allow two types one item, and the optimum often gives "
+        f"them one. In {trading_pools} of these menus it is an item with energy, and in the rest "
+        "the empty one. Only the weak order of Proposition 2 follows. C3 of P3 assumes the strict "
+        "order, under which these markets have no best menu.",
+    )
+    return Findings([claim])
+
+
+def proposition_2(setup: Setup) -> Findings:
+    """The solvers impose the order, so this looks at what EVs pick from random menus."""
+    rng, taken = np.random.default_rng(1), []
+    for env in random_markets(setup, MARKETS):
+        types = env.rules.types
+        for action in rng.uniform(-1, 1, (MENUS_EACH, 2, len(types))) * [[1], [0.4]]:
+            lot = _offered(env, action.ravel())
+            served = lot.choices != NO_ITEM
+            items = lot.choices[served].astype(int)
+            if len(set(items)) > 1:
+                energy_kwh, logs = lot.energy_kwh[items], lot.log_rewards[items]
+                kept = ev_utilities(types[served], env.scenario.discharge_cost, energy_kwh, logs)
+                taken.append((energy_kwh, np.exp(logs), kept.diagonal()))
+    return Findings(
+        [
+            in_every_case(
+                f"Proposition 2: a higher type has no less {name}",
+                "it starts at 0 or more, and never falls",
+                [never_falls([0, *amounts[column]]) for amounts in taken],
+                "random menus from which EVs take two or more items",
+                rule=TO_EQUAL,
+                reason="The EVs' choices break the order that the incentive constraints imply.",
+            )
+            for column, name in enumerate(("energy", "reward", "utility"))
+        ]
+    )
+
+
+def theorem_1(setup: Setup) -> Findings:
+    """A menu is feasible if each type, free to take any item or none, takes its own."""
+    rng, cases = np.random.default_rng(2), []
+    for env in random_markets(setup, MARKETS):
+        market = env.rules.types, env.scenario.discharge_cost
+        for energy_kwh, logs in _menus_near_the_limits(env, rng):
+            choices = _offered(env, env.rules.exact_action_for(energy_kwh, np.exp(logs))).choices
+            printed_steps = np.log(np.maximum(np.diff(np.exp(logs)), 1e-300))
+            cases.append(
+                (
+                    bool((choices == np.arange(len(logs))).all()),
+                    _meets_conditions(*market, energy_kwh, logs, np.diff(logs)),
+                    _meets_conditions(*market, energy_kwh, logs, printed_steps),
+                )
+            )
+    reading = "with the last condition read as m(Rₙ) − m(Rₙ₋₁)"
+    mismatch = "The EVs' choices and the conditions disagree."
+    refused = sum(feasible and not printed for feasible, _, printed in cases)
+    return Findings(
+        [
+            in_every_case(
+                f"Theorem 1, necessity, {reading}",
+                "a feasible menu meets the four conditions",
+                [met for feasible, met, _ in cases if feasible],
+                "feasible random menus",
+                rule="the conditions hold",
+                reason=mismatch,
+            ),
+            in_every_case(
+                f"Theorem 1, sufficiency, {reading}",
+                "a menu that meets the four conditions is feasible",
+                [not met for feasible, met, _ in cases if not feasible],
+                "infeasible random menus",
+                rule="a condition fails",
+                reason=mismatch,
+            ),
+            in_every_case(
+                "Theorem 1 as printed, with m(Rₙ − Rₙ₋₁)",
+                "the four conditions hold for just the feasible menus",
+                [feasible == printed for feasible, _, printed in cases],
+                "random menus",
+                rule="the conditions match the EVs' choices",
+                reason="(22) compares the logarithms of two rewards, and the printed condition "
+                f"takes the logarithm of their difference. It refuses {refused:,} of the "
+                f"{sum(case[0] for case in cases):,} feasible menus. We take it for a misprint.",
+            ),
+            _reduction(setup),
+        ]
+    )
+
+
+def _reduction(setup: Setup) -> Claim:
+    held = []
+    for env in random_markets(setup, MARKETS):
+        program = designer(env).program
+        energy_kwh, logs, _ = best_for_all_types(program)
+        utilities = ev_utilities(program.types, program.discharge_cost, energy_kwh, logs)
+        held.append((utilities.diagonal() >= utilities.max(axis=1, initial=0) - EQUAL).all())
+    return in_every_case(
+        "Theorem 1, consequence: P3 reduces to P4",
+        "the constraints that P4 leaves out are not needed",
+        held,
+        "optima of P4",
+        rule=f"all of (21) and (22) hold {TO_EQUAL}",
+        reason="At the optimum of P4 a type prefers another item, or none.",
+    )
+
+
+def _offered(env: V2GContractEnv, action: Floats) -> Lot:
+    return Lot.of(tried(env.rules, env.batch.state[0], action)[0])
+
+
+def _menus_near_the_limits(
+    env: V2GContractEnv, rng: np.random.Generator
+) -> Iterator[tuple[Floats, Floats]]:
+    """Energies and ln R, on either side of each condition. Every type can give every energy."""
+    types, cost, highest = env.rules.types, env.scenario.discharge_cost, env.rules.max_log_reward
+    size = len(types)
+    for _ in range(MENUS_EACH):
+        energy_kwh = np.sort(rng.random(size)) * types[0] * min(highest / cost, 1)
+        if rng.random() < 0.15:
+            rng.shuffle(energy_kwh)
+        # A step in ln R leaves some θ indifferent, which may or may not lie between two types.
+        beyond = 0.3 / size
+        lower = np.append(types[0] / 2, types[:-1])
+        indifferent = lower + (types - lower) * rng.uniform(-beyond, 1 + beyond, size)
+        logs = np.cumsum(cost * np.diff(energy_kwh, prepend=0) / indifferent)
+        if logs.min() >= 0 and logs.max() <= highest:
+            yield energy_kwh, logs
+
+
+def _meets_conditions(
+    types: Floats, cost: float, energy_kwh: Floats, logs: Floats, reward_steps: Floats
+) -> bool:
+    extra_costs = cost * np.diff(energy_kwh)
+    return bool(
+        (np.diff(logs) >= 0).all()
+        and (extra_costs >= 0).all()
+        and types[0] * logs[0] >= cost * energy_kwh[0]
+        and (types[:-1] * reward_steps <= extra_costs).all()
+        and (extra_costs <= types[1:] * reward_steps).all()
+    )

@@ -1,0 +1,93 @@
+"""Propositions 3 and 4: the contract for an EV whose type is known.
+
+`full-information` is built on them, so they are tested by brute force over the actions instead.
+"""
+
+import math
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+
+from evmarkets.baselines.claims import Findings, Setup
+from evmarkets.baselines.contracts.claims.instances import (
+    EQUAL,
+    TO_EQUAL,
+    in_every_case,
+    random_markets,
+)
+from evmarkets.envs.contracts.screening_config import ScreeningScenario
+from evmarkets.envs.contracts.screening_rules import Lot, ScreeningRules
+
+MARKETS = 100
+ACTIONS = np.array(list(product(np.linspace(-1, 1, 201), np.linspace(-1, 1, 21))))
+_ALONE = {"probabilities": None, "evs": 1, "demand_kwh": 0, "drawn_probabilities": False}
+
+
+class Deal(NamedTuple):
+    """The aggregator's best item for one type."""
+
+    ev_utility: float
+    takes_all_at_fixed_reward: bool
+    above_threshold: bool
+
+
+def propositions_3_and_4(setup: Setup) -> Findings:
+    deals = []
+    for env in random_markets(setup, MARKETS):
+        for kwh in env.scenario.types:
+            alone = ScreeningScenario.load(env.scenario, types=[kwh], sampled_evs=False, **_ALONE)
+            if deal := _best_deal(ScreeningRules(alone)):
+                deals.append(deal)
+    cases, searched = "types worth serving", f"the best of {len(ACTIONS):,} items"
+    fixed, threshold = "d = θ and R = e^γ", "γe^γ / (value − loss − wear)"
+    exceptions = [deal for deal in deals if not deal.takes_all_at_fixed_reward]
+    return Findings(
+        [
+            in_every_case(
+                "Proposition 3: an EV of known type keeps no utility",
+                "its utility is 0",
+                [abs(deal.ev_utility) <= EQUAL for deal in deals],
+                cases,
+                rule=f"{searched} leaves it 0, {TO_EQUAL}",
+                reason="The aggregator did best with an item that leaves the EV a surplus.",
+            ),
+            in_every_case(
+                "Proposition 4: every known type gives all its energy for the same reward",
+                fixed,
+                [deal.takes_all_at_fixed_reward for deal in deals],
+                cases,
+                rule=f"{searched} has {fixed}, {TO_EQUAL}",
+                reason="The proof takes welfare to rise with energy, but the reward that it needs "
+                f"grows exponentially. Below θ = {threshold} the last kWh costs more than it "
+                f"earns. Of the {len(exceptions)} exceptions, "
+                f"{sum(not deal.above_threshold for deal in exceptions)} are such types.",
+            ),
+            in_every_case(
+                f"Proposition 4, for types of at least {threshold}",
+                fixed,
+                [deal.takes_all_at_fixed_reward for deal in deals if deal.above_threshold],
+                "types that are so high and worth serving",
+                rule=f"{searched} has {fixed}, {TO_EQUAL}",
+                reason="The aggregator did best with another item.",
+            ),
+        ]
+    )
+
+
+def _best_deal(rules: ScreeningRules) -> Deal | None:
+    """None if no item earns anything."""
+    batch, copies = rules.new_batch(len(ACTIONS)), np.arange(len(ACTIONS), dtype=np.int32)
+    rules.start(batch, copies, np.zeros((len(copies), 0)), "evaluation")
+    rules.advance(batch, copies, ACTIONS)
+    accounts = dict(zip(rules.accounts, batch.accounts.T, strict=True))
+    earned = accounts["revenue"] - accounts["cost"]
+    best = int(earned.argmax())
+    if earned[best] <= 0:
+        return None
+    item, (kwh,), cost = Lot(*batch.state[best]), rules.types, rules.scenario.discharge_cost
+    return Deal(
+        float(accounts["surplus"][best]),
+        bool(max(abs(item.energy_kwh - kwh), abs(item.log_rewards - cost)) <= EQUAL),
+        bool(kwh * rules.net_value >= cost * math.exp(cost)),
+    )

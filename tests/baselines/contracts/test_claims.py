@@ -1,0 +1,101 @@
+import io
+
+import numpy as np
+import pytest
+
+import plain_contracts as plain
+from evmarkets.baselines.claims import Setup
+from evmarkets.baselines.contracts import menus
+from evmarkets.baselines.contracts.claims import EXPERIMENTS, convergence, feasibility, game, lot
+from evmarkets.baselines.contracts.claims.known_types import propositions_3_and_4
+from evmarkets.envs.contracts.screening_rules import ScreeningRules
+from evmarkets.envs.contracts.stackelberg_env import V2GStackelbergEnv
+
+
+def verdicts(experiment, opening, **keys):
+    claims = experiment(Setup(keys, small=True)).claims
+    return [claim.verdict for claim in claims if claim.claim.startswith(opening)]
+
+
+def test_the_small_form_finds_the_papers_errors_and_no_others():
+    findings = [experiment(Setup(small=True)) for experiment in EXPERIMENTS]
+    claims = [claim for found in findings for claim in found.claims]
+    assert len({claim.claim for claim in claims}) == len(claims) == 42
+    assert all(claim.tolerance and claim.reason for claim in claims)
+    assert {claim.claim: claim.verdict for claim in claims if claim.verdict != "agrees"} == {
+        "Proposition 1: a higher type gets a strictly higher reward": "differs",
+        "Theorem 1 as printed, with m(Rₙ − Rₙ₋₁)": "differs",
+        "Theorem 2, with (28) as printed: every iterate is feasible": "differs",
+        "Proposition 4: every known type gives all its energy for the same reward": "differs",
+        "Figure 4: Algorithm 1 ends at the Stackelberg equilibrium (15)": "differs",
+        "Figure 5(c): no other item is as good for a type as its own": "differs",
+        "Figure 6(c): welfare is no lower with known types, type by type": "differs",
+    }
+    plots = [plot for found in findings for plot in found.plots]
+    assert [plot.name for plot in plots] == [f"figure-{number}" for number in range(2, 8)]
+    for plot in plots:
+        plot.figure.savefig(io.BytesIO(), dpi=30)
+
+
+@pytest.mark.parametrize(
+    ("experiment", "opening", "keys", "turned"),
+    [
+        (lot.figures_5_and_6, "Figure 5(a): all known", {"discharge_cost": 3}, "differs"),
+        (game.figures_2_to_4, "Figure 3(a): EVs with", {"soc": 0.8}, "differs"),
+        (
+            game.figures_2_to_4,
+            "Figure 2",
+            {"loss_cost_per_kwh": 0, "wear_cost_per_kwh": 0},
+            "differs",
+        ),
+        (convergence.figure_7, "Figure 7", {"ccp_tolerance": 10}, "differs"),
+        (propositions_3_and_4, "Proposition 4:", {"energy_value": 100}, "agrees"),
+        (propositions_3_and_4, "Proposition 3", {"energy_value": 0}, "undetermined"),
+        (feasibility.proposition_1, "Proposition 1", {"types": [10, 20]}, "agrees"),
+    ],
+)
+def test_a_key_turns_its_verdict(experiment, opening, keys, turned):
+    assert set(verdicts(experiment, opening, **keys)) == {turned}
+
+
+def test_random_markets_that_cannot_meet_a_demand_are_left_out():
+    assert verdicts(feasibility.proposition_2, "Proposition 2", demand_kwh=80) == ["agrees"] * 3
+
+
+def test_evs_that_choose_by_another_rule_turn_the_theorems(monkeypatch):
+    advance = ScreeningRules.advance
+
+    def with_types_reversed(rules, *arguments):
+        rules.types = rules.types[::-1].copy()
+        advance(rules, *arguments)
+        rules.types = rules.types[::-1].copy()
+
+    monkeypatch.setattr(ScreeningRules, "advance", with_types_reversed)
+    assert verdicts(feasibility.proposition_2, "Proposition 2") == ["differs"] * 3
+    assert verdicts(feasibility.theorem_1, "Theorem 1, sufficiency") == ["differs"]
+
+
+def test_a_step_that_underpays_turns_theorem_2(monkeypatch):
+    solve = menus.solve_program
+
+    def underpaying(program, tangent_at):
+        solution = solve(program, tangent_at)
+        return solution._replace(log_rewards=0.99 * solution.log_rewards)
+
+    monkeypatch.setattr(menus, "solve_program", underpaying)
+    assert verdicts(convergence.theorem_2, "Theorem 2, with (28) corrected: every") == ["differs"]
+
+
+def test_a_run_that_is_cut_short_leaves_convergence_open(monkeypatch):
+    monkeypatch.setattr(convergence, "MAX_CCP_ITERATIONS", 5)
+    (*_, claim) = convergence.theorem_2(Setup(small=True)).claims
+    assert claim.verdict == "undetermined"
+    assert "no rate" in claim.reason
+
+
+def test_each_evs_utility_adds_up_to_the_environments_surplus():
+    env, prices = V2GStackelbergEnv(), np.array([0.5, 0.2, 0.35, 0.25])
+    env.reset(seed=0)
+    total = game.posted(env, [prices]).ev_utilities.sum()
+    assert total == pytest.approx(env.step(env.action_for(prices))[4]["surplus"], abs=1e-6)
+    assert total == pytest.approx(plain.game_utilities(env.scenario, prices)[1], abs=1e-6)
