@@ -1,0 +1,89 @@
+"""How a sample of days gives a verdict. A day on which a quantity does not exist holds NaN."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import stdtrit
+
+from evmarkets.baselines.claims import Claim, number, statement
+from evmarkets.envs.arrays import Floats
+
+POSITIVE, NEGATIVE = (0.0, math.inf), (-math.inf, 0.0)
+ROUNDING = 1e-9
+_FEWEST_DAYS = 3
+_TOO_FEW = f"Fewer than {_FEWEST_DAYS} days have this quantity."
+
+
+def known(values: ArrayLike) -> Floats:
+    array = np.asarray(values, dtype=float)
+    return array[np.isfinite(array)]
+
+
+def mean(values: ArrayLike) -> float:
+    return float(known(values).mean()) if known(values).size else math.nan
+
+
+def median(values: ArrayLike) -> float:
+    return float(np.median(known(values))) if known(values).size else math.nan
+
+
+def ratio(above: float, below: float) -> float:
+    return above / below if below > 0 else math.nan
+
+
+def interval(values: ArrayLike) -> tuple[float, float]:
+    """Student's 95% interval of the mean."""
+    sample = known(values)
+    if len(sample) < _FEWEST_DAYS:
+        return math.nan, math.nan
+    half = stdtrit(len(sample) - 1, 0.975) * sample.std(ddof=1) / len(sample) ** 0.5
+    return sample.mean() - half, sample.mean() + half
+
+
+def trend(
+    claim: str,
+    published: str,
+    quantity: str,
+    per_day: ArrayLike,
+    limits: tuple[float, float],
+    reason: str = "",
+) -> Claim:
+    """Agrees if the mean's whole interval is within the limits, and differs if none of it is."""
+    sample, (least, most) = known(per_day).round(9), limits
+    side = {POSITIVE: "above 0", NEGATIVE: "below 0"}.get(limits, f"from {least:g} to {most:g}")
+    rule = f"95% interval of the mean over days is {side}"
+    if len(sample) < _FEWEST_DAYS:
+        return statement(claim, published, "no value", None, rule=rule, reason=_TOO_FEW)
+    low, high = interval(sample)
+    holds = True if least < low and high < most else False if high <= least or most <= low else None
+    computed = (
+        f"{quantity}: {sample.mean():z.3g} ({low:z.3g} to {high:z.3g}); {side} on "
+        f"{np.sum((least < sample) & (sample < most))} of {len(sample)} days"
+    )
+    if holds is None:
+        reason = f"The days vary too much to decide. {reason}".strip()
+    return statement(claim, published, computed, holds, rule=rule, reason=reason)
+
+
+def one_day(
+    claim: str, published: float, per_day: ArrayLike, *, within: float, reason: str = ""
+) -> Claim:
+    """A number from the thesis's one unpublished day, against the range of ours.
+
+    A further day of the same model falls in the range of n others with chance (n − 1) / (n + 1).
+    """
+    sample, rule = known(per_day), f"within the range of our days, ±{within:g}"
+    if len(sample) < _FEWEST_DAYS:
+        return Claim(claim, published, "no value", rule, "undetermined", _TOO_FEW)
+    low, high = sample.min(), sample.max()
+    computed = f"median {median(sample):z.3g}; {low:z.3g} to {high:z.3g} over {len(sample)} days"
+    inside = low - within - ROUNDING <= published <= high + within + ROUNDING
+    return Claim(claim, published, computed, rule, "agrees" if inside else "differs", reason)
+
+
+def worked(claim: str, reference: float, computed: float) -> Claim:
+    """A value that the thesis does not print, worked out from its formulas to four decimals."""
+    checked = number(claim, reference, computed, within=5e-5)
+    return replace(checked, published=f"not printed; its formulas give {reference:.4f}")
