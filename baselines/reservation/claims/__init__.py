@@ -2,6 +2,7 @@
 
 from evmarkets.baselines.claims import Experiment
 from evmarkets.baselines.reservation.claims.beliefs import walk_in_chance
+from evmarkets.baselines.reservation.claims.fixed_rate import one_fee
 from evmarkets.baselines.reservation.claims.satisficing import stochastic_satisficing
 from evmarkets.baselines.reservation.claims.schemes import optimised_tariff
 from evmarkets.baselines.reservation.claims.slot_games import two_slots
@@ -9,7 +10,6 @@ from evmarkets.baselines.reservation.claims.stays import longer_stays
 from evmarkets.baselines.reservation.claims.tariffs import fixed_tariffs
 from evmarkets.baselines.reservation.claims.type_games import (
     differentiated_rates,
-    fixed_rate,
     four_types_of_driver,
     one_type,
 )
@@ -27,7 +27,7 @@ EXPERIMENTS: tuple[Experiment, ...] = (
     longer_stays,
     stochastic_satisficing,
     one_type,
-    fixed_rate,
+    one_fee,
     differentiated_rates,
     two_slots,
     four_types_of_driver,

@@ -29,6 +29,14 @@ def median(values: ArrayLike) -> float:
     return float(np.median(known(values))) if known(values).size else math.nan
 
 
+def spread(values: ArrayLike) -> str:
+    """The median and the range."""
+    sample = known(values)
+    if not sample.size:
+        return "no value"
+    return f"{median(sample):z.4g} ({sample.min():z.4g} to {sample.max():z.4g})"
+
+
 def ratio(above: float, below: float) -> float:
     return above / below if below > 0 else math.nan
 
@@ -52,10 +60,13 @@ def trend(
 ) -> Claim:
     """Agrees if the mean's whole interval is within the limits, and differs if none of it is."""
     sample, (least, most) = known(per_day).round(9), limits
-    side = {POSITIVE: "above 0", NEGATIVE: "below 0"}.get(limits, f"from {least:g} to {most:g}")
+    sides = (("above", least), ("below", most))
+    side = " and ".join(f"{word} {limit:g}" for word, limit in sides if math.isfinite(limit))
     rule = f"95% interval of the mean over days is {side}"
     if len(sample) < _FEWEST_DAYS:
-        return statement(claim, published, "no value", None, rule=rule, reason=_TOO_FEW)
+        return Claim(
+            claim, published, "no value", rule, "undetermined", f"{_TOO_FEW} {reason}".strip()
+        )
     low, high = interval(sample)
     holds = True if least < low and high < most else False if high <= least or most <= low else None
     computed = (
@@ -78,7 +89,7 @@ def one_day(
     if len(sample) < _FEWEST_DAYS:
         return Claim(claim, published, "no value", rule, "undetermined", _TOO_FEW)
     low, high = sample.min(), sample.max()
-    computed = f"median {median(sample):z.3g}; {low:z.3g} to {high:z.3g} over {len(sample)} days"
+    computed = f"median {spread(sample)} over {len(sample)} days"
     inside = low - within - ROUNDING <= published <= high + within + ROUNDING
     return Claim(claim, published, computed, rule, "agrees" if inside else "differs", reason)
 

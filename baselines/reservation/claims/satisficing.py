@@ -15,7 +15,6 @@ from evmarkets.baselines.reservation.claims.rules import (
     NEGATIVE,
     POSITIVE,
     ROUNDING,
-    mean,
     one_day,
     ratio,
     trend,
@@ -70,7 +69,8 @@ def stochastic_satisficing(setup: Setup) -> Findings:
         Outcomes(*map(np.array, zip(*rows, strict=True)))
         for rows in (*certain, chance_booked, chance_plain)
     ]
-    return Findings(_claims(*outcomes), [_plot(*outcomes)])
+    dearest = plain[0].day.supply.costs[:, -1].max() / plain[0].scenario.charging_efficiency
+    return Findings(_claims(*outcomes, tariff=tariff, dearest_per_kwh=dearest), [_plot(*outcomes)])
 
 
 def _played(env: ReservationEnv) -> tuple[float, Floats, Floats, Floats]:
@@ -116,13 +116,25 @@ def _likeness(fees: Floats, others: Floats) -> float:
 
 
 def _claims(
-    booked: Outcomes, plain: Outcomes, chance_booked: Outcomes, chance_plain: Outcomes
+    booked: Outcomes,
+    plain: Outcomes,
+    chance_booked: Outcomes,
+    chance_plain: Outcomes,
+    *,
+    tariff: float,
+    dearest_per_kwh: float,
 ) -> list[Claim]:
     plain_loss, booked_loss = (
         _loss_percent(plain, chance_plain),
         _loss_percent(booked, chance_booked),
     )
-    reason = f"{mean(plain_loss)}"
+    sales = ratio(chance_plain.load_kwh.sum(), plain.load_kwh.sum())
+    reason = (
+        "The thesis puts its loss down to hours in which charging loses money. Here a kWh sold "
+        f"costs at most {dearest_per_kwh:g} in any hour, against a tariff of {tariff:g}, and choice "
+        f"by chance multiplies sales without reservations by {sales:.1f}. The thesis gives neither "
+        "the rivals' tariff nor the charging efficiency, which decide whether a sale can lose."
+    )
     return [
         one_day(
             "Section 4.3.4: % of profit that first come, first served loses when drivers choose "

@@ -12,6 +12,7 @@ from evmarkets.baselines.reservation.claims.rules import (
     mean,
     one_day,
     ratio,
+    spread,
     trend,
 )
 from evmarkets.baselines.reservation.mechanisms import Milp
@@ -25,6 +26,8 @@ Days = list[ReservationEnv]
 
 def optimised_tariff(setup: Setup) -> Findings:
     booked, plain = days.with_reservations(setup), days.without_reservations(setup)
+    at_one = days.without_reservations(setup, fixed_tariff_per_kwh=1.0)
+    unpaid = days.with_reservations(setup, up_capacity_per_kw=0.0, down_capacity_per_kw=0.0)
     first = days.sample_days(setup)[0]
     days.play(first, Milp(first).prices())
     proof = stored.load(first.day, first.grid)
@@ -33,14 +36,14 @@ def optimised_tariff(setup: Setup) -> Findings:
     claims = [
         *_profits(booked, plain),
         statement(
-            "Section 5: reservations earn more than first come, first served, on the paper day",
+            "Section 5: reservations earn more than first come, first served, on the scenario's day",
             "more",
             f"{days.profit(first):.2f} ({basis}) against {days.profit(plain[0]):.2f}",
             days.profit(first) > days.profit(plain[0]) + ROUNDING,
             rule="higher by more than 1e-9",
         ),
-        *_prices_and_power(booked, plain),
-        *_drivers(booked, plain, days.without_reservations(setup, fixed_tariff_per_kwh=1.0)),
+        *_prices_and_power(booked, plain, at_one, unpaid),
+        *_drivers(booked, plain, at_one),
     ]
     return Findings(claims, [_power_plot(first, plain[0], note), _who_plot(first, plain[0], note)])
 
@@ -50,7 +53,7 @@ def _profits(booked: Days, plain: Days) -> list[Claim]:
     at_high_fees = []
     for env in plain:
         highest = np.full((1, env.grid.slots), env.scenario.fee_limit)
-        at_high_fees.append(profits(env.day, np.array([env.posted[-1].tariff_per_kwh]), highest)[0])
+        at_high_fees.append(profits(env.day, np.array([_tariff(env)]), highest)[0])
     least, apart = (earned - unbooked).min(), np.abs(at_high_fees - unbooked).max()
     return [
         statement(
@@ -72,17 +75,40 @@ def _profits(booked: Days, plain: Days) -> list[Claim]:
     ]
 
 
-def _prices_and_power(booked: Days, plain: Days) -> list[Claim]:
-    tariffs = days.table(lambda env: env.posted[-1].tariff_per_kwh, [booked, plain])
+def _tariff(env: ReservationEnv) -> float:
+    return env.posted[-1].tariff_per_kwh
+
+
+def _prices_and_power(booked: Days, plain: Days, at_one: Days, unpaid: Days) -> list[Claim]:
+    tariffs = days.table(_tariff, [booked, plain])
     early, step = booked[0].day.supply.upward, booked[0].scenario.tariff_step_per_kwh
     available = days.table(lambda env: env.load_kwh()[0], [booked, plain])
     before, after = available[..., early].sum(axis=2), available[..., ~early].sum(axis=2)
     fees = days.table(days.open_fees, [booked])[0]
+    unpaid_tariffs, unpaid_fees = (days.table(of, [unpaid])[0] for of in (_tariff, days.open_fees))
+    control = (
+        "This rests on the pay for capacity, which the thesis does not give. With none "
+        "(up_capacity_per_kw=0, down_capacity_per_kw=0),"
+    )
+    cost = mean([ratio(env.totals["cost"], env.totals["energy_kwh"]) for env in plain])
     return [
         one_day(
-            "Figure 4.2: the best tariff with reservations", 1.003, tariffs[0], within=step / 2
+            "Figure 4.2: the best tariff with reservations",
+            1.003,
+            tariffs[0],
+            within=step / 2,
+            reason=f"{control} it is {spread(unpaid_tariffs)}.",
         ),
-        one_day("Figure 4.2: the best tariff without them", 1.0, tariffs[1], within=step / 2),
+        one_day(
+            "Figure 4.2: the best tariff without them",
+            1.0,
+            tariffs[1],
+            within=step / 2,
+            reason=f"A discount pays here. A tariff of 1 fills few sockets, with "
+            f"{mean([*map(days.served, at_one)]):.1f} drivers a day against "
+            f"{mean([*map(days.served, plain)]):.1f} at the best tariff, where a kWh costs "
+            f"{cost:.2f} net. The thesis gives neither its rivals' places nor its market prices.",
+        ),
         trend(
             "Figure 4.2: fees are positive in hours 1 to 3",
             "low and positive",
@@ -96,6 +122,7 @@ def _prices_and_power(booked: Days, plain: Days) -> list[Claim]:
             "mean fee",
             [*map(mean, fees[:, ~early])],
             NEGATIVE,
+            f"{control} the mean is {mean([*map(mean, unpaid_fees[:, ~early])]):.2f}.",
         ),
         trend(
             "Figure 4.2: in hours 1 to 3, both schemes have similar power available",

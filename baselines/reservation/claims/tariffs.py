@@ -12,6 +12,7 @@ from evmarkets.baselines.reservation.claims.rules import (
     median,
     one_day,
     ratio,
+    spread,
     trend,
 )
 from evmarkets.envs.drawing import BLUE, GREY, RED, legend_beside, panels
@@ -29,11 +30,12 @@ Sweep = list[list[ReservationEnv]]
 def fixed_tariffs(setup: Setup) -> Findings:
     booked = [days.with_reservations(setup, fixed_tariff_per_kwh=each) for each in TARIFFS]
     plain = [days.without_reservations(setup, fixed_tariff_per_kwh=each) for each in TARIFFS]
-    parts = _demand(booked, plain), _fees(booked), _welfare(booked)
+    prompt = days.with_reservations(setup, fixed_tariff_per_kwh=TARIFFS[LOW], slack_max_hours=0.0)
+    parts = _demand(booked, plain, prompt), _fees(booked), _welfare(booked)
     return Findings([c for part in parts for c in part.claims], [p.plots[0] for p in parts])
 
 
-def _demand(booked: Sweep, plain: Sweep) -> Findings:
+def _demand(booked: Sweep, plain: Sweep, prompt: list[ReservationEnv]) -> Findings:
     served, unbooked = days.table(days.served, booked), days.table(days.served, plain)
     nearness = days.table(lambda env: mean(env.day.advantage[env.book.served]), booked)
     claims = [
@@ -51,7 +53,15 @@ def _demand(booked: Sweep, plain: Sweep) -> Findings:
             nearness[HIGH] - nearness[LOW],
             POSITIVE,
         ),
-        one_day("Figure 4.1: drivers served at a tariff of 0.9", 36, served[LOW], within=0.5),
+        one_day(
+            "Figure 4.1: drivers served at a tariff of 0.9",
+            36,
+            served[LOW],
+            within=0.5,
+            reason="The count follows the length of the stays, which the thesis does not give. If "
+            "drivers leave as soon as they could be charged (slack_max_hours=0), it is "
+            f"{spread([*map(days.served, prompt)])}.",
+        ),
         trend(
             "Figure 4.1: the sockets are saturated at a tariff of 0.9",
             "saturated",
@@ -116,6 +126,10 @@ def _welfare(booked: Sweep) -> Findings:
     walking = days.table(lambda env: _surplus(env, Status.WALKED_IN), booked)
     # The text gives the difference no direction, but likens it to the fee. This has the fee's sign.
     gap = walking - reserving
+    reason = (
+        "At a negative fee, whoever would walk in reserves instead. At 1.1, "
+        f"{len(known(walking[HIGH]))} of {len(walking[HIGH])} days have a walk-in to compare with."
+    )
     claims = [
         trend(
             "Figure 4.6: the value of certainty grows as the tariff falls",
@@ -123,6 +137,7 @@ def _welfare(booked: Sweep) -> Findings:
             "a walk-in's surplus less a reserving driver's, at 0.9 less at 1.1",
             gap[LOW] - gap[HIGH],
             POSITIVE,
+            reason,
         ),
         trend(
             "Figure 4.6: at a low tariff, drivers give up surplus for certainty",
@@ -137,6 +152,7 @@ def _welfare(booked: Sweep) -> Findings:
             "a walk-in's surplus less a reserving driver's, at 1.1",
             gap[HIGH],
             NEGATIVE,
+            reason,
         ),
     ]
     figure, (panel,) = panels(1, height_in=3.6)

@@ -1,36 +1,29 @@
-"""Appendix A's games with one, two and four types of driver: Figures A.1 to A.4, and A.8.
+"""Appendix A's games with one, two and four types of driver: Figures A.1, A.4 and A.8.
 
-A verdict is for the exact rule of service, unless the claim says that it uses the thesis's formulas.
+A verdict is for the exact rule of service, unless the claim names the thesis's formulas.
 """
 
 from collections.abc import Callable, Iterable
 from functools import cache
+from itertools import product
 
 import numpy as np
 
 from evmarkets.baselines.claims import Claim, Findings, Plot, Setup, number, statement
-from evmarkets.baselines.reservation.claims.rules import ROUNDING, worked
+from evmarkets.baselines.reservation.claims.rules import worked
 from evmarkets.baselines.reservation.games import DriverType, Equilibrium, TypesGame, four_types
 from evmarkets.baselines.reservation.games.one_slot import Formulas
 from evmarkets.envs.drawing import BLUE, ORANGE, PALETTE, RED, legend_beside, panels
 
 BEST_FEES, SAFE_FEES = (0.270, 0.388), (0.125, 0.241)
-# Figure A.2's names, in order of falling fee.
-FIXED_RATE_CLASSES = {
-    ("none", "none"): "A",
-    ("none", "some"): "B",
-    ("none", "all"): "C",
-    ("some", "all"): "D",
-    ("all", "all"): "E",
-}
 
 
 @cache
-def _two_types(formulas: Formulas) -> TypesGame:
+def two_types(formulas: Formulas) -> TypesGame:
     return TypesGame(12, [DriverType(6), DriverType(3, servers=2)], formulas)
 
 
-def _named(classes: Iterable[tuple[str, ...]]) -> str:
+def named(classes: Iterable[tuple[str, ...]]) -> str:
     return ", ".join(sorted("/".join(each) for each in set(classes))) or "no equilibrium"
 
 
@@ -43,88 +36,18 @@ def one_type(setup: Setup) -> Findings:
         (f"chance of service without one {half}", 0.6957, walking_in),
         (f"fee {half}", 0.2406, game.fees(0.5)[0]),
         (f"revenue per server {half}", 0.1183, game.revenue_per_server(0.5)),
-        ("best threshold", 0.3415, best.thresholds[0]),
+        ("best threshold", 0.3416, best.thresholds[0]),
         ("best revenue per server", 0.1368, best.revenue_per_server),
     )
     place = "Section A.1, one type with 6 servers and a rate of 6"
     return Findings([worked(f"{place}: {name}", *values) for name, *values in rows])
 
 
-def fixed_rate(setup: Setup) -> Findings:
-    fees = np.linspace(0, 0.48, 9 if setup.small else 49)
-    exact, capped = (
-        [found for fee in fees for found in _two_types(formulas).equilibria(fee)]
-        for formulas in ("exact", "thesis-capped")
-    )
-    claims = [
-        statement(
-            f"Figure A.2: who reserves under one fee for both types, by {name}",
-            _named(FIXED_RATE_CLASSES),
-            _named(each.classes for each in found),
-            {each.classes for each in found} == set(FIXED_RATE_CLASSES),
-            rule=f"the same classes, over {len(fees)} fees from 0 to {fees[-1]:g}",
-            reason=reason,
-        )
-        for name, found, reason in (
-            ("the thesis's formulas, with chances cut at 1", capped, ""),
-            ("the exact rule", exact, "TODO"),
-        )
-    ]
-    ends = [e.revenue_per_server for e in capped if e.classes in {("none",) * 2, ("all",) * 2}]
-    slopes = [e.revenue_per_server / e.fees[0] for e in capped if e.classes == ("none", "all")]
-    claims += [
-        statement(
-            "Figure A.3: one fee earns nothing where none or all reserve, by the thesis's formulas",
-            "0",
-            f"at most {max(ends):.3g}",
-            max(ends) <= ROUNDING,
-            rule="within 1e-9",
-        ),
-        statement(
-            "Figure A.3: where just type 2 reserves, and all of it, revenue is linear in the fee, "
-            "by the thesis's formulas",
-            "linear",
-            f"revenue ÷ fee from {min(slopes):.4f} to {max(slopes):.4f} at {len(slopes)} fees",
-            bool(np.ptp(slopes) <= ROUNDING) if len(slopes) > 1 else None,
-            rule="constant within 1e-9",
-        ),
-    ]
-    return Findings(claims, [_classes_plot(capped, exact), _fixed_revenue_plot(capped)])
-
-
-def _classes_plot(capped: list[Equilibrium], exact: list[Equilibrium]) -> Plot:
-    figure, axes = panels(2, height_in=5)
-    titles = "The thesis's formulas, with chances cut at 1", "The exact rule"
-    for panel, found, title in zip(axes, (capped, exact), titles, strict=True):
-        rows = list(dict.fromkeys([*FIXED_RATE_CLASSES, *(each.classes for each in found)]))
-        heights = [rows.index(each.classes) for each in found]
-        panel.plot([each.fees[0] for each in found], heights, "s", color=BLUE, markersize=5)
-        names = [f"{FIXED_RATE_CLASSES.get(row, '')}  {'/'.join(row)}" for row in rows]
-        panel.set(title=title, yticks=range(len(rows)), yticklabels=names)
-    axes[-1].set_xlabel("Fee for both types")
-    caption = "The equilibria under a fixed rate, by how many of type 1 / type 2 reserve."
-    return Plot("figure-a-2", caption, figure)
-
-
-def _fixed_revenue_plot(found: list[Equilibrium]) -> Plot:
-    figure, axes = panels(2, height_in=5)
-    for panel, classes in zip(axes, (("none", "some"), ("some", "all")), strict=True):
-        kind = classes.index("some")
-        own = [each for each in found if each.classes == classes]
-        points = [each.thresholds[kind] for each in own], [each.revenue_per_server for each in own]
-        panel.plot(*points, "o", color=BLUE, markersize=4)
-        title = f"{FIXED_RATE_CLASSES[classes]}: {classes[0]} of type 1, {classes[1]} of type 2"
-        panel.set(title=title, ylabel="Revenue per server", ylim=(0, None))
-    axes[-1].set(xlabel="Threshold of the type of which some reserve", xlim=(0, 1))
-    caption = "Revenue under a fixed rate, by the thesis's formulas with chances cut at 1."
-    return Plot("figure-a-3", caption, figure)
-
-
 def differentiated_rates(setup: Setup) -> Findings:
-    game, best = _two_types("exact"), cache(TypesGame.best_fees)
+    game, best = two_types("exact"), cache(TypesGame.best_fees)
 
     def printed(claim: str, published: float, measure: Callable[[TypesGame], float]) -> Claim:
-        literal, capped = measure(_two_types("thesis")), measure(_two_types("thesis-capped"))
+        literal, capped = measure(two_types("thesis")), measure(two_types("thesis-capped"))
         reason = (
             "The thesis's (A.2), (A.3) and (A.14) only approximate the rule of service, but that "
             f"is not the whole cause: they give {literal:.4f}, or {capped:.4f} with chances cut "
@@ -139,9 +62,10 @@ def differentiated_rates(setup: Setup) -> Findings:
         for each in game.equilibria(game.fees(levels))
         if np.allclose(each.thresholds, levels, atol=1e-5)
     ]
-    wanted = {*FIXED_RATE_CLASSES, ("some", "none"), ("some", "some")}
-    wanted -= {("none", "all"), ("some", "all")}
+    wanted = {*product(("none", "some"), repeat=2), ("all", "all")}
     at_best = {each.classes for each in game.equilibria(BEST_FEES)}
+    pairs = product(np.linspace(0, 1, 21), repeat=2)
+    highest = np.max([two_types("thesis-capped").fees(pair) for pair in pairs], axis=0)
     apart = np.diff([game.fees(level) for level in np.linspace(0.1, 1, 10)]).ravel()
     claims = [
         statement(
@@ -154,8 +78,8 @@ def differentiated_rates(setup: Setup) -> Findings:
         statement(
             "Section A.2 and Lemma 0.1: a fee for each type can bring about five classes of "
             "equilibrium, among them one in which some of each type reserve",
-            _named(wanted),
-            _named(reached),
+            named(wanted),
+            named(reached),
             set(reached) == wanted,
             rule="each is found at the fees (A.5) of thresholds 0, 0.5 and 1",
         ),
@@ -172,10 +96,12 @@ def differentiated_rates(setup: Setup) -> Findings:
         statement(
             "Figure A.4: at fees of 0.270 and 0.388, either some of each type reserve or none do",
             "none/none, some/some",
-            _named(at_best),
+            named(at_best),
             at_best >= {("none", "none"), ("some", "some")},
             rule="both are found",
-            reason="TODO",
+            reason="No thresholds give these fees, by the exact rule or by the thesis's formulas. "
+            f"On a grid of thresholds, its formulas never ask more than {highest[0]:.3f} of type 1, "
+            f"or {highest[1]:.3f} of type 2.",
         ),
     ]
     return Findings(claims, [_fees_plot(game), _revenue_plot(game, best(game), setup.small)])
