@@ -9,7 +9,7 @@ from evmarkets.baselines.reservation.games import Equilibrium
 from evmarkets.envs.drawing import BLUE, panels
 
 # Figure A.2's names, in order of falling fee.
-FIXED_RATE_CLASSES = {
+FIXED_RATE_CLASSES: dict[tuple[str, ...], str] = {
     ("none", "none"): "A",
     ("none", "some"): "B",
     ("none", "all"): "C",
@@ -26,9 +26,9 @@ def one_fee(setup: Setup) -> Findings:
     )
     both = [each.fees[0] for each in exact if each.classes == ("some", "some")]
     crossing = (
-        "(A.2) puts the driver at a threshold behind all reservations, even later ones of the other "
-        "type. When servers go in order of booking, both types' fees can meet, and some of each "
-        f"reserve at {len(both)} of the equilibria found."
+        "(A.2) puts the driver at a threshold behind all reservations, even later ones of the "
+        "other type. When servers go in order of booking, both types' fees can meet, and some of "
+        f"each reserve at {len(both)} of the equilibria found."
     )
     claims = [
         statement(

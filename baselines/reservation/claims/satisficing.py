@@ -131,9 +131,9 @@ def _claims(
     sales = ratio(chance_plain.load_kwh.sum(), plain.load_kwh.sum())
     reason = (
         "The thesis puts its loss down to hours in which charging loses money. Here a kWh sold "
-        f"costs at most {dearest_per_kwh:g} in any hour, against a tariff of {tariff:g}, and choice "
-        f"by chance multiplies sales without reservations by {sales:.1f}. The thesis gives neither "
-        "the rivals' tariff nor the charging efficiency, which decide whether a sale can lose."
+        f"costs at most {dearest_per_kwh:g} in any hour, against a tariff of {tariff:g}, and "
+        f"choice by chance multiplies sales without reservations by {sales:.1f}. The thesis gives "
+        "neither the rivals' tariff nor the efficiency, which decide whether a sale can lose."
     )
     return [
         one_day(
@@ -177,6 +177,8 @@ def _claims(
                 )
             ],
             (0.1, math.inf),
+            f"An incentive pays in only {np.mean(chance_booked.fees < 0):.0%} of the hours, since "
+            "many drivers come without one.",
         ),
         trend(
             "Section 4.3.4: the fees keep a similar shape",

@@ -36,7 +36,7 @@ def optimised_tariff(setup: Setup) -> Findings:
     claims = [
         *_profits(booked, plain),
         statement(
-            "Section 5: reservations earn more than first come, first served, on the scenario's day",
+            "Section 5: reservations earn more on the scenario's own day",
             "more",
             f"{days.profit(first):.2f} ({basis}) against {days.profit(plain[0]):.2f}",
             days.profit(first) > days.profit(plain[0]) + ROUNDING,

@@ -21,7 +21,7 @@ from evmarkets.envs.reservation.env import ReservationEnv
 
 TARIFFS = (0.8, 0.85, 0.9, 0.95, 1.0, 1.05, 1.1)
 # The thesis names 0.9 as its low tariff. Its text names no high one, so that is 0.9 mirrored.
-LOWEST, LOW, HIGH = map(TARIFFS.index, (0.8, 0.9, 1.1))
+LOWEST, LOW, PAR, HIGH = map(TARIFFS.index, (0.8, 0.9, 1.0, 1.1))
 _AXIS = "Fixed tariff (money/kWh)"
 
 Sweep = list[list[ReservationEnv]]
@@ -58,9 +58,9 @@ def _demand(booked: Sweep, plain: Sweep, prompt: list[ReservationEnv]) -> Findin
             36,
             served[LOW],
             within=0.5,
-            reason="The count follows the length of the stays, which the thesis does not give. If "
-            "drivers leave as soon as they could be charged (slack_max_hours=0), it is "
-            f"{spread([*map(days.served, prompt)])}.",
+            reason="The count follows the stays, which the thesis does not give. With no slack in "
+            f"them (slack_max_hours=0) it is {spread([*map(days.served, prompt)])}. The thesis's "
+            f"curve may also be without reservations, which serves {spread(unbooked[LOW])}.",
         ),
         trend(
             "Figure 4.1: the sockets are saturated at a tariff of 0.9",
@@ -68,6 +68,9 @@ def _demand(booked: Sweep, plain: Sweep, prompt: list[ReservationEnv]) -> Findin
             "relative change in drivers served, from 0.9 down to 0.8",
             [ratio(*pair) - 1 for pair in zip(served[LOWEST], served[LOW], strict=True)],
             (-0.05, 0.05),
+            f"With reservations the mean goes from {mean(served[LOW]):.1f} to "
+            f"{mean(served[LOWEST]):.1f}. Without them it goes from {mean(unbooked[LOW]):.1f} to "
+            f"{mean(unbooked[LOWEST]):.1f}.",
         ),
     ]
     figure, (panel,) = panels(1, height_in=3.6)
@@ -128,7 +131,8 @@ def _welfare(booked: Sweep) -> Findings:
     gap = walking - reserving
     reason = (
         "At a negative fee, whoever would walk in reserves instead. At 1.1, "
-        f"{len(known(walking[HIGH]))} of {len(walking[HIGH])} days have a walk-in to compare with."
+        f"{len(known(walking[HIGH]))} of {len(walking[HIGH])} days have a walk-in to compare with. "
+        f"From 0.8 to 1, the difference goes from {mean(gap[LOWEST]):.2f} to {mean(gap[PAR]):.2f}."
     )
     claims = [
         trend(

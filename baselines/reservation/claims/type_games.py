@@ -99,9 +99,9 @@ def differentiated_rates(setup: Setup) -> Findings:
             named(at_best),
             at_best >= {("none", "none"), ("some", "some")},
             rule="both are found",
-            reason="No thresholds give these fees, by the exact rule or by the thesis's formulas. "
-            f"On a grid of thresholds, its formulas never ask more than {highest[0]:.3f} of type 1, "
-            f"or {highest[1]:.3f} of type 2.",
+            reason="We find no thresholds that give these fees. On a grid of thresholds, the "
+            f"thesis's own formulas, with chances cut at 1, never ask more than {highest[0]:.3f} "
+            f"of type 1, or {highest[1]:.3f} of type 2.",
         ),
     ]
     return Findings(claims, [_fees_plot(game), _revenue_plot(game, best(game), setup.small)])
@@ -125,7 +125,7 @@ def _revenue_plot(game: TypesGame, best: Equilibrium, small: bool) -> Plot:
     levels = np.linspace(0, 1, 5 if small else 31)
     revenue = [[game.revenue_per_server([one, two]) for one in levels] for two in levels]
     figure.colorbar(panel.contourf(levels, levels, revenue, 12), label="Revenue per server")
-    panel.plot(*best.thresholds, "*", color=RED, markersize=12)
+    panel.plot(*best.thresholds, "*", color=RED, markersize=12, clip_on=False)
     panel.set(xlabel="Threshold of type 1", ylabel="Threshold of type 2")
     return Plot("figure-a-4", "Revenue with a fee for each type. The star is the best.", figure)
 

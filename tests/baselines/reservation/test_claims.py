@@ -1,0 +1,125 @@
+from functools import cache
+
+import numpy as np
+import pytest
+from scipy.optimize import minimize_scalar
+from scipy.stats import poisson, ttest_1samp
+
+from evmarkets.baselines.claims import Setup
+from evmarkets.baselines.reservation.claims import EXPERIMENTS, rules
+from evmarkets.baselines.reservation.claims.beliefs import AT_HALF_LEAD
+from evmarkets.envs.drawing import pixels
+
+BY_NAME = {experiment.__name__: experiment for experiment in EXPERIMENTS}
+STATION = ("walk_in_chance", "fixed_tariffs", "optimised_tariff", "longer_stays")
+STATION += ("stochastic_satisficing",)
+
+
+@cache
+def run(name, **overrides):
+    return BY_NAME[name](Setup(overrides, small=True))
+
+
+def claim(name, words, **overrides):
+    (found,) = [each for each in run(name, **overrides).claims if words in each.claim]
+    return found
+
+
+def test_the_small_form_has_every_figure_and_explains_what_differs():
+    claims = [each for name in BY_NAME for each in run(name).claims]
+    assert len({each.claim for each in claims}) == len(claims)
+    assert all(each.claim.startswith(("Figure ", "Section ")) for each in claims)
+    assert all(each.reason for each in claims if each.verdict != "agrees")
+    plots = [plot for name in BY_NAME for plot in run(name).plots]
+    numbers = ["3-3", *(f"4-{n}" for n in range(1, 8)), *(f"a-{n}" for n in range(1, 9))]
+    assert sorted(plot.name for plot in plots) == [f"figure-{each}" for each in numbers]
+    assert all(pixels(plot.figure).std() > 0 for plot in plots)
+
+
+@pytest.mark.parametrize(
+    ("name", "words", "verdict"),
+    [
+        ("stochastic_satisficing", "first served loses", "differs"),
+        ("one_fee", "one fee for both types, by the thesis's", "agrees"),
+        ("one_fee", "by the exact rule", "differs"),
+        ("differentiated_rates", "type 1's no-reservation fee", "agrees"),
+        ("differentiated_rates", "type 2's no-reservation fee", "differs"),
+        ("two_slots", "the first slot's fee at", "agrees"),
+        ("two_slots", "the best revenue", "differs"),
+        ("four_types_of_driver", "number of slots", "undetermined"),
+    ],
+)
+def test_verdicts(name, words, verdict):
+    assert claim(name, words).verdict == verdict
+
+
+@pytest.mark.parametrize(
+    ("name", "words", "keys", "before", "after"),
+    [
+        ("walk_in_chance", "with 4 taken", {"expected_demand": 11}, "agrees", "differs"),
+        ("fixed_tariffs", "turn negative", {"rival_tariff_per_kwh": 1.3}, "agrees", "differs"),
+        ("optimised_tariff", "never earn less", {"certainty_value": 30}, "agrees", "differs"),
+        ("optimised_tariff", "is nearest", {"rival_tariff_per_kwh": 1.1}, "agrees", "differs"),
+        ("longer_stays", "drivers out", {"sockets": 60}, "agrees", "differs"),
+        ("stochastic_satisficing", "first served loses", {"drivers": 0}, "differs", "undetermined"),
+        ("stochastic_satisficing", "either way", {"distance_cost": 0}, "agrees", "differs"),
+    ],
+)
+def test_a_key_turns_the_matching_verdict(name, words, keys, before, after):
+    assert (claim(name, words).verdict, claim(name, words, **keys).verdict) == (before, after)
+
+
+def test_only_the_day_with_a_stored_proof_is_called_optimal():
+    assert "80.21 (proved optimal)" in claim("optimised_tariff", "own day").computed
+    assert "not proved" in claim("optimised_tariff", "own day", certainty_value=30).computed
+
+
+@pytest.mark.parametrize("name", STATION)
+def test_a_run_repeats_and_posts_prices_once_on_fixed_days(name):
+    assert run(name, new_day_each_episode=True, revise_hourly=True).claims == run(name).claims
+
+
+@pytest.mark.parametrize("keys", [{"drivers": 0}, {"sockets": 0}, {"slots": 1, "drivers": 5}])
+def test_a_bare_station_gives_the_same_claims_without_an_error(keys):
+    for name in STATION:
+        assert len(run(name, **keys).claims) == len(run(name).claims)
+
+
+def test_the_worked_values_follow_from_the_plain_formulas():
+    demand = poisson(10 * (0.5**2 + 0.2**2 / 2))
+    chances = 1 - demand.sf(4) / demand.sf(np.arange(5) - 1)
+    assert chances == pytest.approx(AT_HALF_LEAD, abs=5e-5)
+
+    def one_type(threshold):
+        count = np.arange(80)
+        booked, walking = (poisson.pmf(count, 6 * share) for share in (1 - threshold, threshold))
+        first, lucky = booked[:6].sum(), np.clip((6 - count[:, None]) / (count + 1), 0, 1)
+        fee = 1 - booked @ lucky @ walking / first
+        return first, booked @ lucky @ walking, fee, fee * booked @ np.minimum(count, 6) / 6
+
+    best = minimize_scalar(lambda x: -one_type(x)[-1], bounds=(0, 1), options={"xatol": 1e-8})
+    for found, value in zip(
+        run("one_type").claims, (*one_type(0.5), best.x, -best.fun), strict=True
+    ):
+        assert (found.verdict, found.published[-6:]) == ("agrees", f"{value:.4f}")
+
+
+@pytest.mark.parametrize(
+    ("per_day", "verdict"),
+    [
+        ([1, 1.1, 0.9, np.nan], "agrees"),
+        ([-1, -1.1, -0.9], "differs"),
+        ([0, 0, 1e-12], "differs"),
+        ([3, -1, 2], "undetermined"),
+        ([1, 1, np.nan], "undetermined"),
+    ],
+)
+def test_a_trend_needs_its_whole_interval(per_day, verdict):
+    assert rules.trend("", "", "", per_day, rules.POSITIVE).verdict == verdict
+
+
+def test_the_interval_is_students_and_a_number_must_be_in_the_range():
+    sample = [1.0, 4.0, 2.0, 8.0]
+    assert rules.interval(sample) == pytest.approx(ttest_1samp(sample, 0).confidence_interval())
+    verdicts = [rules.one_day("", value, sample, within=0.5).verdict for value in (0.4, 8.5, 8.6)]
+    assert verdicts == ["differs", "agrees", "differs"]
