@@ -1,0 +1,179 @@
+"""What the text of Section VII-B says of Figures 3 to 12."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from evmarkets.baselines.claims import Claim, Findings, Setup, statement
+from evmarkets.baselines.pricing.claims.comparisons import (
+    Judged,
+    Trends,
+    above,
+    above_throughout,
+    each_battery,
+    little,
+    not_above,
+)
+from evmarkets.baselines.pricing.claims.figures import figures
+from evmarkets.baselines.pricing.claims.sweep import PEAK_HOURS, Sweep, sweep
+
+LARGE, SMALL = range(2)  # the batteries
+
+
+def trends(setup: Setup) -> Findings:
+    found = sweep(setup)
+    return Findings([*_money(found), *_drivers(found), *_grid_and_prices(found)], figures(found))
+
+
+def _claim(place: str, published: str, judged: Judged, reason: str = "") -> Claim:
+    if judged.holds is None:
+        reason = "These days cannot decide: the gap is within its error, or too few drivers sign."
+    return statement(
+        place, published, judged.computed, judged.holds, rule=judged.rule, reason=reason
+    )
+
+
+def _money(found: Sweep) -> Iterator[Claim]:
+    trend, v2g, no_v2g = Trends(found), found.v2g, found.no_v2g
+    admitted, surplus, profit = v2g["admitted_percent"], v2g["surplus"], v2g["profit"]
+    yield _claim(
+        "Figure 3, share admitted",
+        "It falls as the markup β rises",
+        each_battery(trend.falls, admitted),
+    )
+    yield _claim(
+        "Figure 3, share admitted at low markups",
+        "It is almost the same up to β = 1",
+        each_battery(trend.steady_up_to_one, admitted),
+    )
+    yield _claim(
+        "Figure 3, points lost from β = 1.5 to 2.5 against those from 0 to 1",
+        "The fall is slow at first, and fast past 1.5",
+        each_battery(trend.falls_faster_past_peak, admitted),
+    )
+    yield _claim(
+        "Figure 3, share admitted with V2G against without",
+        "V2G admits more drivers",
+        each_battery(above_throughout, admitted, no_v2g["admitted_percent"]),
+    )
+    yield _claim(
+        "Figures 4 and 5, drivers' surplus",
+        "It falls as β rises",
+        each_battery(trend.falls, surplus),
+    )
+    yield _claim(
+        "Figures 4 and 5, change of surplus from β = 0 to 0.5",
+        "Small markups hardly lower it",
+        each_battery(trend.steady_up_to_half, surplus),
+    )
+    yield _claim(
+        "Figures 4 and 5, surplus with V2G against without",
+        "V2G raises it, despite the wear",
+        each_battery(above_throughout, surplus, no_v2g["surplus"]),
+    )
+    yield _claim(
+        "Figures 4 and 5, profit",
+        "It rises with β, and then falls",
+        each_battery(trend.rises_then_falls, profit),
+    )
+    yield _claim(
+        "Figures 4 and 5, the most profitable markup",
+        "β = 1.5",
+        each_battery(trend.peaks_as_published, profit),
+    )
+    yield _claim(
+        "Figures 4 and 5, the best balance, taken as profit × surplus",
+        "β between 0.5 and 1.5",
+        each_battery(trend.balances_as_published, profit, surplus),
+    )
+    yield _claim(
+        "Figures 4 and 5, profit with V2G against without",
+        "V2G raises it",
+        each_battery(above_throughout, profit, no_v2g["profit"]),
+    )
+    for name in ("surplus", "profit"):
+        yield _claim(
+            f"Figure 5, {name} with the large battery against the small",
+            "The small battery lowers it",
+            above_throughout(v2g[name][LARGE], v2g[name][SMALL]),
+        )
+
+
+def _drivers(found: Sweep) -> Iterator[Claim]:
+    trend, v2g = Trends(found), found.v2g
+    yield _claim(
+        "Figure 6, mean stay", "It rises with β", each_battery(trend.rises, v2g["stay_hours"])
+    )
+    yield _claim(
+        "Figure 7, mean extra battery use",
+        "It rises with β",
+        each_battery(trend.rises, v2g["extra_use_kwh"]),
+    )
+    yield _claim(
+        "Figure 8, most EVs parked at once",
+        "It rises with β, up to β = 1",
+        each_battery(trend.rises_up_to_one, v2g["most_parked"]),
+    )
+    yield _claim(
+        "Figure 11, change of energy per EV from β = 0 to 1",
+        "It hardly changes",
+        each_battery(trend.steady_up_to_one, v2g["energy_kwh"]),
+    )
+    yield _claim(
+        "Figure 11, energy per EV at the highest markup against β = 1",
+        "It rises, as only drivers who want much still sign",
+        each_battery(trend.ends_above_one, v2g["energy_kwh"]),
+    )
+    for place, name in (
+        ("Figure 6, mean stay", "stay_hours"),
+        ("Figure 7, mean extra battery use", "extra_use_kwh"),
+        ("Figure 8, most EVs parked at once", "most_parked"),
+        ("Figure 11, energy per EV", "energy_kwh"),
+    ):
+        yield _claim(
+            f"{place}, with the small battery against the large",
+            "The small battery raises it",
+            above_throughout(v2g[name][SMALL], v2g[name][LARGE]),
+        )
+
+
+def _grid_and_prices(found: Sweep) -> Iterator[Claim]:
+    trend, v2g = Trends(found), found.v2g
+    bought, peak = v2g["bought_kwh"][:, 0], v2g["peak_kwh"]
+    by_day = bought[..., PEAK_HOURS].max(axis=-1)
+    yield _claim(
+        "Figure 9, highest purchase from 8:00 to 17:00, without V2G against with",
+        "V2G lowers it",
+        each_battery(above, found.no_v2g["bought_kwh"][:, 0][..., PEAK_HOURS].max(axis=-1), by_day),
+    )
+    yield _claim(
+        "Figure 9, highest purchase off-peak against that from 8:00 to 17:00",
+        "The day's peak moves to the off-peak hours",
+        each_battery(above, np.delete(bought, PEAK_HOURS, axis=-1).max(axis=-1), by_day),
+    )
+    yield _claim(
+        "Figure 10, peak purchase with the large battery against the small",
+        "The large battery raises it",
+        above_throughout(peak[LARGE], peak[SMALL]),
+    )
+    yield _claim(
+        "Figure 10, change of the peak purchase from β = 0 to 1",
+        "It falls very slowly at first",
+        each_battery(trend.steady_up_to_one, peak),
+    )
+    yield _claim(
+        "Figure 10, peak purchase at β = 1 against the highest markup",
+        "It drops once few drivers sign",
+        each_battery(trend.ends_below_one, peak),
+    )
+    yield _claim("Figure 12, mean price paid", "It rises with β", trend.rises(v2g["price"][LARGE]))
+    yield _claim(
+        "Figure 12, mean price from 8:00 to 17:00 against off-peak, at β = 0",
+        "It is no higher in the peak hours",
+        not_above(v2g["peak_price"][LARGE, 0], v2g["off_peak_price"][LARGE, 0]),
+    )
+    yield _claim(
+        "Figure 12, range of one contract's price within an hour, at β = 0",
+        "Prices hardly vary within an hour",
+        little(v2g["price_range"][LARGE, 0], v2g["price"][LARGE, 0]),
+    )
