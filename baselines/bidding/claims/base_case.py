@@ -1,0 +1,156 @@
+"""Section IV-A: the day at 10% penetration, with Table I and Figures 2 and 3."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from evmarkets.baselines.bidding.claims.figures import figures
+from evmarkets.baselines.bidding.claims.optimum import Optimum, printed, quantities
+from evmarkets.baselines.bidding.claims.responses import responses
+from evmarkets.baselines.claims import Claim, Findings, Setup, statement
+from evmarkets.envs.arrays import Floats
+from evmarkets.envs.bidding.render import SOLD_MW
+
+TABLE_I_BUSES = (2, 4, 19, 29)
+TABLE_I = {
+    "mean offer, ¢/kWh": "21.6 28.6 26.6 32.7",
+    "mean bid, $/MWh": "24.4 23.2 23.8 21.7",
+    "charged at stations, MWh": "37.2 24.1 30.1 7.6",
+    "charged at home, MWh": "31.6 0 0 0",
+    # Not printed, but the sum of the two rows above. It does not depend on the plan.
+    "charged in all, MWh": "68.8 24.1 30.1 7.6",
+}
+# The paper counts hours from 1.
+MORNING, NOON, EVENING = range(6, 10), range(10, 14), range(16, 21)
+NO_BIDS = (
+    "In (2) a bid never limits what is bought, so any bid within its range is as good as another, "
+    "and `paper` has none."
+)
+
+
+def base_case(setup: Setup) -> Findings:
+    day = Optimum(setup)
+    parts = _totals(day), _table(day), _offers(day), responses(day, setup), _timing(day)
+    return Findings([claim for part in parts for claim in part], figures(day))
+
+
+def _totals(day: Optimum) -> Iterator[Claim]:
+    ours = quantities(day)
+    for name, published in (("revenue, $", "60596"), ("cost, $", "4974"), ("profit, $", "55621")):
+        yield printed(f"Section IV-A, the stations' {name}", published, *ours[name])
+    bill, without = day.accounts["owners_bill"], day.without_accounts["owners_bill"]
+    yield printed("Section IV-A, the owners' bill with stations, $", "81697", bill, "")
+    yield printed("Section IV-A, the owners' bill without stations, $", "88030", without, "")
+    yield statement(
+        "Section IV-A, who gains",
+        "Stations make a profit, and owners pay less than without them",
+        f"profit ${day.solved.value:z,.0f}, owners save ${without - bill:z,.0f}",
+        min(day.solved.value, without - bill) >= 1,
+        rule="both are at least $1",
+    )
+
+
+def _table(day: Optimum) -> Iterator[Claim]:
+    outcome = day.outcome
+    at_stations, at_home = outcome.station_mw.sum(axis=(0, 2)), outcome.home_mw.sum(axis=0)
+    ours = (
+        (day.offers.mean(axis=(0, 2)) / 10, ""),
+        (day.bids.mean(axis=(0, 2)), NO_BIDS),
+        (at_stations, ""),
+        (at_home, ""),
+        (at_stations + at_home, ""),
+    )
+    for (row, cells), (values, reason) in zip(TABLE_I.items(), ours, strict=True):
+        by_bus = dict(zip(day.env.fleet_buses, values, strict=True))
+        for bus, cell in zip(TABLE_I_BUSES, cells.split(), strict=True):
+            why = reason if bus in by_bus else "This bus has no fleet."
+            yield printed(f"Table I, bus {bus}: {row}", cell, by_bus.get(bus, np.nan), why)
+    yield _correlation(
+        "Table I, offers and bids across buses",
+        "Where stations offer lower prices, they bid higher",
+        day.offers.mean(axis=(0, 2)),
+        day.bids.mean(axis=(0, 2)),
+        -1,
+        NO_BIDS,
+    )
+
+
+def _offers(day: Optimum) -> Iterator[Claim]:
+    offers, sold_mw = day.offers.mean(axis=(1, 2)), day.outcome.station_mw.sum(axis=(1, 2))
+    yield printed("Figure 2a, the highest mean offer, ¢/kWh", "45.3", offers.max() / 10, "")
+    highest_paid = float(np.fmax.reduce(day.retail_prices))
+    yield printed("Figure 2a, the highest price paid, ¢/kWh", "22.5", highest_paid / 10, "")
+    yield _correlation(
+        "Figure 2a, offers and charging across hours",
+        "Fleets charge less when offers are high",
+        offers,
+        sold_mw,
+        -1,
+        "",
+    )
+    yield _correlation(
+        "Figure 2b, bids and charging across hours",
+        "Stations bid higher when they sell more",
+        day.bids.mean(axis=(1, 2)),
+        sold_mw,
+        1,
+        NO_BIDS,
+    )
+    outcome = day.outcome
+    tied = (day.offers == day.env.day.tariff[:, None, None]) & (day.on_sale_mw > SOLD_MW)
+    tied = (tied.any(axis=2) & (outcome.fleet_mw > SOLD_MW))[MORNING]
+    chose_stations = (outcome.station_mw.sum(axis=2) > SOLD_MW)[MORNING][tied]
+    yield statement(
+        "Figure 2c and d, hours 7 to 10",
+        "Offers equal the tariff, and fleets still choose the stations",
+        f"They do in {chose_stations.sum()} of {tied.sum()} such hours of a fleet",
+        bool(chose_stations.all()) if tied.any() else None,
+        rule="in every such hour",
+    )
+    by_station = day.offers.mean(axis=(0, 1))
+    profits = (outcome.revenue - outcome.cost).sum(axis=(0, 1))
+    dearer = by_station[:, None] > by_station
+    yield statement(
+        "Figure 2c and d, the stations' profits",
+        "A station with higher offers earns no more",
+        ", ".join(f"${p:z,.0f} at {o / 10:.1f} ¢" for p, o in zip(profits, by_station, strict=True)),
+        bool((profits[:, None] <= profits + 1)[dearer].all()) if dearer.any() else None,
+        rule="for every pair of stations, to $1",
+    )
+
+
+def _timing(day: Optimum) -> Iterator[Claim]:
+    env, lmp, fleet_mw = day.env, day.outcome.cleared.lmp, day.outcome.fleet_mw
+    for bus in (24, 29):
+        if bus not in env.fleet_buses:
+            continue
+        yield _extreme(f"Figure 3a, LMP at bus {bus}", "highest", lmp[:, env.buses.index(bus)], EVENING)
+        evening_mwh = fleet_mw[EVENING, env.fleet_buses.index(bus)].sum()
+        yield printed(
+            f"Figure 3b, charging at bus {bus} in hours 17 to 21, MWh", "0", evening_mwh, ""
+        )
+    yield _extreme("Figure 3a, mean LMP at the fleets", "lowest", lmp[:, env.grid.fleet_bus].mean(axis=1), NOON)
+    yield _extreme("Figure 3b, all fleets' charging", "highest", fleet_mw.sum(axis=1), NOON)
+
+
+def _extreme(claim: str, end: str, hourly: Floats, hours: range, reason: str = "") -> Claim:
+    signed = hourly if end == "highest" else -hourly
+    peak = int(signed.argmax())
+    return statement(
+        claim,
+        f"It is {end} in hours {hours.start + 1} to {hours.stop}",
+        f"{hourly[peak]:z.1f} in hour {peak + 1}",
+        bool(signed[hours].max() >= signed.max() - 1e-6) if np.ptp(hourly) > 1e-6 else None,
+        rule=f"the day's {end} value is reached in those hours",
+        reason=reason,
+    )
+
+
+def _correlation(
+    claim: str, published: str, first: Floats, second: Floats, sign: int, reason: str
+) -> Claim:
+    rule = f"a {'positive' if sign > 0 else 'negative'} correlation"
+    if not (np.ptp(first) > 1e-6 and np.ptp(second) > 1e-6):
+        return statement(claim, published, "no variation", None, rule=rule, reason=reason)
+    found = float(np.corrcoef(first, second)[0, 1])
+    return statement(claim, published, f"{found:.2f}", sign * found > 0, rule=rule, reason=reason)
