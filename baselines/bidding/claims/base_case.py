@@ -5,7 +5,14 @@ from collections.abc import Iterator
 import numpy as np
 
 from evmarkets.baselines.bidding.claims.figures import figures
-from evmarkets.baselines.bidding.claims.optimum import Optimum, printed, quantities
+from evmarkets.baselines.bidding.claims.optimum import (
+    ONE_PRICE,
+    OTHER_PLAN,
+    Optimum,
+    on_sale_mw,
+    printed,
+    quantities,
+)
 from evmarkets.baselines.bidding.claims.responses import responses
 from evmarkets.baselines.claims import Claim, Findings, Setup, statement
 from evmarkets.envs.arrays import Floats
@@ -39,8 +46,19 @@ def _totals(day: Optimum) -> Iterator[Claim]:
     for name, published in (("revenue, $", "60596"), ("cost, $", "4974"), ("profit, $", "55621")):
         yield printed(f"Section IV-A, the stations' {name}", published, *ours[name])
     bill, without = day.accounts["owners_bill"], day.without_accounts["owners_bill"]
-    yield printed("Section IV-A, the owners' bill with stations, $", "81697", bill, "")
-    yield printed("Section IV-A, the owners' bill without stations, $", "88030", without, "")
+    yield printed(
+        "Section IV-A, the owners' bill with stations, $",
+        "81697",
+        bill,
+        f"{OTHER_PLAN} {ONE_PRICE}",
+    )
+    yield printed(
+        "Section IV-A, the owners' bill without stations, $",
+        "88030",
+        without,
+        f"Ours is {abs(without / 88030 - 1):.2%} away. No plan of the stations enters this bill, "
+        "and we have not found the cause in the published data.",
+    )
     yield statement(
         "Section IV-A, who gains",
         "Stations make a profit, and owners pay less than without them",
@@ -54,10 +72,10 @@ def _table(day: Optimum) -> Iterator[Claim]:
     outcome = day.outcome
     at_stations, at_home = outcome.station_mw.sum(axis=(0, 2)), outcome.home_mw.sum(axis=0)
     ours = (
-        (day.offers.mean(axis=(0, 2)) / 10, ""),
+        (day.offers.mean(axis=(0, 2)) / 10, f"{OTHER_PLAN} {ONE_PRICE}"),
         (day.bids.mean(axis=(0, 2)), NO_BIDS),
-        (at_stations, ""),
-        (at_home, ""),
+        (at_stations, f"{OTHER_PLAN} Ours leaves nothing to charge at home."),
+        (at_home, f"{OTHER_PLAN} Ours leaves nothing to charge at home."),
         (at_stations + at_home, ""),
     )
     for (row, cells), (values, reason) in zip(TABLE_I.items(), ours, strict=True):
@@ -77,9 +95,15 @@ def _table(day: Optimum) -> Iterator[Claim]:
 
 def _offers(day: Optimum) -> Iterator[Claim]:
     offers, sold_mw = day.offers.mean(axis=(1, 2)), day.outcome.station_mw.sum(axis=(1, 2))
-    yield printed("Figure 2a, the highest mean offer, ¢/kWh", "45.3", offers.max() / 10, "")
-    highest_paid = float(np.fmax.reduce(day.retail_prices))
-    yield printed("Figure 2a, the highest price paid, ¢/kWh", "22.5", highest_paid / 10, "")
+    yield printed(
+        "Figure 2a, the highest mean offer, ¢/kWh",
+        "45.3",
+        offers.max() / 10,
+        "An offer that sells nothing does not affect the profit, so (7) leaves it open. "
+        "Ours stay as near the cheapest tariff as their ranges allow.",
+    )
+    highest_paid = float(np.fmax.reduce(day.hourly_price(day.outcome.revenue)))
+    yield printed("Figure 2a, the highest price paid, ¢/kWh", "22.5", highest_paid / 10, ONE_PRICE)
     yield _correlation(
         "Figure 2a, offers and charging across hours",
         "Fleets charge less when offers are high",
@@ -97,7 +121,9 @@ def _offers(day: Optimum) -> Iterator[Claim]:
         NO_BIDS,
     )
     outcome = day.outcome
-    tied = (day.offers == day.env.day.tariff[:, None, None]) & (day.on_sale_mw > SOLD_MW)
+    tied = (day.offers == day.env.day.tariff[:, None, None]) & (
+        on_sale_mw(day.env, outcome) > SOLD_MW
+    )
     tied = (tied.any(axis=2) & (outcome.fleet_mw > SOLD_MW))[MORNING]
     chose_stations = (outcome.station_mw.sum(axis=2) > SOLD_MW)[MORNING][tied]
     yield statement(
@@ -106,6 +132,8 @@ def _offers(day: Optimum) -> Iterator[Claim]:
         f"They do in {chose_stations.sum()} of {tied.sum()} such hours of a fleet",
         bool(chose_stations.all()) if tied.any() else None,
         rule="in every such hour",
+        reason="Our plan offers less than the tariff in these hours, so the tie never arises. The "
+        "environment's rule for ties assumes what the paper observes.",
     )
     by_station = day.offers.mean(axis=(0, 1))
     profits = (outcome.revenue - outcome.cost).sum(axis=(0, 1))
@@ -113,7 +141,9 @@ def _offers(day: Optimum) -> Iterator[Claim]:
     yield statement(
         "Figure 2c and d, the stations' profits",
         "A station with higher offers earns no more",
-        ", ".join(f"${p:z,.0f} at {o / 10:.1f} ¢" for p, o in zip(profits, by_station, strict=True)),
+        ", ".join(
+            f"${p:z,.0f} at {o / 10:.1f} ¢" for p, o in zip(profits, by_station, strict=True)
+        ),
         bool((profits[:, None] <= profits + 1)[dearer].all()) if dearer.any() else None,
         rule="for every pair of stations, to $1",
     )
@@ -121,16 +151,29 @@ def _offers(day: Optimum) -> Iterator[Claim]:
 
 def _timing(day: Optimum) -> Iterator[Claim]:
     env, lmp, fleet_mw = day.env, day.outcome.cleared.lmp, day.outcome.fleet_mw
-    for bus in (24, 29):
-        if bus not in env.fleet_buses:
-            continue
-        yield _extreme(f"Figure 3a, LMP at bus {bus}", "highest", lmp[:, env.buses.index(bus)], EVENING)
-        evening_mwh = fleet_mw[EVENING, env.fleet_buses.index(bus)].sum()
+    for bus in sorted({24, 29}.intersection(env.fleet_buses)):
+        prices = lmp[:, env.buses.index(bus)]
+        yield _extreme(f"Figure 3a, LMP at bus {bus}", "highest", prices, EVENING)
+        evening_mw = fleet_mw[EVENING, env.fleet_buses.index(bus)]
+        dearest = prices[EVENING].max(where=evening_mw > SOLD_MW, initial=0)
         yield printed(
-            f"Figure 3b, charging at bus {bus} in hours 17 to 21, MWh", "0", evening_mwh, ""
+            f"Figure 3b, charging at bus {bus} in hours 17 to 21, MWh",
+            "0",
+            evening_mw.sum(),
+            f"{OTHER_PLAN} Ours charges there only while the LMP is at most "
+            f"{dearest:.1f}, and the day's highest is {prices.max():.1f}.",
         )
-    yield _extreme("Figure 3a, mean LMP at the fleets", "lowest", lmp[:, env.grid.fleet_bus].mean(axis=1), NOON)
-    yield _extreme("Figure 3b, all fleets' charging", "highest", fleet_mw.sum(axis=1), NOON)
+    yield _extreme(
+        "Figure 3a, mean LMP at the fleets", "lowest", lmp[:, env.grid.fleet_bus].mean(axis=1), NOON
+    )
+    yield _extreme(
+        "Figure 3b, all fleets' charging",
+        "highest",
+        fleet_mw.sum(axis=1),
+        NOON,
+        "More load in an hour raises the LMP on all of its sales. So our plan fills each cheap "
+        "hour only to a kink of its price curve, and the lowest LMP need not draw the most load.",
+    )
 
 
 def _extreme(claim: str, end: str, hourly: Floats, hours: range, reason: str = "") -> Claim:

@@ -1,16 +1,25 @@
 """One scenario's day under `bilevel`, in the quantities that the paper reports."""
 
 from decimal import Decimal
-from typing import Any
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from evmarkets.baselines.bidding.mechanisms import Bilevel, NoStations
 from evmarkets.baselines.claims import Claim, Setup, number
 from evmarkets.baselines.rollout import play
+from evmarkets.envs.arrays import Floats
+from evmarkets.envs.bidding.auction import Outcome
 from evmarkets.envs.bidding.config import BiddingScenario
 from evmarkets.envs.bidding.env import StationBiddingEnv
 from evmarkets.envs.bidding.render import SOLD_MW
+
+OTHER_PLAN = "The published plan comes from a local solver, and is not the optimum."
+ONE_PRICE = (
+    "Our plan sells everything at the cheapest tariff. Asking more would first let the fleets fill "
+    "all of that tariff's hours at home."
+)
 
 
 class Optimum:
@@ -24,12 +33,74 @@ class Optimum:
         self.solved = Bilevel(env).solve(1)
         self.accounts: dict[str, float] = self.solved.decisions["per_episode"]
         self.outcome = env.outcome
+        # Both are (hours, fleets, stations). Bids are NaN where purchases are firm.
+        offers, _, bids = self.outcome.postings
+        self.offers = np.broadcast_to(offers, self.outcome.station_mw.shape)
+        self.bids = np.broadcast_to(np.nan if bids is None else bids, self.offers.shape)
         self.need_mwh = float(env.grid.evs.sum()) * env.day.need_kwh / 1000
-        self.solar_available_mwh = float(env.day.solar_mw.sum()) * len(env.grid.solar_bus)
 
-    def per_mwh_sold(self, account: str) -> float:
-        sold_mwh = self.accounts["station_mwh"]
-        return self.accounts[account] / sold_mwh if sold_mwh > SOLD_MW else np.nan
+    def hourly_price(self, money: Floats) -> Floats:
+        """The outcome's revenue or cost per MWh sold in each hour, or NaN without sales."""
+        sold = self.outcome.station_mw.sum(axis=(1, 2))
+        return money.sum(axis=(1, 2)) / np.where(sold > SOLD_MW, sold, np.nan)
+
+    @cached_property
+    def even_profit(self) -> float:
+        """With no optimising: the cheapest tariff all day, and the same share on sale."""
+        day = self.env.day
+        share = day.need_kwh / max(day.station_kw.sum() * self.offers.shape[2], day.need_kwh, 1e-9)
+        return self.env.outcome_of(self.env.action_for(day.tariff.min(), share)).profit
+
+
+class Quantity(NamedTuple):
+    value: float
+    reason: str  # why it may differ from the paper's
+
+
+def quantities(day: Optimum) -> dict[str, Quantity]:
+    """The rows of Tables II and III."""
+    totals, lmp, profit = day.accounts, day.outcome.cleared.lmp, day.solved.value
+    sold_mwh, solar_mwh = totals["station_mwh"], totals["solar_mwh"]
+    available_mwh = float(day.env.day.solar_mw.sum()) * len(day.env.grid.solar_bus)
+    volume = (
+        f"{OTHER_PLAN} Ours sells {ratio(sold_mwh, day.need_mwh):.0%} of the fleets' energy, and "
+        "the paper's revenues and prices imply about 70 to 75%."
+    )
+    timing = f"{OTHER_PLAN} Ours puts the charging in the hours in which it costs least."
+    extremes = (
+        "The extremes depend on when and where fleets charge, and our plan avoids the hours that "
+        f"would turn dear. With all charging at home, LMPs run from {day.without_lmp.min():z,.1f} "
+        f"to {day.without_lmp.max():z,.1f}. We shed load at "
+        f"{day.env.scenario.lost_load_per_mwh:,.0f}, which caps them."
+    )
+    sunshine = (
+        "Our plan moves charging into hours with spare solar. With all charging at home, "
+        f"{day.without_accounts['solar_mwh']:,.1f} of {available_mwh:,.1f} MWh are used."
+    )
+    return {
+        "revenue, $": Quantity(totals["revenue"], volume),
+        "cost, $": Quantity(totals["cost"], f"{volume} Ours also buys in cheaper hours."),
+        "profit, $": Quantity(
+            profit,
+            f"{OTHER_PLAN} No action earns more than ${day.solved.bound:z,.0f} here. Even asking "
+            f"the cheapest tariff all day, with one share on sale, earns ${day.even_profit:z,.0f}.",
+        ),
+        "profit over cost, %": Quantity(100 * ratio(profit, totals["cost"]), timing),
+        "retail price, ¢/kWh": Quantity(ratio(totals["revenue"], sold_mwh) / 10, ONE_PRICE),
+        "purchase price, $/MWh": Quantity(ratio(totals["cost"], sold_mwh), timing),
+        "solar used, MWh": Quantity(solar_mwh, sunshine),
+        "solar curtailed, %": Quantity(
+            100 * (1 - solar_mwh / available_mwh) if available_mwh else 0.0, sunshine
+        ),
+        "highest LMP, $/MWh": Quantity(float(lmp.max()), extremes),
+        "lowest LMP, $/MWh": Quantity(float(lmp.min()), extremes),
+    }
+
+
+def on_sale_mw(env: StationBiddingEnv, outcome: Outcome) -> Floats:
+    """(hours, fleets, stations)."""
+    per_ev_kw = outcome.postings.shares * env.day.station_kw[:, None, None]
+    return per_ev_kw * env.grid.evs[:, None] / 1000
 
 
 def printed(claim: str, published: str, computed: float, reason: str) -> Claim:
@@ -40,8 +111,9 @@ def printed(claim: str, published: str, computed: float, reason: str) -> Claim:
     value = Decimal(published.replace("k", "e3"))
     unit = 10.0 ** int(value.as_tuple().exponent)
     # A bare 0 stands in rows that have one decimal.
-    return number(claim, float(value), computed, within=unit if value else 0.1, reason=reason)
+    ours = round(float(computed), 9) + 0.0  # without a solver's dust, or a sign on 0
+    return number(claim, float(value), ours, within=unit if value else 0.1, reason=reason)
 
 
 def ratio(part: float, whole: float) -> float:
-    return part / whole if whole else np.nan
+    return part / whole if abs(whole) > SOLD_MW else np.nan

@@ -1,6 +1,6 @@
 """What the paper says of the fleets' choices in Figure 2, tried on random actions.
 
-The best plan cannot test these: it leaves nothing on sale unsold, and nothing to charge at home.
+The best plan cannot test these, because it sells at one price and leaves nothing to charge at home.
 """
 
 from collections.abc import Iterator

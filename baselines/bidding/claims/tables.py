@@ -4,7 +4,13 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
-from evmarkets.baselines.bidding.claims.optimum import Optimum, printed, quantities, ratio
+from evmarkets.baselines.bidding.claims.optimum import (
+    OTHER_PLAN,
+    Optimum,
+    printed,
+    quantities,
+    ratio,
+)
 from evmarkets.baselines.claims import Claim, Findings, Setup, statement
 from evmarkets.envs.bidding.config import BiddingScenario
 
@@ -35,7 +41,7 @@ TABLE_III = {
 
 
 def penetration(setup: Setup) -> Findings:
-    # The scenario's fleets are those of 10%, and a share p of all demand is p / (1 − p) of the rest.
+    # The scenario's fleets stand for 10%. A share p of all demand is p / (1 − p) of the rest.
     fleets = setup.scenario(BiddingScenario).evs_per_mwh
     days = [Optimum(setup, evs_per_mwh=fleets * 9 * p / (100 - p)) for p in PENETRATIONS_PERCENT]
     profit, paid = _row(days, "profit, $"), _row(days, "purchase price, $/MWh")
@@ -47,6 +53,8 @@ def penetration(setup: Setup) -> Findings:
             profit,
             bool((np.diff(profit) < 0).any()),
             "it falls at some step",
+            f"{OTHER_PLAN} Its profit falls at 25% because it pays $122/MWh. Ours spreads the "
+            f"charging so as to pay ${paid[-1]:z,.1f}.",
         ),
         _steady("Table II, retail price", _row(days, "retail price, ¢/kWh"), 0.02),
         _steady(
@@ -67,6 +75,7 @@ def penetration(setup: Setup) -> Findings:
             highest,
             highest[-1] >= 10 * highest[0],
             "it grows at least tenfold",
+            quantities(days[-1])["highest LMP, $/MWh"].reason,
         ),
     ]
     columns = [f"{percent}% penetration" for percent in PENETRATIONS_PERCENT]
@@ -96,7 +105,7 @@ def solar(setup: Setup) -> Findings:
             "Section IV-C, fall of the purchase price from no solar to 320 MW, %",
             "42",
             100 * (1 - ratio(paid[-1], paid[0])),
-            "",
+            quantities(days[-1])["solar used, MWh"].reason,
         ),
         _steady("Table III, retail price", _row(days, "retail price, ¢/kWh"), 0.02),
     ]

@@ -8,17 +8,16 @@ from numpy.typing import ArrayLike
 
 from evmarkets.baselines.claims import Plot
 from evmarkets.baselines.pricing.claims.paired import margin, mean
-from evmarkets.baselines.pricing.claims.sweep import BATTERIES_KWH, PEAK_HOURS, Sweep
+from evmarkets.baselines.pricing.claims.sweep import BATTERIES_KWH, LARGE, PEAK_HOURS, SMALL, Sweep
 from evmarkets.envs.arrays import Floats
-from evmarkets.envs.drawing import BLUE, GREEN, ORANGE, RED, legend_beside, panels
+from evmarkets.envs.drawing import BLUE, ORANGE, SKY, legend_beside, panels
 
 MARKUP = "Markup β"
 MONEY = {"surplus": "Drivers' surplus a day", "profit": "Profit a day"}
-BOTH = (0, 1)
 
 
 def figures(found: Sweep) -> list[Plot]:
-    def curves(labels: dict[str, str], batteries: tuple[int, ...] = BOTH) -> Figure:
+    def curves(labels: dict[str, str], batteries: tuple[int, ...] = (LARGE, SMALL)) -> Figure:
         figure, axes = panels(len(labels), height_in=1.2 + 2.2 * len(labels))
         for panel, (name, label) in zip(axes, labels.items(), strict=True):
             for battery in batteries:
@@ -31,8 +30,8 @@ def figures(found: Sweep) -> list[Plot]:
 
     drawn = [
         ("The share of drivers who sign", curves({"admitted_percent": "Drivers admitted, %"})),
-        ("Surplus and profit with the 20 kWh battery", curves(MONEY, (0,))),
-        ("Surplus and profit with the 5 kWh battery", curves(MONEY, (1,))),
+        ("Surplus and profit with the 20 kWh battery", curves(MONEY, (LARGE,))),
+        ("Surplus and profit with the 5 kWh battery", curves(MONEY, (SMALL,))),
         ("The mean stay of drivers who sign", curves({"stay_hours": "Stay, h"})),
         ("The extra battery use that they allow", curves({"extra_use_kwh": "Extra use, kWh"})),
         ("The most EVs parked at once in a day", curves({"most_parked": "EVs parked"})),
@@ -51,8 +50,8 @@ def _purchases(found: Sweep) -> Figure:
     figure, axes = panels(len(BATTERIES_KWH), height_in=5.6)
     for battery, panel in enumerate(axes):
         panel.axvspan(PEAK_HOURS.start, PEAK_HOURS.stop, color="#F2F2F2", zorder=0, label="peak")
-        pair = (measures["bought_kwh"][battery, 0].T for measures in (found.v2g, found.no_v2g))
-        _with_and_without(panel, np.arange(24) + 0.5, next(pair), next(pair), battery)
+        v2g, no_v2g = (part["bought_kwh"][battery, 0].T for part in (found.v2g, found.no_v2g))
+        _with_and_without(panel, np.arange(24) + 0.5, v2g, no_v2g, battery)
         panel.set_ylabel("Bought, kWh")
         legend_beside(panel)
     axes[-1].set(xlabel="Hour", xlim=(0, 24), xticks=range(0, 25, 4))
@@ -61,21 +60,34 @@ def _purchases(found: Sweep) -> Figure:
 
 def _prices(found: Sweep) -> Figure:
     figure, (panel,) = panels(1, height_in=3.4)
-    _line(panel, found.markups, found.v2g["peak_price"][0], BLUE, "-", "arrives 8:00 to 17:00")
-    _line(panel, found.markups, found.v2g["off_peak_price"][0], ORANGE, "--", "arrives off-peak")
+    _line(panel, found.markups, found.v2g["peak_price"][LARGE], BLUE, "-", "arrives 8:00 to 17:00")
+    _line(
+        panel, found.markups, found.v2g["off_peak_price"][LARGE], ORANGE, "--", "arrives off-peak"
+    )
     panel.set(xlabel=MARKUP, ylabel="Price of a contract")
     legend_beside(panel)
     return figure
 
 
 def _with_and_without(panel: Any, x: ArrayLike, v2g: Floats, no_v2g: Floats, battery: int) -> None:
-    # Dashes keep both batteries in sight where their curves coincide.
+    # Dashes and widths keep all four curves in sight where they coincide.
     style, name = ("-", "--")[battery], f"{BATTERIES_KWH[battery]:g} kWh"
-    _line(panel, x, v2g, (BLUE, ORANGE)[battery], style, f"V2G, {name}")
-    _line(panel, x, no_v2g, (GREEN, RED)[battery], style, f"no V2G, {name}")
+    _line(panel, x, v2g, (SKY, ORANGE)[battery], style, f"V2G, {name}", width=3.5)
+    _line(panel, x, no_v2g, (BLUE, "black")[battery], style, f"no V2G, {name}")
 
 
-def _line(panel: Any, x: ArrayLike, days: Floats, colour: str, style: str, label: str) -> None:
+def _line(
+    panel: Any, x: ArrayLike, days: Floats, colour: str, style: str, label: str, width: float = 1.3
+) -> None:
     middle, error = (np.array(list(map(summary, days))) for summary in (mean, margin))
-    panel.plot(x, middle, style, color=colour, marker="o", markersize=3, label=label)
+    panel.plot(
+        x,
+        middle,
+        style,
+        color=colour,
+        linewidth=width,
+        marker="o",
+        markersize=2 + width,
+        label=label,
+    )
     panel.fill_between(x, middle - error, middle + error, color=colour, alpha=0.15, linewidth=0)

@@ -9,12 +9,13 @@ import numpy as np
 from evmarkets.baselines.claims import Setup
 from evmarkets.baselines.pricing.claims.paired import mean
 from evmarkets.baselines.pricing.mechanisms import FixedProfit
-from evmarkets.baselines.rollout import play
 from evmarkets.envs.arrays import Floats
 from evmarkets.envs.pricing.config import PricingScenario
 from evmarkets.envs.pricing.env import StationPricingEnv
+from evmarkets.envs.splits import seeds
 
 BATTERIES_KWH = (20.0, 5.0)
+LARGE, SMALL = range(2)
 PEAK_HOURS = range(8, 17)
 # The markups that the paper's text names, and one past its peak.
 NAMED_MARKUPS = (0.0, 0.5, 1.0, 1.5, 2.5)
@@ -38,12 +39,12 @@ def sweep(setup: Setup) -> Sweep:
     markups = sorted({*NAMED_MARKUPS, *(round(scale * markup, 6) for markup in wide)})
     return Sweep(
         markups,
-        measure(setup, markups, v2g=True),
-        measure(setup, markups, v2g=False, discharge_contracts=False),
+        _measure(setup, markups, v2g=True),
+        _measure(setup, markups, v2g=False, discharge_contracts=False),
     )
 
 
-def measure(setup: Setup, markups: list[float], **keys: object) -> Measures:
+def _measure(setup: Setup, markups: list[float], **keys: object) -> Measures:
     base = {"fixed_profit_adds_safe_markup": True}
     days = []
     for battery_kwh, markup in product(BATTERIES_KWH, markups):
@@ -58,7 +59,13 @@ def measure(setup: Setup, markups: list[float], **keys: object) -> Measures:
 
 def _play(scenario: PricingScenario, episodes: int) -> list[dict[str, float | Floats]]:
     env, days = StationPricingEnv(scenario), []
-    play(env, FixedProfit(env), episodes, after_episode=lambda: days.append(_day(env)))
+    station = FixedProfit(env)
+    for seed in seeds("evaluation", episodes):
+        env.reset(seed=seed, options={"split": "evaluation"})
+        ended = False
+        while not ended:  # `predict` would check each observation, which adds a fifth to the time
+            ended = env.step(station.act())[2]
+        days.append(_day(env))
     return days
 
 

@@ -95,7 +95,8 @@ def _flows_one_way(arrival: Arrival, *, negative_hour: bool) -> bool:
 
 
 def _welfare(arrivals: list[Arrival]) -> list[Claim]:
-    highest, at_cost, safe, clairvoyant, safe_profits = [], [], [], [], []
+    highest, at_cost, safe, clairvoyant = (list[bool]() for _ in range(4))
+    safe_profits = []
     for arrival in arrivals:
         best = arrival.best_welfare
         actions = [np.zeros(4), *arrival.rng.uniform(-1, 0.5, (RANDOM_ACTIONS, 4))]

@@ -15,9 +15,8 @@ from evmarkets.baselines.pricing.claims.comparisons import (
     not_above,
 )
 from evmarkets.baselines.pricing.claims.figures import figures
-from evmarkets.baselines.pricing.claims.sweep import PEAK_HOURS, Sweep, sweep
-
-LARGE, SMALL = range(2)  # the batteries
+from evmarkets.baselines.pricing.claims.reasons import reasons
+from evmarkets.baselines.pricing.claims.sweep import LARGE, PEAK_HOURS, SMALL, Sweep, sweep
 
 
 def trends(setup: Setup) -> Findings:
@@ -27,14 +26,14 @@ def trends(setup: Setup) -> Findings:
 
 def _claim(place: str, published: str, judged: Judged, reason: str = "") -> Claim:
     if judged.holds is None:
-        reason = "These days cannot decide: the gap is within its error, or too few drivers sign."
+        reason = f"These days cannot decide it. {reason}".strip()
     return statement(
         place, published, judged.computed, judged.holds, rule=judged.rule, reason=reason
     )
 
 
 def _money(found: Sweep) -> Iterator[Claim]:
-    trend, v2g, no_v2g = Trends(found), found.v2g, found.no_v2g
+    trend, why, v2g, no_v2g = Trends(found), reasons(found), found.v2g, found.no_v2g
     admitted, surplus, profit = v2g["admitted_percent"], v2g["surplus"], v2g["profit"]
     yield _claim(
         "Figure 3, share admitted",
@@ -45,16 +44,19 @@ def _money(found: Sweep) -> Iterator[Claim]:
         "Figure 3, share admitted at low markups",
         "It is almost the same up to β = 1",
         each_battery(trend.steady_up_to_one, admitted),
+        why.early_fall,
     )
     yield _claim(
         "Figure 3, points lost from β = 1.5 to 2.5 against those from 0 to 1",
         "The fall is slow at first, and fast past 1.5",
         each_battery(trend.falls_faster_past_peak, admitted),
+        why.early_fall,
     )
     yield _claim(
         "Figure 3, share admitted with V2G against without",
         "V2G admits more drivers",
         each_battery(above_throughout, admitted, no_v2g["admitted_percent"]),
+        why.little_v2g,
     )
     yield _claim(
         "Figures 4 and 5, drivers' surplus",
@@ -70,6 +72,7 @@ def _money(found: Sweep) -> Iterator[Claim]:
         "Figures 4 and 5, surplus with V2G against without",
         "V2G raises it, despite the wear",
         each_battery(above_throughout, surplus, no_v2g["surplus"]),
+        why.little_v2g,
     )
     yield _claim(
         "Figures 4 and 5, profit",
@@ -80,39 +83,48 @@ def _money(found: Sweep) -> Iterator[Claim]:
         "Figures 4 and 5, the most profitable markup",
         "β = 1.5",
         each_battery(trend.peaks_as_published, profit),
+        why.money_unit,
     )
     yield _claim(
         "Figures 4 and 5, the best balance, taken as profit × surplus",
         "β between 0.5 and 1.5",
         each_battery(trend.balances_as_published, profit, surplus),
+        why.money_unit,
     )
     yield _claim(
         "Figures 4 and 5, profit with V2G against without",
         "V2G raises it",
         each_battery(above_throughout, profit, no_v2g["profit"]),
+        why.little_v2g,
     )
     for name in ("surplus", "profit"):
         yield _claim(
             f"Figure 5, {name} with the large battery against the small",
             "The small battery lowers it",
             above_throughout(v2g[name][LARGE], v2g[name][SMALL]),
+            why.battery,
         )
 
 
 def _drivers(found: Sweep) -> Iterator[Claim]:
-    trend, v2g = Trends(found), found.v2g
+    trend, why, v2g = Trends(found), reasons(found), found.v2g
     yield _claim(
-        "Figure 6, mean stay", "It rises with β", each_battery(trend.rises, v2g["stay_hours"])
+        "Figure 6, mean stay",
+        "It rises with β",
+        each_battery(trend.rises, v2g["stay_hours"]),
+        why.short_stays,
     )
     yield _claim(
         "Figure 7, mean extra battery use",
         "It rises with β",
         each_battery(trend.rises, v2g["extra_use_kwh"]),
+        why.short_stays,
     )
     yield _claim(
         "Figure 8, most EVs parked at once",
         "It rises with β, up to β = 1",
         each_battery(trend.rises_up_to_one, v2g["most_parked"]),
+        why.short_stays,
     )
     yield _claim(
         "Figure 11, change of energy per EV from β = 0 to 1",
@@ -123,6 +135,7 @@ def _drivers(found: Sweep) -> Iterator[Claim]:
         "Figure 11, energy per EV at the highest markup against β = 1",
         "It rises, as only drivers who want much still sign",
         each_battery(trend.ends_above_one, v2g["energy_kwh"]),
+        why.short_stays,
     )
     for place, name in (
         ("Figure 6, mean stay", "stay_hours"),
@@ -134,11 +147,12 @@ def _drivers(found: Sweep) -> Iterator[Claim]:
             f"{place}, with the small battery against the large",
             "The small battery raises it",
             above_throughout(v2g[name][SMALL], v2g[name][LARGE]),
+            why.battery,
         )
 
 
 def _grid_and_prices(found: Sweep) -> Iterator[Claim]:
-    trend, v2g = Trends(found), found.v2g
+    trend, why, v2g = Trends(found), reasons(found), found.v2g
     bought, peak = v2g["bought_kwh"][:, 0], v2g["peak_kwh"]
     by_day = bought[..., PEAK_HOURS].max(axis=-1)
     yield _claim(
@@ -150,11 +164,13 @@ def _grid_and_prices(found: Sweep) -> Iterator[Claim]:
         "Figure 9, highest purchase off-peak against that from 8:00 to 17:00",
         "The day's peak moves to the off-peak hours",
         each_battery(above, np.delete(bought, PEAK_HOURS, axis=-1).max(axis=-1), by_day),
+        f"Purchases follow the arrivals. {why.short_stays}",
     )
     yield _claim(
         "Figure 10, peak purchase with the large battery against the small",
         "The large battery raises it",
         above_throughout(peak[LARGE], peak[SMALL]),
+        why.peak_purchase,
     )
     yield _claim(
         "Figure 10, change of the peak purchase from β = 0 to 1",
@@ -171,6 +187,7 @@ def _grid_and_prices(found: Sweep) -> Iterator[Claim]:
         "Figure 12, mean price from 8:00 to 17:00 against off-peak, at β = 0",
         "It is no higher in the peak hours",
         not_above(v2g["peak_price"][LARGE, 0], v2g["off_peak_price"][LARGE, 0]),
+        f"Prices follow the tariff, which is ours. {why.short_stays}",
     )
     yield _claim(
         "Figure 12, range of one contract's price within an hour, at β = 0",
