@@ -14,37 +14,34 @@ from typing import NamedTuple
 
 import numpy as np
 from numba import njit
+from numpy.typing import NDArray
 
-from evmarkets.envs.arrays import Flags, Floats, Indices
+from evmarkets.envs.arrays import Flags, Floats
+from evmarkets.envs.bidding.limits import TOLERANCE_MW, Flows, Model, most_broken, new_flows
 
 MAX_ROWS = 150
 MAX_STEPS = 1500
-TOLERANCE_MW = 1e-9
 SMALLEST_PIVOT = 1e-9
 PROOF_TOLERANCE = 1e-7
 
-
-class Model(NamedTuple):
-    factors: Floats  # (buses, limits)
-    low: Floats  # (limits,)
-    high: Floats
-    bus: Indices  # (columns,)
-    sign: Floats
+_Places = NDArray[np.uint32]  # unsigned, so that numba need not test for an index from the end
 
 
 class _Tableau(NamedTuple):
     body: Floats  # (rows, columns)
     reduced_cost: Floats  # (columns,) of the nonbasic variables
-    basic: Indices  # (rows,) variables
-    nonbasic: Indices  # (columns,) variables
-    limit: Indices  # (rows,) the limit that each added row stands for
+    basic: _Places  # (rows,) variables
+    nonbasic: _Places  # (columns,) variables
+    limit: _Places  # (rows,) the limit that each added row stands for
     lower: Floats  # (variables,)
     upper: Floats
     value: Floats
     direction: Floats  # 1 for a nonbasic variable at its lower bound, and −1 at its upper
+    numbers: Floats  # (columns,) room for a list of columns, each with a number
+    listed: _Places
 
 
-@njit(cache=True)
+@njit(cache=True, error_model="numpy")
 def dispatch(
     model: Model, cost: Floats, upper: Floats, load: Floats, x: Floats, duals: Floats, proved: Flags
 ) -> None:
@@ -57,22 +54,25 @@ def dispatch(
     table = _Tableau(
         np.empty((MAX_ROWS, columns)),
         np.empty(columns),
-        np.empty(MAX_ROWS, np.int32),
-        np.empty(columns, np.int32),
-        np.empty(MAX_ROWS, np.int32),
+        np.empty(MAX_ROWS, np.uint32),
+        np.empty(columns, np.uint32),
+        np.empty(MAX_ROWS, np.uint32),
         np.zeros(columns + MAX_ROWS),
         np.empty(columns + MAX_ROWS),
         np.empty(columns + MAX_ROWS),
         np.empty(columns + MAX_ROWS),
+        np.empty(columns),
+        np.empty(columns, np.uint32),
     )
-    later_duals = np.empty(duals.shape[1])
+    later_duals, flows = np.empty(duals.shape[1]), new_flows(model)
     for problem in range(len(cost)):
         rows = np.int64(0)
+        flows.net_mw[:], flows.levels[:] = 0.0, 0.0
         for j in range(columns):
             table.nonbasic[j], table.reduced_cost[j] = j, cost[problem, j]
             table.direction[j] = 1.0 if cost[problem, j] >= 0 else -1.0
         for stage in range(load.shape[1]):
-            rows = _optimise(model, table, rows, upper[problem, stage], load[problem, stage])
+            rows = _optimise(model, table, flows, rows, upper[problem, stage], load[problem, stage])
             found = later_duals if stage else duals[problem]
             proved[problem] = rows >= 0 and _prove(model, table, rows, cost[problem], found)
             if not proved[problem]:
@@ -81,27 +81,19 @@ def dispatch(
             x[problem, j] = table.value[j]
 
 
-@njit(cache=True)
-def _optimise(model: Model, table: _Tableau, rows: int, upper: Floats, load: Floats) -> int:
+@njit(cache=True, error_model="numpy")
+def _optimise(
+    model: Model, table: _Tableau, flows: Flows, rows: int, upper: Floats, load: Floats
+) -> int:
     """Pivot until no limit is broken. Returns the number of rows, or −1 on giving up."""
-    body, _, basic, nonbasic, _, least, most, value, direction = table
-    columns = len(nonbasic)
-    for j in range(columns):
+    _, _, basic, nonbasic, _, least, most, value, direction, _, _ = table
+    for j in range(len(nonbasic)):
         most[j] = upper[j]
     for row in range(rows):
         _bound_row(model, table, row, load)
-    flows, net, ratios = np.empty(len(model.low)), np.empty(len(load)), np.empty(columns)
-    movable = np.empty(columns, np.int32)
+    count = _set_nonbasic(table)
+    _set_basic(table, count, 0, rows)
     for _step in range(MAX_STEPS):
-        for row in range(rows):
-            value[basic[row]] = 0.0
-        for j in range(columns):
-            variable = nonbasic[j]
-            level = least[variable] if direction[variable] > 0 else most[variable]
-            value[variable] = level
-            if level != 0:
-                for row in range(rows):
-                    value[basic[row]] += body[row, j] * level
         leaving, worst, rise = -1, TOLERANCE_MW, 0.0
         for row in range(rows):
             below, above = (
@@ -111,50 +103,53 @@ def _optimise(model: Model, table: _Tableau, rows: int, upper: Floats, load: Flo
             if max(below, above) > worst:
                 leaving, worst, rise = row, max(below, above), 1.0 if below > above else -1.0
         if leaving >= 0:
-            entering = _ratio_test(table, leaving, rise, worst, ratios, movable)
+            entering = _ratio_test(table, leaving, rise, worst)
             if entering < 0:
                 return -1
             direction[basic[leaving]] = rise
             _pivot(table, rows, leaving, entering)
+            count = _set_nonbasic(table)
+            _set_basic(table, count, 0, rows)
             continue
-        broken = _most_broken(model, table, rows, load, net, flows)
+        broken = most_broken(model, flows, value, load) if rows else 0  # a balance goes first
         if broken < 0:
             return rows
         if rows == MAX_ROWS:
             return -1
         _add_row(model, table, rows, broken)
         _bound_row(model, table, rows, load)
+        _set_basic(table, count, rows, rows + 1)
         rows += 1
     return -1
 
 
-@njit(cache=True)
-def _most_broken(
-    model: Model, table: _Tableau, rows: int, load: Floats, net: Floats, flows: Floats
-) -> int:
-    """The limit that the solution breaks most, or −1. The first limit, a balance, goes first."""
-    if rows == 0:
-        return 0
-    factors = model.factors
-    for bus in range(len(load)):
-        net[bus] = -load[bus]
-    for j in range(len(model.bus)):
-        net[model.bus[j]] += model.sign[j] * table.value[j]
-    flows.fill(0.0)
-    for bus in range(len(load)):
-        injected = net[bus]
-        if injected != 0:
-            for limit in range(len(flows)):
-                flows[limit] += injected * factors[bus, limit]
-    broken, worst = -1, TOLERANCE_MW
-    for limit in range(len(flows)):
-        excess = max(model.low[limit] - flows[limit], flows[limit] - model.high[limit])
-        if excess > worst:
-            broken, worst = limit, excess
-    return broken
+@njit(cache=True, error_model="numpy")
+def _set_nonbasic(table: _Tableau) -> int:
+    """Put the nonbasic variables at their bounds. List those that are not zero, and count them."""
+    _, _, _, nonbasic, _, least, most, value, direction, levels, listed = table
+    count = 0
+    for j in range(len(nonbasic)):
+        variable = nonbasic[j]
+        level = least[variable] if direction[variable] > 0 else most[variable]
+        value[variable] = level
+        if level != 0:
+            levels[count], listed[count] = level, j
+            count += 1
+    return count
 
 
-@njit(cache=True)
+@njit(cache=True, error_model="numpy")
+def _set_basic(table: _Tableau, count: int, first: int, rows: int) -> None:
+    """Work out the basic variables from that list."""
+    body, _, basic, _, _, _, _, value, _, levels, listed = table
+    for row in range(first, rows):
+        line, total = body[row], 0.0
+        for entry in range(count):
+            total += line[listed[entry]] * levels[entry]
+        value[basic[row]] = total
+
+
+@njit(cache=True, error_model="numpy")
 def _add_row(model: Model, table: _Tableau, row: int, limit: int) -> None:
     body, columns = table.body, len(table.nonbasic)
     for j in range(columns):
@@ -172,7 +167,7 @@ def _add_row(model: Model, table: _Tableau, row: int, limit: int) -> None:
     table.basic[row], table.limit[row] = columns + row, limit
 
 
-@njit(cache=True)
+@njit(cache=True, error_model="numpy")
 def _bound_row(model: Model, table: _Tableau, row: int, load: Floats) -> None:
     limit, variable, taken = table.limit[row], len(table.nonbasic) + row, 0.0
     for bus in range(len(load)):
@@ -181,36 +176,47 @@ def _bound_row(model: Model, table: _Tableau, row: int, load: Floats) -> None:
     table.upper[variable] = model.high[limit] + taken
 
 
-@njit(cache=True)
-def _ratio_test(
-    table: _Tableau, row: int, rise: float, missing: float, ratios: Floats, movable: Indices
-) -> int:
+@njit(cache=True, error_model="numpy")
+def _ratio_test(table: _Tableau, row: int, rise: float, missing: float) -> int:
     """The column to enter. Cheaper ones that cannot mend the row alone go to their other bound."""
-    body, reduced_cost, _, nonbasic, _, least, most, _, direction = table
-    count = 0
+    body, reduced_cost, _, nonbasic, _, least, most, _, direction, ratios, movable = table
+    count, cheapest, lowest, next_lowest = 0, 0, np.inf, np.inf
     for j in range(len(nonbasic)):
         variable = nonbasic[j]
         effect = rise * body[row, j] * direction[variable]
         if effect > SMALLEST_PIVOT and most[variable] > least[variable]:
-            ratios[count], movable[count] = abs(reduced_cost[j]) / effect, j
+            ratio = abs(reduced_cost[j]) / effect
+            ratios[count], movable[count] = ratio, j
             count += 1
+            if ratio < lowest:
+                cheapest, lowest, next_lowest = j, ratio, lowest
+            elif ratio < next_lowest:
+                next_lowest = ratio
+    if lowest < next_lowest and missing - _reach(table, row, cheapest) <= TOLERANCE_MW:
+        return cheapest
     # A heap, because the first pivot passes over every segment that runs, and there may be 50,000.
     for parent in range(count // 2 - 1, -1, -1):
         _sink(ratios, movable, count, parent, parent)
     while count:
         j = movable[0]
-        variable = nonbasic[j]
-        missing -= abs(body[row, j]) * (most[variable] - least[variable])
+        missing -= _reach(table, row, j)
         if missing <= TOLERANCE_MW:
             return int(j)
-        direction[variable] = -direction[variable]
+        direction[nonbasic[j]] *= -1
         count -= 1
         _sink(ratios, movable, count, count, 0)
     return -1
 
 
 @njit(cache=True, inline="always")
-def _sink(ratios: Floats, movable: Indices, count: int, source: int, place: int) -> None:
+def _reach(table: _Tableau, row: int, j: int) -> float:
+    """How far a column can move a row."""
+    variable = table.nonbasic[j]
+    return abs(table.body[row, j]) * (table.upper[variable] - table.lower[variable])
+
+
+@njit(cache=True, inline="always")
+def _sink(ratios: Floats, movable: _Places, count: int, source: int, place: int) -> None:
     """Move an entry to `place` in a heap of `count` ratios, and down past any that are lower."""
     ratio, column = ratios[source], movable[source]
     while 2 * place + 1 < count:
@@ -224,7 +230,7 @@ def _sink(ratios: Floats, movable: Indices, count: int, source: int, place: int)
     ratios[place], movable[place] = ratio, column
 
 
-@njit(cache=True)
+@njit(cache=True, error_model="numpy")
 def _pivot(table: _Tableau, rows: int, leaving: int, entering: int) -> None:
     body, reduced_cost, columns = table.body, table.reduced_cost, len(table.nonbasic)
     scale = -1.0 / body[leaving, entering]
@@ -242,10 +248,10 @@ def _pivot(table: _Tableau, rows: int, leaving: int, entering: int) -> None:
     table.basic[leaving], table.nonbasic[entering] = table.nonbasic[entering], table.basic[leaving]
 
 
-@njit(cache=True)
+@njit(cache=True, error_model="numpy")
 def _prove(model: Model, table: _Tableau, rows: int, cost: Floats, duals: Floats) -> bool:
     """Write the duals, and check complementary slackness on the model's own numbers."""
-    _, reduced_cost, _, nonbasic, limits, least, most, value, _ = table
+    _, reduced_cost, _, nonbasic, limits, least, most, value, _, _, _ = table
     columns, holds = len(nonbasic), True
     duals.fill(0.0)
     for j in range(columns):
@@ -263,7 +269,7 @@ def _prove(model: Model, table: _Tableau, rows: int, cost: Floats, duals: Floats
     return holds
 
 
-@njit(cache=True)
+@njit(cache=True, error_model="numpy")
 def _rests(reduced_cost: float, room_below: float, room_above: float) -> bool:
     """Whether a variable can gain nothing by moving."""
     room = room_below if reduced_cost > 0 else room_above
