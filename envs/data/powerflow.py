@@ -10,11 +10,10 @@ from scipy.sparse.linalg import splu
 from evmarkets.envs.arrays import Floats, Indices
 from evmarkets.envs.data.network import Network
 from evmarkets.envs.errors import InputError, SolverError
-from evmarkets.envs.solver.linear import LinearProgram, solve_program
+from evmarkets.envs.solver.linear import LinearProgram
 from evmarkets.envs.solver.warm import Cuts, solve_with_cuts, sparse_program
 
 COST_TOLERANCE = 1e-10  # relative
-IMBALANCE_TOLERANCE_MW = 1e-5
 MAX_ROUNDS = 200
 
 
@@ -24,7 +23,7 @@ class PowerFlow:
     def __init__(self, network: Network, angle_limit_radians: float = np.inf) -> None:
         self.network = network
         buses = len(network.buses)
-        ends = _at_buses(network.from_bus, buses) - _at_buses(network.to_bus, buses)
+        self._ends = ends = _at_buses(network.from_bus, buses) - _at_buses(network.to_bus, buses)
         self._flow_per_radian = sparse.csr_array(ends.T * network.mw_per_radian[:, None])
         self._outflow_per_radian = ends @ self._flow_per_radian
         self._shift_flow_mw = -network.mw_per_radian * network.shift_radians
@@ -74,8 +73,12 @@ class PowerFlow:
             raise InputError("The network's reactances cancel, so its flows are open.") from None
         angles[np.ix_(free, free)] = factorised.solve(np.eye(free.sum()))
 
-        idle_angles = -angles @ self._shift_outflow_mw
-        idle_flows = self._flow_per_radian @ idle_angles + self._shift_flow_mw
+        # A shift on a stiff branch is worth millions of MW, which nearly cancel. The second round
+        # sends back what the first one's rounding leaves at each bus.
+        idle_angles, idle_flows = np.zeros(len(free)), self._shift_flow_mw
+        for _ in range(2):
+            idle_angles -= angles @ (self._ends @ idle_flows)
+            idle_flows = self._flow_per_radian @ idle_angles + self._shift_flow_mw
         watched = free & np.isfinite(self.angle_limit)
         islands = np.arange(self.island.max() + 1)[:, None] == self.island
         balanced, scale = np.zeros(len(islands)), 100.0  # angles then weigh about as flows do
@@ -127,33 +130,10 @@ def dc_cost(network: Network) -> float | None:
         rows = sparse.diags_array([-slopes, ones], offsets=[0, units], shape=(units, len(columns)))
         return rows.tocsr()[short], (true - slopes * columns[:units])[short]
 
-    try:
-        solution, converged = solve_with_cuts(program, tangents, MAX_ROUNDS)
-    except SolverError:
-        # HiGHS often cannot prove an overloaded network infeasible, but can measure by how much.
-        if _least_imbalance_mw(flow) > IMBALANCE_TOLERANCE_MW:
-            return None
-        raise
+    solution, converged = solve_with_cuts(program, tangents, MAX_ROUNDS)
     if not converged:
         raise SolverError(f"The dispatch did not settle in {MAX_ROUNDS} rounds.")
     return None if solution is None else float(true_costs(solution.columns).sum())
-
-
-def _least_imbalance_mw(flow: PowerFlow) -> float:
-    """The least power that must be added or taken away at buses, for the load to be served."""
-    network = flow.network
-    buses, units = len(network.buses), len(network.generator_bus)
-    solution = solve_program(
-        flow.program(
-            np.r_[network.generator_bus, np.tile(np.arange(buses), 2)],
-            np.repeat([1.0, -1.0], [units + buses, buses]),
-            np.repeat([0.0, 1.0], [units, 2 * buses]),
-            np.r_[network.min_mw, np.zeros(2 * buses)],
-            np.r_[network.max_mw, np.full(2 * buses, np.inf)],
-            network.load_mw + network.shunt_mw,
-        )
-    )
-    return np.inf if solution is None else solution.cost
 
 
 def _at_buses(bus: Indices, buses: int) -> Any:

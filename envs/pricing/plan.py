@@ -22,7 +22,10 @@ from evmarkets.envs.pricing.program import (
     StationState,
     station_program,
 )
-from evmarkets.envs.solver.linear import Solution, make_exclusive, solve_program
+from evmarkets.envs.solver.exclusive import solve_exclusive
+from evmarkets.envs.solver.linear import Solution, solve_program
+
+MOST_BRANCHES = 200
 
 
 class Dispatch(NamedTuple):
@@ -128,15 +131,15 @@ class Plan:
 def _solve(scenario: PricingScenario, state: StationState) -> tuple[Plan | None, Solution | None]:
     """The cheapest plan, and the solution of its LP."""
     program = station_program(scenario, state)
-    relaxed = solve_program(program)
-    if relaxed is None:
-        return None, None
     hours = len(state.prices_per_kwh)
     columns = np.arange(len(program.cost), dtype=np.int32)
     battery_pairs = columns[STORE * hours : (RELEASE + 1) * hours].reshape(2, hours).T
     pairs = np.concatenate([battery_pairs, columns[5 * hours :].reshape(-1, 2)])
-    exact = make_exclusive(program, relaxed, pairs)
-    if exact is None:
+    # Without negative prices simultaneous flow is only ever a tie. Binaries break those ties, and
+    # another choice among them would change the environment's episodes.
+    paid_to_waste = state.prices_per_kwh.min() < scenario.sell_discount_per_kwh
+    exact, relaxed = solve_exclusive(program, pairs, MOST_BRANCHES if paid_to_waste else 0)
+    if exact is None or relaxed is None:
         return None, relaxed
     flows = np.maximum(exact.columns, 0.0)
     plan = Plan(

@@ -7,15 +7,11 @@ import highspy
 import numpy as np
 
 from evmarkets.envs.arrays import Floats, Indices
-from evmarkets.envs.solver.highs import EXACT, check, new_highs, run
+from evmarkets.envs.errors import SolverError
+from evmarkets.envs.solver.highs import check, new_highs, run
 
-# These search for a first solution, and cost more than the whole proof of a small MILP.
-_SMALL_MILP = {
-    f"mip_heuristic_run_{name}": False
-    for name in ("feasibility_jump", "rins", "rens", "root_reduced_cost")
-}
 _SMALL_LP = {"presolve": "off", "simplex_dual_edge_weight_strategy": 0}
-_NO_FLOW = 1e-9
+_LEAST_BREACH = 1e-5  # that shows a program to be infeasible, summed over its rows
 
 _kept = threading.local()
 
@@ -42,37 +38,15 @@ class Solution(NamedTuple):
 
 def solve_program(program: LinearProgram) -> Solution | None:
     """The optimum, or None if nothing is feasible. The same arrays give the same solution."""
+    return _solution(_loaded(program))
+
+
+def _loaded(program: LinearProgram) -> Any:
     # Making a HiGHS object takes a third as long as a small solve, so each thread keeps one.
     if not hasattr(_kept, "highs"):
         _kept.highs = new_highs(**_SMALL_LP)
     _load(_kept.highs, program)
-    return _solution(_kept.highs)
-
-
-def make_exclusive(program: LinearProgram, relaxed: Solution, pairs: Indices) -> Solution | None:
-    """The optimum when at most one column of each pair, shape (n, 2), may be above zero.
-
-    `relaxed` is the optimum without that rule. A pair gets a binary only once a solution uses
-    both its columns, and a solution that uses no pair twice is optimal for all of them.
-    """
-    solution: Solution | None = relaxed
-    milp = None
-    while solution is not None:
-        both = solution.columns[pairs].min(axis=1) > _NO_FLOW
-        if not both.any():
-            break
-        if milp is None:
-            milp = new_highs(**EXACT, **_SMALL_MILP)
-            _load(milp, program)
-        for pair in pairs[both]:
-            binary, (first, second) = milp.getNumCol(), program.upper[pair]
-            milp.addCol(0.0, 0.0, 1.0, 0, [], [])
-            milp.changeColIntegrality(binary, highspy.HighsVarType.kInteger)
-            milp.addRow(-np.inf, 0.0, 2, [pair[0], binary], [1.0, -first])
-            milp.addRow(-np.inf, second, 2, [pair[1], binary], [1.0, second])
-        pairs = pairs[~both]
-        solution = _solution(milp)
-    return solution
+    return _kept.highs
 
 
 def _load(highs: Any, program: LinearProgram) -> None:
@@ -83,8 +57,26 @@ def _load(highs: Any, program: LinearProgram) -> None:
 
 
 def _solution(highs: Any) -> Solution | None:
-    if run(highs) == "infeasible":
-        return None
+    try:
+        if run(highs) == "infeasible":
+            return None
+    except SolverError:
+        # HiGHS often cannot prove a badly scaled program infeasible, but can measure by how much.
+        if _least_breach(highs) > _LEAST_BREACH:
+            return None
+        raise
     found = highs.getSolution()
     lists = found.col_value, found.row_dual, found.col_dual
     return Solution(highs.getObjectiveValue(), *(np.array(part, np.float64) for part in lists))
+
+
+def _least_breach(highs: Any) -> float:
+    """The least sum by which a point within the columns' bounds can break the rows."""
+    model, elastic = highs.getLp(), new_highs()
+    model.col_cost_ = np.zeros(model.num_col_)
+    check(elastic.passModel(model))
+    count = model.num_row_
+    rows, ones = np.arange(count, dtype=np.int32), np.ones(count)
+    for sign in (1, -1):
+        check(elastic.addCols(count, ones, 0 * ones, np.inf * ones, count, rows, rows, sign * ones))
+    return np.inf if run(elastic) == "infeasible" else elastic.getObjectiveValue()

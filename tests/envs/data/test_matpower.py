@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 import evmarkets
 from evmarkets import InputError, SolverError, display
-from evmarkets.envs.data import powerflow
+from evmarkets.envs.solver import linear
 from support import real_data
 
 # A triangle of equal reactances with 90 MW at bus 30. The direct line carries two thirds of what
@@ -141,7 +141,8 @@ def test_an_overload_is_found_even_where_highs_cannot_prove_it(inspect, monkeypa
     def undecided(*_):
         raise SolverError("HiGHS ended with the status 'Unknown'.")
 
-    monkeypatch.setattr(powerflow, "solve_with_cuts", undecided)
+    runs = iter([undecided, linear.run] * 2)
+    monkeypatch.setattr(linear, "run", lambda highs: next(runs)(highs))
     assert "No dispatch" in inspect(changed("90.0", "150.1"))["notes"][0]
     with pytest.raises(SolverError):  # 150 MW from bus 20 just fill the direct line
         inspect(changed("90.0", "150"))
