@@ -122,30 +122,38 @@ def _cheapest_schedules(
     most_gain: float,
 ) -> Floats:
     costs = np.full((max_stay, len(energies), len(extra_uses)), np.inf)
+    sorted_costs = np.empty((2, max_stay))
     for stay in range(1, min(max_stay, len(charge_cost)) + 1):
-        charging = np.sort(charge_cost[:stay])
-        discharging = np.sort(-discharge_value[:stay])
+        charging, discharging = sorted_costs[0, :stay], sorted_costs[1, :stay]
+        _insert(charging, charge_cost[stay - 1])
+        _insert(discharging, -discharge_value[stay - 1])
         for row, energy in enumerate(energies):
             if energy > min(stay * power, most_gain) + _TINY:
                 continue
-            line = costs[stay - 1, row]
-            for column, extra in enumerate(extra_uses):
-                line[column] = _cheapest_schedule(
-                    charging,
-                    discharging,
-                    power,
-                    max(energy, least_gain),
-                    most_gain,
-                    abs(energy) + extra,
-                )[0]
-                # Cost is convex in extra use, so once more of it stops paying it never pays.
-                if column and line[column] >= line[column - 1]:
-                    line[column:] = line[column]
-                    break
+            need, cost, falling = max(energy, least_gain), np.inf, True
+            for column in range(len(extra_uses)):
+                if falling:
+                    before, throughput = cost, abs(energy) + extra_uses[column]
+                    cost = _cheapest_schedule(
+                        charging, discharging, power, need, most_gain, throughput
+                    )[0]
+                    # Cost is convex in extra use, so once more of it stops paying it never pays.
+                    falling = column == 0 or cost < before
+                costs[stay - 1, row, column] = cost
     return costs
 
 
 @njit(cache=True)
+def _insert(ascending: Floats, value: float) -> None:
+    """Sort a value into an array whose last place is free."""
+    place = len(ascending) - 1
+    while place and ascending[place - 1] > value:
+        ascending[place] = ascending[place - 1]
+        place -= 1
+    ascending[place] = value
+
+
+@njit(cache=True, error_model="numpy")
 def _cheapest_schedule(
     charging: Floats,
     discharging: Floats,
@@ -158,8 +166,10 @@ def _cheapest_schedule(
 
     The cost is convex and piecewise linear in the discharge, so walk from kink to kink.
     """
-    capacity = power * len(charging)
-    paid_to_take = power * np.searchsorted(charging, 0.0)
+    paid_hours = 0
+    while paid_hours < len(charging) and charging[paid_hours] < 0:
+        paid_hours += 1
+    capacity, paid_to_take = power * len(charging), power * paid_hours
     most_out = min(capacity, throughput, capacity - least_gain, (throughput - least_gain) / 2)
     best, out = (np.inf, 0.0, 0.0), 0.0
     while True:
@@ -180,9 +190,9 @@ def _cheapest_schedule(
 def _fill(sorted_costs: Floats, power: float, energy: float) -> float:
     """The cost of moving `energy` in the cheapest hours."""
     total = 0.0
-    for cost in sorted_costs:
+    for hour in range(len(sorted_costs)):
         if energy <= power:
-            return total + cost * energy
-        total += cost * power
+            return total + sorted_costs[hour] * energy
+        total += sorted_costs[hour] * power
         energy -= power
     return total

@@ -3,8 +3,9 @@
 from collections.abc import Sequence
 
 import numpy as np
+from numba import njit
 
-from evmarkets.envs.arrays import Floats
+from evmarkets.envs.arrays import Flags, Floats
 from evmarkets.envs.pricing.bounds import Cut, lower_bounds
 from evmarkets.envs.pricing.contracts import ContractGrid
 from evmarkets.envs.pricing.plan import Plan
@@ -63,11 +64,9 @@ class Menu:
     def best_surplus(self, values: Floats, floor: float = 0.0) -> float:
         """The highest of value less exact cost, or `floor` if that is higher."""
         while True:
-            surplus = values - self.costs
-            proven = max(floor, surplus.max(where=self.exact, initial=-np.inf))
-            index = int(np.argmax(surplus >= surplus.max() - _ROUNDING / 2))
-            if surplus[index] <= proven + _ROUNDING:
-                return float(proven)
+            proven, index = _worth_solving(values, self.costs, self.exact, floor)
+            if index < 0:
+                return proven
             self.solve(index)
 
     def choose(self, values: Floats) -> int | None:
@@ -80,14 +79,14 @@ class Menu:
         if best < -TIE_TOLERANCE:
             return None
         while True:
-            index = int(np.argmax(values - self.costs >= best - TIE_TOLERANCE))
+            index = _first_reaching(values, self.costs, best - TIE_TOLERANCE)
             if self.exact[index]:
                 return index
             self.solve(index)
 
     def _tighten(self, row: Floats, cut: Cut) -> None:
         bounds = lower_bounds(cut, self._scenario, self._grid, self._level_kwh)
-        np.maximum(row, bounds, out=row, where=~self.exact)
+        _raise_bounds(row, bounds, self.exact)
 
     def _dominate(self, row: Floats, index: int, cost: float) -> None:
         """A contract that allows the station less than this one costs no less (Lemma 1)."""
@@ -98,9 +97,37 @@ class Menu:
             & (grid.energy_kwh >= grid.energy_kwh[index])
             & (throughput <= throughput[index])
         )
-        np.maximum(row, cost, out=row, where=stricter & ~self.exact)
+        _raise_bounds(row, np.where(stricter, cost, -np.inf), self.exact)
 
     def _update(self) -> None:
         real, forecasts = self._bounds[0], self._bounds[1:]
         self.costs = np.where(real < np.inf, forecasts.mean(0), real) if len(forecasts) else real
         self.exact |= self.costs == np.inf
+
+
+@njit(cache=True)
+def _worth_solving(values: Floats, costs: Floats, exact: Flags, floor: float) -> tuple[float, int]:
+    """The best proven surplus, and the contract that looks best if it may beat that, or else −1."""
+    proven, highest = floor, -np.inf
+    for index in range(len(costs)):
+        surplus = values[index] - costs[index]
+        if surplus > highest:
+            highest = surplus
+        if surplus > proven and exact[index]:
+            proven = surplus
+    index = _first_reaching(values, costs, highest - _ROUNDING / 2)
+    return proven, -1 if values[index] - costs[index] <= proven + _ROUNDING else index
+
+
+@njit(cache=True)
+def _first_reaching(values: Floats, costs: Floats, surplus: float) -> int:
+    index = 0
+    while index < len(costs) - 1 and values[index] - costs[index] < surplus:
+        index += 1
+    return index
+
+
+@njit(cache=True)
+def _raise_bounds(bounds: Floats, others: Floats, exact: Flags) -> None:
+    for index in range(len(bounds)):
+        bounds[index] = bounds[index] if exact[index] else max(bounds[index], others[index])
