@@ -1,19 +1,20 @@
-"""How a day's time grows with the network, and the time and gap of `bilevel`.
+"""How a day's time grows with the network, and the profit and gap of `bilevel`.
 
     python benchmarks/bidding.py [CASE.m ...] [--days N]
 
 Networks of 30 to 300 buses are copies of the paper's, joined in a ring. MATPOWER cases that are
 named, such as case118.m and case300.m, are measured as well. The exit code is 1 if `bilevel`
-misses a target. `benchmarks/speed.py` measures the target for a day's speed.
+misses its target for profit or gap. `speed.py` holds the targets for speed.
 """
 
 import argparse
 import sys
-import time
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import gymnasium as gym
+from timing import Player, race, show_table, timed
 
 import evmarkets
 from evmarkets.envs.bidding.grid import PAPER_BUSES, PAPER_NETWORK
@@ -21,7 +22,6 @@ from evmarkets.envs.scenario import read_toml
 
 ENV_ID = "evmarkets/StationBidding-v0"
 LEAST_PROFIT = 73_500
-MOST_SECONDS = 30
 # Each case's keys, and its largest gap where it has a target.
 CASES: dict[str, tuple[dict[str, Any], float | None]] = {
     "paper": ({}, 0.01),
@@ -46,65 +46,38 @@ def ring_of(copies: int) -> dict[str, Any]:
     return {"network": {**one, **network}, **places}
 
 
-def seconds_per_step(env: gym.Env, steps: int) -> float:
-    env.action_space.seed(0)
-    actions = [env.action_space.sample() for _ in range(steps)]
-    env.reset(seed=0)
-    env.step(actions[0])  # loads the compiled code
-    env.reset()
-    started = time.perf_counter()
-    for action in actions:
-        if any(env.step(action)[2:4]):
-            env.reset()
-    return (time.perf_counter() - started) / steps
-
-
-def show_growth(networks: dict[str, dict[str, Any]], days: int) -> None:
-    print("| Network | Buses | Fleets | Days/s | Share of CartPole | Days/s in two-settlement |")
-    print("|---|---|---|---|---|---|")
+def growth(networks: dict[str, dict[str, Any]], days: int) -> Iterator[tuple[Any, ...]]:
     for name, keys in networks.items():
-        env = gym.make(ENV_ID, **keys)
-        firm = seconds_per_step(env, days)
-        cartpole = seconds_per_step(gym.make("CartPole-v1"), 20_000)
-        bidding = seconds_per_step(gym.make(ENV_ID, scenario="two-settlement", **keys), days)
-        market: Any = env.unwrapped
-        print(
-            f"| {name} | {len(market.buses)} | {len(market.fleet_buses)} | {1 / firm:,.0f} "
-            f"| 1/{firm / cartpole:.0f} | {1 / bidding:,.0f} |",
-            flush=True,
-        )
+        envs: Any = [gym.make(ENV_ID, scenario=s, **keys) for s in ("paper", "two-settlement")]
+        firm, bidding = (race(Player(env), 1, days) for env in envs)
+        market = envs[0].unwrapped
+        yield name, len(market.buses), len(market.fleet_buses), *firm.cells(), bidding.cells()[0]
 
 
-def show_bilevel(cases: dict[str, tuple[dict[str, Any], float | None]]) -> bool:
-    """Print each case, and return whether all targets are met."""
-    print("| Case | Profit | Bound | Gap | Status | Seconds |\n|---|---|---|---|---|---|")
-    all_met = True
-    for name, (keys, most_gap) in cases.items():
-        started = time.perf_counter()
-        result = evmarkets.solve(ENV_ID, only="bilevel", episodes=20, progress=False, **keys)
-        seconds, solved = time.perf_counter() - started, result["baselines"]["bilevel"]
-        gap = solved["decisions"]["gap"]
-        met = most_gap is None or gap <= most_gap
-        met &= name != "paper" or (solved["value"] >= LEAST_PROFIT and seconds < MOST_SECONDS)
-        all_met &= met
-        print(
-            f"| {name} | {solved['value']:,.2f} | {solved['bound']:,.2f} | {gap:.5%} "
-            f"| {solved['status']}{'' if met else ', MISSED'} | {seconds:.1f} |",
-            flush=True,
-        )
-    return all_met
+def bilevel(name: str, keys: dict[str, Any], most_gap: float | None) -> tuple[Any, ...]:
+    options = {"only": "bilevel", "episodes": 20, "progress": False}
+    result, seconds = timed(evmarkets.solve, ENV_ID, **options, **keys)
+    solved = result["baselines"]["bilevel"]
+    gap, money = solved["decisions"]["gap"], (f"{solved[end]:,.2f}" for end in ("value", "bound"))
+    met = most_gap is None or gap <= most_gap
+    met &= name != "paper" or solved["value"] >= LEAST_PROFIT
+    holds = "yes" if met else "MISSED"
+    return name, *money, f"{gap:.5%}", solved["status"], f"{seconds:.1f}", holds
 
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("cases", nargs="*", type=Path)
-    parser.add_argument("--days", type=int, default=200, help="played on each network")
+    parser.add_argument("--days", type=int, default=0, help="per network, or else 1 s of them")
     arguments = parser.parse_args()
     files = {path.name: {"network_file": path} for path in arguments.cases}
     rings = {f"paper × {copies}": ring_of(copies) for copies in (1, 2, 4, 10)}
-    show_growth({**rings, **files}, arguments.days)
-    print()
-    return int(not show_bilevel({**CASES, **{name: (keys, None) for name, keys in files.items()}}))
+    columns = "Network", "Buses", "Fleets", "Days/s", "CartPole", "Share", "Days/s, two-settlement"
+    show_table("Bidding on larger networks", columns, growth(rings | files, arguments.days))
+    cases = CASES | {name: (keys, None) for name, keys in files.items()}
+    rows = [bilevel(name, *case) for name, case in cases.items()]
+    show_table("`bilevel`", ("Case", "Profit", "Bound", "Gap", "Status", "Seconds", "Holds"), rows)
+    return int(any("MISSED" in row for row in rows))
 
 
 if __name__ == "__main__":

@@ -7,68 +7,42 @@ prices near the best. Sockets and expected demand grow with the drivers.
 """
 
 import argparse
-import time
-from collections.abc import Callable
+from collections.abc import Iterator
 from typing import Any
 
 import gymnasium as gym
 import numpy as np
+from timing import Player, race, show_table, timed
 
 import evmarkets
 
 ENV_ID = "evmarkets/Reservation-v0"
 
 
-def timed(work: Callable[..., Any], *arguments: Any) -> tuple[Any, float]:
-    started = time.process_time()
-    return work(*arguments), time.process_time() - started
+def planned(**keys: Any) -> tuple[Any, tuple[Any, ...], str]:
+    """The `milp` baseline, the step that its plan gives, and the seconds that planning took."""
+    env = gym.make(ENV_ID, **keys)
+    milp = evmarkets.make_baseline("milp", env)
+    (action, _), seconds = timed(milp.predict, env.reset()[0])
+    return milp, env.step(action), f"{seconds:.1f}"
 
 
-def steps_per_second(env: gym.Env, actions: list[Any]) -> float:
-    def play() -> None:
-        for action in actions:
-            if any(env.step(action)[2:4]):
-                env.reset()
-
-    env.reset(seed=0)
-    return len(actions) / timed(play)[1]
-
-
-def growth() -> None:
-    rng, cartpole = np.random.default_rng(0), gym.make("CartPole-v1")
-    print("| Drivers | Sockets | Served | Days/s | Share of CartPole | Plan, s |")
-    print("|---|---|---|---|---|---|")
+def growth() -> Iterator[tuple[Any, ...]]:
+    actions = [*np.random.default_rng(0).normal([-0.1] + [0] * 6, 0.05, (5000, 7))]
     for scale in (1, 2, 5, 10):
         keys = {"drivers": 60 * scale, "sockets": 5 * scale, "expected_demand": 10 * scale}
-        env: Any = gym.make(ENV_ID, day_seed=1, **keys)
-        actions = [*rng.normal([-0.1] + [0] * 6, 0.05, (5000 // scale, 7))]
-        steps_per_second(env, actions[:10])  # loads the compiled code
-        days = steps_per_second(env, actions)
-        yardstick = steps_per_second(cartpole, [*rng.integers(2, size=50_000)])
-        milp = evmarkets.make_baseline("milp", env)
-        (action, _), plan_s = timed(milp.predict, env.reset()[0])
-        info = env.step(action)[4]
-        print(
-            f"| {keys['drivers']} | {keys['sockets']} | {info['reserved'] + info['walked_in']:.0f} "
-            f"| {days:,.0f} | 1/{yardstick / days:.1f} | {plan_s:.1f} |",
-            flush=True,
-        )
+        days = race(Player(gym.make(ENV_ID, day_seed=1, **keys), actions), 1)
+        _, (*_, info), plan_s = planned(day_seed=1, **keys)
+        served = round(info["reserved"] + info["walked_in"])
+        yield keys["drivers"], keys["sockets"], served, *days.cells(), plan_s
 
 
-def proofs(days: int, time_limit_s: float) -> None:
-    print("\n| day_seed | Played | Best found | Bound | Status | Plan, s | Proof, s |")
-    print("|---|---|---|---|---|---|---|")
+def proofs(days: int, time_limit_s: float) -> Iterator[tuple[Any, ...]]:
     for seed in range(days):  # day 0 is the stored one
-        env = gym.make(ENV_ID, day_seed=seed, solve_time_limit_s=time_limit_s)
-        milp: Any = evmarkets.make_baseline("milp", env)
-        (action, _), plan_s = timed(milp.predict, env.reset()[0])
-        played = env.step(action)[1]
+        milp, step, plan_s = planned(day_seed=seed, solve_time_limit_s=time_limit_s)
         solved, proof_s = timed(milp.solve, 1)
-        print(
-            f"| {seed} | {played:.3f} | {solved.value:.3f} | {solved.bound:.3f} | {solved.status} "
-            f"| {plan_s:.1f} | {proof_s:.1f} |",
-            flush=True,
-        )
+        money = (f"{amount:.3f}" for amount in (step[1], solved.value, solved.bound))
+        yield seed, *money, solved.status, plan_s, f"{proof_s:.1f}"
 
 
 def main() -> None:
@@ -77,8 +51,10 @@ def main() -> None:
     parser.add_argument("--time-limit", type=float, default=60.0, help="for each, in seconds")
     arguments = parser.parse_args()
     evmarkets.solve(ENV_ID, only="milp", drivers=3, progress=False)  # compiles the search
-    growth()
-    proofs(arguments.days, arguments.time_limit)
+    columns = "Drivers", "Sockets", "Served", "Days/s", "CartPole", "Share", "Plan, s"
+    show_table("Reservation with more drivers", columns, growth())
+    columns = "day_seed", "Played", "Best found", "Bound", "Status", "Plan, s", "Proof, s"
+    show_table("Reservation proofs", columns, proofs(arguments.days, arguments.time_limit))
 
 
 if __name__ == "__main__":
