@@ -2,14 +2,14 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
+from typing import Any, ClassVar, Generic, NamedTuple, Self, TypeVar
 
 import numpy as np
 
 from evmarkets.envs.arrays import Flags, Floats, Indices, Observation
 from evmarkets.envs.market import MarketEnv, ScenarioT
 from evmarkets.envs.scenario import ScenarioSource
-from evmarkets.envs.splits import Split
+from evmarkets.envs.splits import SPLITS, Split
 
 
 class Batch(NamedTuple):
@@ -24,7 +24,8 @@ class Batch(NamedTuple):
 class Rules(ABC, Generic[ScenarioT]):
     """A market's rules, stated once for its single and its vector environment.
 
-    Rules keep no state of an episode, and draw nothing themselves.
+    Rules keep no state of an episode, and draw nothing themselves. Those that read data files are
+    made once for each split, with the same spaces, state and draws.
     """
 
     accounts: ClassVar[
@@ -35,9 +36,15 @@ class Rules(ABC, Generic[ScenarioT]):
     state_size: int
     draws: int  # uniform numbers in [0, 1) that make up all of an episode's chance
 
-    def __init__(self, scenario: ScenarioT) -> None:
+    def __init__(self, scenario: ScenarioT, split: Split = "training") -> None:
         self.scenario = scenario
         self.caveats: list[str] = []
+
+    @classmethod
+    def by_split(cls, scenario: ScenarioT) -> dict[Split, Self]:
+        if scenario.data_files():
+            return {split: cls(scenario, split) for split in SPLITS}
+        return dict.fromkeys(SPLITS, cls(scenario))
 
     @abstractmethod
     def start(self, batch: Batch, copies: Indices, chance: Floats, split: Split) -> None:
@@ -69,13 +76,16 @@ class BatchedEnv(MarketEnv[ScenarioT], Generic[ScenarioT, RulesT]):
         self, scenario: ScenarioSource = None, render_mode: str | None = None, **overrides: Any
     ) -> None:
         super().__init__(scenario, render_mode, **overrides)
-        self.rules = self.rules_class(self.scenario)
+        self.rules_by_split = self.rules_class.by_split(self.scenario)
+        self.rules = self.rules_by_split["training"]  # those of the present episode
         self.accounts = self.rules.accounts
         self.batch = self.rules.new_batch(1)
-        self._warn(self.rules.caveats)
+        caveats = (caveat for rules in self.rules_by_split.values() for caveat in rules.caveats)
+        self._warn(list(dict.fromkeys(caveats)))
         self._declare(self.rules.action_names, self.rules.observation_ranges)
 
     def _start(self, split: Split) -> dict[str, Any]:
+        self.rules = self.rules_by_split[split]
         self.rules.start(
             self.batch, _ONLY_COPY, self.np_random.random((1, self.rules.draws)), split
         )

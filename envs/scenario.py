@@ -40,6 +40,10 @@ class Scenario(Settings):
             )
         return cls.checked(merge(values, _anchor_files(overrides, Path.cwd())))
 
+    def __hash__(self) -> int:
+        # Baselines cache their plans by scenario, and reader options hold a dict.
+        return hash(tuple(value for _, value in self if not isinstance(value, Settings)))
+
     def data_files(self) -> dict[str, Path]:
         """The data files in use, by key."""
         return {name: path for name, path in self if name.endswith("_file") and path is not None}

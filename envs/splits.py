@@ -25,7 +25,7 @@ def split_days(dates: Sequence[date]) -> dict[Split, list[date]]:
     """
     days: dict[Split, list[date]] = {split: [] for split in SPLITS}
     for day in dates:
-        days[_by_calendar(day)].append(day)
+        days[by_calendar(day)].append(day)
     for split in reversed(SPLITS):
         if not days[split]:
             spare = next((days[other] for other in SPLITS if len(days[other]) > 1), None)
@@ -42,7 +42,7 @@ def split_caveats(days: Mapping[Split, Sequence[date]]) -> list[str]:
     """What a reader must know if `split_days` could not follow the calendar."""
     if days["training"] == days["evaluation"]:
         return [f"Training and evaluation share the data of {days['training'][0]}."]
-    if all(_by_calendar(day) == split for split in SPLITS for day in days[split]):
+    if all(by_calendar(day) == split for split in SPLITS for day in days[split]):
         return []
     shared = ", and checkpoints are chosen on the training day" * (
         days["training"] == days["selection"]
@@ -50,5 +50,6 @@ def split_caveats(days: Mapping[Split, Sequence[date]]) -> list[str]:
     return [f"The file is too short to hold out the same days as longer files do{shared}."]
 
 
-def _by_calendar(day: date) -> Split:
+def by_calendar(day: date) -> Split:
+    """The split of a date in any file that is long enough."""
     return _HELD_OUT.get(day.toordinal() % 10, "training")

@@ -75,7 +75,7 @@ class MarketVectorEnv(VectorEnv):
             self._generators = [gym.utils.seeding.np_random(each)[0] for each in seeds]
             self._used[:] = self._chance.shape[1]
             super().reset(seed=seeds[0])
-        self._split = split
+        self._split, self.rules = split, self._single.rules_by_split[split]
         self._start(self._everyone)
         return self._batch.observations.copy(), {}
 
@@ -108,7 +108,7 @@ class MarketVectorEnv(VectorEnv):
             return None
         if not self._generators:
             raise gym.error.ResetNeeded("Call reset() before render().")
-        self._single.reset()
+        self._single.reset(options={"split": self._split})
         frames = []
         arrays: tuple[Any, ...] = self._batch
         for copy in range(self.num_envs):

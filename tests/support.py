@@ -1,8 +1,11 @@
 """Helpers that several test modules share."""
 
+import atexit
 import os
+import shutil
 import subprocess
 import sys
+import tempfile
 import tomllib
 from datetime import date, timedelta
 from pathlib import Path
@@ -10,11 +13,28 @@ from pathlib import Path
 import gymnasium as gym
 import numpy as np
 import pytest
+from own_files import write_rough_files
 
 from evmarkets.envs.registry import ENTRIES
 
 ROOT = Path(__file__).parent.parent
 
+
+def _data_scenarios():
+    """Each environment's second scenario, on every kind of file that it takes."""
+    folder = Path(tempfile.mkdtemp(prefix="evmarkets-"))
+    atexit.register(shutil.rmtree, folder)
+    files = write_rough_files(folder)
+    caveats = pytest.mark.filterwarnings("ignore::evmarkets.InputWarning")
+    for entry in ENTRIES:
+        taken = entry.env_class().scenario_class.model_fields
+        if keys := [f'{key} = "{path.name}"' for key, path in files.items() if key in taken]:
+            scenario = folder / f"{entry.name}.toml"
+            scenario.write_text("\n".join([f'extends = "{entry.scenarios[1]}"', *keys]))
+            yield pytest.param(entry, scenario, id=f"{entry.name}-data", marks=caveats)
+
+
+DATA_SCENARIOS = list(_data_scenarios())
 EVERY_SCENARIO = [
     pytest.param(entry, scenario, id=f"{entry.name}-{scenario}")
     for entry in ENTRIES

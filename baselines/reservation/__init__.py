@@ -6,8 +6,8 @@ from evmarkets.envs.reservation.config import ReservationScenario
 
 
 def _anchors(scenario: ReservationScenario) -> tuple[str, str]:
-    # Nobody can learn a day that changes, so there the clairvoyant is no fair reference.
-    return "match-rivals", "best-static" if scenario.new_day_each_episode else "milp"
+    # Nobody can learn drivers who change, so there the clairvoyant is no fair reference.
+    return "match-rivals", "best-static" if scenario.drivers_vary else "milp"
 
 
 SUITES = {

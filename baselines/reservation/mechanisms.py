@@ -21,7 +21,7 @@ from evmarkets.baselines.reservation.search import (
     search,
 )
 from evmarkets.baselines.reservation.static import tuned_prices
-from evmarkets.envs.reservation.config import ReservationScenario
+from evmarkets.envs.reservation.calendar import Calendar
 from evmarkets.envs.reservation.day import Day
 from evmarkets.envs.reservation.env import ReservationEnv
 from evmarkets.envs.reservation.prices import CLOSED, Prices
@@ -47,7 +47,7 @@ class PostedPrices(Baseline[ReservationEnv]):
         return _readable(self.prices()) if self.knows == "public" else {}
 
     def solve(self, episodes: int, report: Report = lambda share, news: None) -> Solved:
-        if self.env.scenario.new_day_each_episode:
+        if self.env.scenario.days_vary:
             return super().solve(episodes, report)
         self.env.reset()
         value, decisions = self._replay(self.prices())
@@ -97,7 +97,7 @@ class BestStatic(PostedPrices):
     """The same prices on every day, tuned on sampled days that no episode uses."""
 
     def prices(self) -> Prices:
-        return tuned_prices(self.env.scenario)
+        return tuned_prices(self.env.scenario, self.env.calendar)
 
 
 class Milp(PostedPrices):
@@ -118,7 +118,7 @@ class Milp(PostedPrices):
 
     def solve(self, episodes: int, report: Report = lambda share, news: None) -> Solved:
         env, limit_s = self.env, self.env.scenario.solve_time_limit_s
-        if env.scenario.new_day_each_episode:
+        if env.scenario.days_vary:
             return super().solve(episodes, report)
         env.reset()
         played = self._plan()
@@ -141,17 +141,16 @@ class Milp(PostedPrices):
 
     def _plan(self) -> Plan:
         env = self.env
-        if env.scenario.new_day_each_episode:
+        if env.scenario.days_vary:
             return search(env.day, env.grid, BRIEF)
-        return _plan_for_the_day(env.scenario)
+        return _plan_for_the_day(env.calendar)
 
 
 @lru_cache(64)
-def _plan_for_the_day(scenario: ReservationScenario) -> Plan:
-    env = ReservationEnv(scenario)
-    env.reset()
-    proof = stored.load(env.day, env.grid)
-    return proof.plan if proof else search(env.day, env.grid, THOROUGH)
+def _plan_for_the_day(calendar: Calendar) -> Plan:
+    day, _ = calendar.only_day()
+    proof = stored.load(day, calendar.grid)
+    return proof.plan if proof else search(day, calendar.grid, THOROUGH)
 
 
 def _readable(prices: Prices) -> dict[str, Any]:

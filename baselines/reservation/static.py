@@ -7,8 +7,8 @@ import numpy as np
 from evmarkets.baselines.reservation.search import profits
 from evmarkets.baselines.reservation.thresholds import thresholds_at
 from evmarkets.envs.arrays import Floats
+from evmarkets.envs.reservation.calendar import Calendar
 from evmarkets.envs.reservation.config import ReservationScenario
-from evmarkets.envs.reservation.env import ReservationEnv
 from evmarkets.envs.reservation.prices import CLOSED, Prices
 
 # Rounds of the cross-entropy method, and the days in each for a day of the thesis's size.
@@ -17,22 +17,26 @@ _CANDIDATES, _ELITE = 40, 8
 _POLLED = 600  # drivers whose thresholds give the scale of fees
 
 
+def tuned_prices(scenario: ReservationScenario, calendar: Calendar | None = None) -> Prices:
+    """`calendar` is an environment's, whose data then serve even if the files have changed."""
+    return _tuned(calendar or Calendar(scenario))
+
+
 @lru_cache(64)
-def tuned_prices(scenario: ReservationScenario) -> Prices:
+def _tuned(calendar: Calendar) -> Prices:
     """The cross-entropy method. Days grow in number as the candidates draw closer.
 
     A candidate is the action's tariff entry and, for each slot, the root of the share of drivers
     who might pay its fee. So the search is the same for any scale of money or of the fee action.
     """
-    env = ReservationEnv(scenario)
-    grid, slots = env.grid, scenario.slots
+    scenario, grid, slots = calendar.scenario, calendar.grid, calendar.scenario.slots
     if not scenario.drivers or not scenario.sockets:
         return Prices(float(np.median(grid.tariffs)), np.full(slots, CLOSED))
     # A spawned stream is none of those that an episode's seed or `day_seed` can start.
     rng = np.random.default_rng(np.random.SeedSequence(0, spawn_key=(1,)))
     # A large day averages over its own drivers, and so needs fewer others.
     share = min(1.0, 60 * 6 / (scenario.drivers * slots)) ** 1.5
-    days = [env.sample_day(rng) for _ in range(max(round(_DAYS[-1] * share), 2))]
+    days = [calendar.sample(rng) for _ in range(max(round(_DAYS[-1] * share), 2))]
 
     @cache
     def falling_fees(tariff: float) -> Floats:

@@ -1,8 +1,9 @@
 """Bidders: honest, absent, and three that game the mechanism."""
 
-from functools import cached_property
+from functools import lru_cache
 from typing import Any
 
+import gymnasium as gym
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -11,8 +12,10 @@ from evmarkets.baselines.storage.response import Response, best_response, overst
 from evmarkets.baselines.storage.season import Season
 from evmarkets.envs.arrays import Floats
 from evmarkets.envs.storage.bidder_env import StorageBidderEnv
-from evmarkets.envs.storage.bidder_rules import COUNTS
+from evmarkets.envs.storage.bidder_rules import COUNTS, BidderRules
 from evmarkets.envs.storage.program import best_dispatch
+from evmarkets.envs.storage.reports import answers_for
+from evmarkets.envs.storage.roles import BidderScenario
 from evmarkets.envs.storage.system import KWH_PER_MWH
 
 _GAP = 1e-7  # as a share of the bound, within which a value meets it
@@ -29,15 +32,22 @@ class StayOut(Baseline[StorageBidderEnv]):
 class Truthful(Baseline[StorageBidderEnv]):
     """Reports its true distribution and each true deadline. The other bidders vary on it."""
 
+    def __init__(self, env: gym.Env) -> None:
+        super().__init__(env)
+        self._seasons: dict[BidderRules, Season] = {}  # with data, each split has its own rules
+
     def distribution(self) -> Floats:
         return self.env.rules.answers.truth
 
     def departure(self, deadline: int) -> int:
         return deadline
 
-    @cached_property
+    @property
     def season(self) -> Season | None:
-        return Season(self.env.rules, self.distribution())
+        rules = self.env.rules
+        if rules not in self._seasons:
+            self._seasons[rules] = Season(rules, self.distribution())
+        return self._seasons[rules]
 
     def act(self) -> ArrayLike:
         if self.env.day:
@@ -55,6 +65,7 @@ class Truthful(Baseline[StorageBidderEnv]):
         }
 
     def solve(self, episodes: int, report: Report = lambda share, news: None) -> Solved:
+        self.env.reset(seed=0, options={"split": "evaluation"})
         if self.env.rules.answers.ev.others.sampled:
             return super().solve(episodes, report)
         return self.expectation()
@@ -88,11 +99,18 @@ class Overstate(Truthful):
 class BestResponse(Truthful):
     """The best report on a grid, and the best departures given the counts so far."""
 
-    @cached_property
-    def response(self) -> Response:
-        return best_response(self.env.scenario)
+    def __init__(self, env: gym.Env) -> None:
+        super().__init__(env)
+        self._responses: dict[BidderRules, Response] = {}
 
-    @cached_property
+    @property
+    def response(self) -> Response:
+        rules = self.env.rules
+        if rules not in self._responses:
+            self._responses[rules] = best_response(rules.scenario)
+        return self._responses[rules]
+
+    @property
     def season(self) -> Season | None:
         return self.response.season
 
@@ -110,19 +128,20 @@ class BestResponse(Truthful):
         return Solved(value, bound, status, self.decisions())
 
     def episode_bound(self) -> float:
-        return self.env.scenario.season_days * self._daily_bound
+        return self.env.scenario.season_days * _daily_bound(self.env.rules.scenario)
 
-    @cached_property
-    def _daily_bound(self) -> float:
-        """No report saves the system more than always staying does (Lemma 2).
 
-        The settlement makes that saving the EV's whole gain. Without it, the EV may also leave
-        with a full battery.
-        """
-        scenario, ev = self.env.scenario, self.env.rules.answers.ev
-        full_battery = ev.capacity_kwh * scenario.ev_value / KWH_PER_MWH
-        if scenario.payments == "none":
-            return float(full_battery)
-        staying = ev.others.with_ev(ev.capacity_kwh, np.eye(scenario.slots)[-1])
-        saving = ev.plan_without.cost - best_dispatch(ev.system, staying).bound
-        return float(saving + full_battery * (scenario.payments == "vcg"))
+@lru_cache(maxsize=8)
+def _daily_bound(scenario: BidderScenario) -> float:
+    """No report saves the system more than always staying does (Lemma 2).
+
+    The settlement makes that saving the EV's whole gain. Without it, the EV may also leave
+    with a full battery.
+    """
+    ev = answers_for(scenario).ev
+    full_battery = ev.capacity_kwh * scenario.ev_value / KWH_PER_MWH
+    if scenario.payments == "none":
+        return float(full_battery)
+    staying = ev.others.with_ev(ev.capacity_kwh, np.eye(scenario.slots)[-1])
+    saving = ev.plan_without.cost - best_dispatch(ev.system, staying).bound
+    return float(saving + full_battery * (scenario.payments == "vcg"))

@@ -37,7 +37,7 @@ class Operator(Baseline[StorageOperatorEnv]):
 
     def plan(self) -> Plan:
         public = self.env.day[: MIXED_IN + 1].tobytes()
-        name = type(self), self.env.scenario, public, self.secrets()
+        name = type(self), self.env.scenario, self.env.rules.scenario, public, self.secrets()
         if name not in _plans:
             if len(_plans) >= MAX_KEPT_PLANS:
                 _plans.clear()
@@ -57,7 +57,7 @@ class Operator(Baseline[StorageOperatorEnv]):
     def solve(self, episodes: int, report: Report = lambda share, news: None) -> Solved:
         if not self.env.scenario.plans_once:
             return self.simulated(episodes, report)
-        self.env.reset(seed=0)
+        self.env.reset(seed=0, options={"split": "evaluation"})
         return self.expectation(episodes, report)
 
     def simulated(self, episodes: int, report: Report) -> Solved:

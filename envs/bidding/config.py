@@ -5,7 +5,7 @@ from typing import Annotated, Any, ClassVar, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from evmarkets.envs.scenario import Scenario
+from evmarkets.envs.feeds.keys import PriceKeys, SolarKeys
 from evmarkets.envs.settings import Settings, key
 
 HOURS = 24
@@ -14,11 +14,12 @@ MAX_BRANCHES = 6000
 MAX_GENERATORS = 1000
 MAX_FLEETS = 200
 MAX_STATIONS = 10
+MAX_TARIFF_PER_KWH = 100
 
 Bus = Annotated[int, Field(ge=1, lt=2**31, strict=True)]
 Megawatts = Annotated[float, Field(ge=0, le=1e6)]
 PerMwh = Annotated[float, Field(ge=-1e5, le=1e5)]
-Tariff = Annotated[float, Field(ge=-100, le=100)]
+Tariff = Annotated[float, Field(ge=-MAX_TARIFF_PER_KWH, le=MAX_TARIFF_PER_KWH)]
 Share = Annotated[float, Field(ge=0, le=1)]
 Multiple = Annotated[float, Field(ge=0, le=5)]
 Energy = Annotated[float, Field(ge=0, le=1000)]
@@ -60,10 +61,28 @@ class NetworkTable(Settings):
         return generators
 
 
-class BiddingScenario(Scenario):
+class BiddingScenario(SolarKeys, PriceKeys):
     """Keys marked "paper" have the values of Bayani et al., Section IV, and of their data."""
 
     env_name: ClassVar[str] = "StationBidding"
+
+    # Data files
+    prices_markup_per_kwh: float | None = key(
+        None,
+        "The tariff is `prices_file` plus this. If unset, training days average `tariff_per_kwh`.",
+        "money/kWh",
+        "ours",
+        ge=-100,
+        le=100,
+    )
+    solar_rating_kw: float | None = key(
+        None,
+        "The output in `solar_file` that stands for `pv_mw`. If unset, the training days' highest.",
+        "kW",
+        "ours",
+        ge=1e-6,
+        le=1e9,
+    )
 
     # The network
     network_file: Path | None = key(
@@ -168,7 +187,8 @@ class BiddingScenario(Scenario):
 
     @property
     def days_vary(self) -> bool:
-        return bool(self.load_spread or self.solar_spread or self.driving_spread)
+        spread = self.load_spread or self.solar_spread or self.driving_spread
+        return bool(spread or self.prices_vary or (self.solar_file and not self.prices_day))
 
     @property
     def need_kwh(self) -> float:

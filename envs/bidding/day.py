@@ -20,14 +20,18 @@ class Day(NamedTuple):
 
 
 def average_day(scenario: BiddingScenario) -> Day:
-    tariff = np.round(1000 * np.array(scenario.tariff_per_kwh), 6)
+    return day_of(scenario, np.array(scenario.tariff_per_kwh), np.array(scenario.solar_shape))
+
+
+def day_of(scenario: BiddingScenario, tariff_per_kwh: Floats, solar_shape: Floats) -> Day:
+    tariff = np.round(1000 * tariff_per_kwh, 6)
     # Sorted, because a negative tariff turns a range around.
     ends = np.sort(np.round(tariff[:, None, None] * scenario.offer_ranges, 6))
     lowest = np.ceil(ends[..., 0])
     power_kw = scenario.station_power_kw / len(scenario.offer_ranges)
     return Day(
         load_shape=np.array(scenario.load_shape),
-        solar_mw=scenario.pv_mw * np.array(scenario.solar_shape),
+        solar_mw=scenario.pv_mw * solar_shape,
         need_kwh=scenario.need_kwh,
         home_kw=scenario.home_power_kw,
         station_kw=power_kw * np.array(scenario.connected_share),

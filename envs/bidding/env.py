@@ -8,9 +8,10 @@ from numpy.typing import ArrayLike, NDArray
 from evmarkets.envs.arrays import Floats, Observation
 from evmarkets.envs.bidding.action import ActionScale
 from evmarkets.envs.bidding.auction import Outcome, accounts, run_auction
+from evmarkets.envs.bidding.calendar import Calendar
 from evmarkets.envs.bidding.clearing import clear
 from evmarkets.envs.bidding.config import HOURS, BiddingScenario
-from evmarkets.envs.bidding.day import average_day, draw_day, observation_ranges, observe
+from evmarkets.envs.bidding.day import average_day, observation_ranges, observe
 from evmarkets.envs.bidding.grid import Grid
 from evmarkets.envs.market import MarketEnv
 from evmarkets.envs.scenario import ScenarioSource
@@ -34,7 +35,7 @@ class StationBiddingEnv(MarketEnv[BiddingScenario]):
 
     Reward: the stations' sales less their wholesale purchases, (1a).
 
-    Start: a day is drawn. Without a spread, it is always the same one.
+    Start: a day is drawn. Without a spread or a data file, it is always the same one.
 
     End: after one step.
     """
@@ -53,7 +54,9 @@ class StationBiddingEnv(MarketEnv[BiddingScenario]):
         self.buses: list[int] = self.grid.network.buses.tolist()
         self.fleet_buses = [self.buses[bus] for bus in self.grid.fleet_bus]
         self.scale = ActionScale(self.scenario, self.fleet_buses)
-        self.day = self._average_day = average_day(self.scenario)
+        self.calendar = Calendar(self.scenario)
+        self._warn(self.calendar.caveats)
+        self.day = average_day(self.scenario)
         self.outcome: Outcome | None = None
         self._declare(self.scale.names, observation_ranges())
         if self.scenario.network_file or self.scenario.network:
@@ -92,9 +95,9 @@ class StationBiddingEnv(MarketEnv[BiddingScenario]):
         return caveats
 
     def _start(self, split: Split) -> dict[str, Any]:
-        self.day = draw_day(self.scenario, self._average_day, self.np_random)
+        self.day, when = self.calendar.draw(split, self.np_random)
         self.outcome = None
-        return {}
+        return {"day": str(when)} if when else {}
 
     def _advance(self, action: Floats) -> tuple[float, bool, dict[str, Any]]:
         self.outcome = self.outcome_of(action)

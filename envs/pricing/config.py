@@ -1,13 +1,10 @@
 """The scenario keys of station pricing."""
 
-from datetime import date
-from pathlib import Path
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from evmarkets.envs.data.options import ReaderOptions
-from evmarkets.envs.scenario import Scenario
+from evmarkets.envs.feeds.keys import ChargingKeys, PriceKeys, SolarKeys
 from evmarkets.envs.settings import key
 
 MAX_PRICE_PER_KWH = 100.0
@@ -20,10 +17,31 @@ TIME_OF_USE = (0.10,) * 8 + (0.20,) * 4 + (0.30,) * 5 + (0.20,) * 4 + (0.10,) * 
 ARRIVALS = (5.0,) * 8 + (15.0,) * 9 + (5.0,) * 7
 
 
-class PricingScenario(Scenario):
+class PricingScenario(ChargingKeys, SolarKeys, PriceKeys):
     """Keys marked "paper" have the values of Ghosh and Aggarwal, Section VII-A."""
 
     env_name: ClassVar[str] = "StationPricing"
+
+    # Data files
+    prices_markup_per_kwh: float = key(
+        0.0, "Added to the prices of `prices_file`.", "money/kWh", "ours", ge=-100, le=100
+    )
+    solar_scale: float | None = key(
+        None,
+        "Multiply `solar_file` by this. If unset, its training days average `solar_mean_kwh`.",
+        "",
+        "ours",
+        ge=0,
+        le=1e6,
+    )
+    charging_scale: float | None = key(
+        None,
+        "Multiply the log's arrivals by this. If unset, a day has as many as `arrivals_per_hour`.",
+        "",
+        "ours",
+        ge=0,
+        le=1e6,
+    )
 
     # Drivers
     arrivals_per_hour: tuple[ArrivalRate, ...] = key(
@@ -134,11 +152,6 @@ class PricingScenario(Scenario):
     sell_discount_per_kwh: float = key(
         0.001, "Selling price is buying price less this.", "money/kWh", "paper", ge=0, le=100
     )
-    prices_file: Path | None = key(
-        None, "Day-ahead prices to use instead. Each episode draws one day.", "", "ours"
-    )
-    prices_options: ReaderOptions = key(ReaderOptions(), "Reader options for it.", "", "ours")
-    prices_day: date | None = key(None, "Always use this day of the file.", "", "ours")
 
     # The fixed-profit baseline
     fixed_profit: float = key(
@@ -174,8 +187,6 @@ class PricingScenario(Scenario):
             raise ValueError("battery_start_kwh must not be above battery_kwh")
         if self.discharge_contracts and not self.v2g:
             raise ValueError("discharge_contracts = true needs v2g = true")
-        if self.prices_file is None and (self.prices_day or self.prices_options != ReaderOptions()):
-            raise ValueError("prices_day and prices_options need a prices_file")
         energies = self.max_energy_kwh * (2 if self.discharge_contracts else 1)
         contracts = energies * self.max_stay_hours * (self.max_extra_use_kwh + 1)
         if contracts > MAX_CONTRACTS:

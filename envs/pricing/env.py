@@ -51,7 +51,7 @@ class StationPricingEnv(MarketEnv[PricingScenario]):
     bill, plus the bill of a station that served nobody.
 
     Start: midnight, with no EV parked. `reset` takes the options `split` ("training",
-    "selection" or "evaluation") and `day` (a date in `prices_file`).
+    "selection" or "evaluation") and `day` (a date in `prices_file`, or else `solar_file`).
 
     End: after the last arrival, once the station has served all parked EVs. A day without
     arrivals is a single step that earns nothing.
@@ -66,9 +66,8 @@ class StationPricingEnv(MarketEnv[PricingScenario]):
     ) -> None:
         super().__init__(scenario, render_mode, **overrides)
         self.calendar = Calendar(self.scenario)
+        self.scenario = self.calendar.scenario
         self._warn(self.calendar.caveats)
-        if self.scenario.solar_mean_kwh > self.scenario.battery_power_kw:
-            self._warn(["Solar passes through the battery, so battery_power_kw curtails it."])
         self.grid = ContractGrid(self.scenario)
         self.utilities = Utilities(self.scenario, self.grid)
         self.markup_scale = MarkupScale(

@@ -34,9 +34,9 @@ def observe(station: Station, driver: Driver | None) -> list[float]:
     scenario, day, state = station.scenario, station.day, station.plan.state
     time = driver.arrival_hours if driver else day.hours
     hour = int(time)
-    peak_rate = max(scenario.arrivals_per_hour) or 1.0
+    peak_rate = day.units.peak_rate or 1.0
     # Load is measured against the spots, or against two peak hours of arrivals if that is fewer.
-    size = min(scenario.spots or float("inf"), max(2 * peak_rate, 1.0))
+    size = min(scenario.spots or float("inf"), max(2 * (day.units.usual_peak_rate or 1.0), 1.0))
     power_kw = scenario.ev_power_kw
     longest_charge_kwh = size * power_kw * scenario.max_stay_hours
 
@@ -63,6 +63,6 @@ def observe(station: Station, driver: Driver | None) -> list[float]:
         owed_kwh / longest_charge_kwh,
         spare_kwh / longest_charge_kwh,
         state.battery_level_kwh / (scenario.battery_kwh or 1.0),
-        day.solar_kwh[hour] / (scenario.solar_mean_kwh + scenario.solar_sd_kwh or 1.0),
+        day.solar_kwh[hour] / (day.units.usual_solar_kwh or 1.0),
         *(asinh(price / USUAL_PRICE_PER_KWH) for price in prices),
     ]

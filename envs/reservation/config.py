@@ -4,19 +4,38 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from evmarkets.envs.scenario import Scenario
+from evmarkets.envs.feeds.keys import ChargingKeys, PriceKeys
 from evmarkets.envs.settings import key
 
 MAX_TARIFF_STEPS = 500  # on each side of the rivals' tariff
 MAX_FEE_STEPS = 500_000  # a float32 action still tells this many apart
+MAX_PRICE_PER_KWH = 100
 
-Price = Annotated[float, Field(ge=-100, le=100)]
+Price = Annotated[float, Field(ge=-MAX_PRICE_PER_KWH, le=MAX_PRICE_PER_KWH)]
 
 
-class ReservationScenario(Scenario):
+class ReservationScenario(ChargingKeys, PriceKeys):
     """Keys marked "paper" have the values of Bernal Soto, Section 4.1."""
 
     env_name: ClassVar[str] = "Reservation"
+
+    # Data files
+    prices_markup_per_kwh: float | None = key(
+        None,
+        "Added to `prices_file`. If unset, service on training days averages `day_ahead_per_kwh`.",
+        "money/kWh",
+        "ours",
+        ge=-100,
+        le=100,
+    )
+    first_hour: int | None = key(
+        None,
+        "The files' clock hour at which service starts. If unset, the log's busiest choice, or 8.",
+        "",
+        "ours",
+        ge=0,
+        le=23,
+    )
 
     # The episode
     new_day_each_episode: bool = key(
@@ -144,6 +163,15 @@ class ReservationScenario(Scenario):
     )
 
     @property
+    def drivers_vary(self) -> bool:
+        """One draw cannot stand for a log's days, so a log always gives new drivers."""
+        return self.new_day_each_episode or bool(self.charging_file and not self.charging_day)
+
+    @property
+    def days_vary(self) -> bool:
+        return self.drivers_vary or self.prices_vary
+
+    @property
     def tariff_steps(self) -> int:
         return int(self.tariff_range_per_kwh / self.tariff_step_per_kwh + 1e-9)
 
@@ -164,7 +192,8 @@ class ReservationScenario(Scenario):
     def _keys_agree(self) -> Self:
         if self.energy_min_kwh > self.energy_max_kwh:
             raise ValueError("energy_min_kwh must not be above energy_max_kwh")
-        if self.energy_max_kwh > self.slots * self.socket_kw * self.charging_efficiency:
+        most_kwh = self.slots * self.socket_kw * self.charging_efficiency
+        if self.energy_max_kwh > most_kwh and not self.charging_file:
             raise ValueError(
                 f"energy_max_kwh cannot be charged at socket_kw = {self.socket_kw:g} "
                 f"within slots = {self.slots} hours"
@@ -176,6 +205,10 @@ class ReservationScenario(Scenario):
             )
         if self.new_day_each_episode and self.day_seed:
             raise ValueError("day_seed needs new_day_each_episode = false")
+        if self.drivers_vary and self.day_seed:
+            raise ValueError("With a charging_file, day_seed needs a charging_day")
+        if self.first_hour is not None and not self.data_files():
+            raise ValueError("first_hour needs a prices_file or a charging_file")
         if self.tariff_steps > MAX_TARIFF_STEPS:
             raise ValueError(
                 f"tariff_range_per_kwh may be at most {MAX_TARIFF_STEPS} times tariff_step_per_kwh"

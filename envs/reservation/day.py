@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 from scipy.special import hyp1f1
 
 from evmarkets.envs.arrays import Floats, Indices
+from evmarkets.envs.feeds.log import Sessions
 from evmarkets.envs.reservation.config import ReservationScenario
 from evmarkets.envs.reservation.supply import Supply
 
@@ -33,21 +34,43 @@ class Day(NamedTuple):
     supply: Supply
 
 
-def draw_day(scenario: ReservationScenario, supply: Supply, rng: np.random.Generator) -> Day:
-    """Driver models and longer stays leave the rest of the day as it is, so they compare fairly."""
+def draw_day(
+    scenario: ReservationScenario,
+    supply: Supply,
+    rng: np.random.Generator,
+    sessions: Sessions | None = None,
+) -> Day:
+    """Driver models and longer stays leave the rest of the day as it is, so they compare fairly.
+
+    With `sessions`, whose hours count from the start of service, each driver is one of those.
+    """
     count, hours = scenario.drivers, scenario.slots
     stations = np.vstack([[0.5, 0.5], rng.random((scenario.rivals, 2))])
     offsets = rng.random((count, 1, 2)) - stations
-    energy = rng.uniform(scenario.energy_min_kwh, scenario.energy_max_kwh, count)
-    slack, start, lead = rng.random((3, count))
+    if sessions is None:
+        energy = rng.uniform(scenario.energy_min_kwh, scenario.energy_max_kwh, count)
+        slack, start, lead = rng.random((3, count))
+        charging = energy / (scenario.charging_efficiency * scenario.socket_kw)
+        stay = np.minimum(charging + slack * scenario.slack_max_hours, hours)
+        arrival = start * (hours - stay)
+    else:
+        picks, (moment, lead) = rng.integers(len(sessions[0]), size=count), rng.random((2, count))
+        arrival, stay, energy = (column[picks] for column in sessions)
+        # Anywhere within its minute, so that a session drawn twice does not tie with itself.
+        arrival = (np.floor(60 * arrival + 1e-6) + moment) / 60
+        arrival, stay, energy = fitted_stays(scenario, Sessions(arrival, stay, energy))
     advantage = _advantage(scenario, np.hypot(offsets[..., 0], offsets[..., 1]), energy, rng)
-
-    charging = energy / (scenario.charging_efficiency * scenario.socket_kw)
-    stay = np.minimum(charging + slack * scenario.slack_max_hours, hours)
-    arrival = start * (hours - stay)
     departure = np.minimum(arrival + stay + scenario.extra_stay_hours, hours)
     request = arrival - lead * scenario.booking_window_hours
     return day_of(scenario, supply, request, arrival, departure, energy, advantage)
+
+
+def fitted_stays(scenario: ReservationScenario, sessions: Sessions) -> Sessions:
+    """Stays end with the service at the latest, and energy is at most what a socket gives."""
+    arrival, stay, energy = sessions
+    stay = np.minimum(stay, scenario.slots - arrival)
+    most_kwh = stay * scenario.socket_kw * scenario.charging_efficiency
+    return Sessions(arrival, stay, np.minimum(energy, most_kwh))
 
 
 def day_of(scenario: ReservationScenario, supply: Supply, *columns: Floats) -> Day:

@@ -9,11 +9,11 @@ from numpy.typing import NDArray
 from evmarkets.envs.arrays import Floats, Observation
 from evmarkets.envs.market import MarketEnv
 from evmarkets.envs.reservation.booking import Status, empty_book, revenue, run_events
+from evmarkets.envs.reservation.calendar import Calendar
 from evmarkets.envs.reservation.config import ReservationScenario
-from evmarkets.envs.reservation.day import Day, draw_day
-from evmarkets.envs.reservation.prices import PriceGrid, Prices
+from evmarkets.envs.reservation.day import Day
+from evmarkets.envs.reservation.prices import Prices
 from evmarkets.envs.reservation.settlement import settle
-from evmarkets.envs.reservation.supply import supply_for
 from evmarkets.envs.scenario import ScenarioSource
 from evmarkets.envs.splits import Split
 
@@ -43,7 +43,7 @@ class ReservationEnv(MarketEnv[ReservationScenario]):
     station's net energy bill. Over a day the rewards sum to its profit (3.1).
 
     Start: booking opens, with no commitments. The day is always the same unless
-    `new_day_each_episode` is set.
+    `new_day_each_episode` or a data file is set.
 
     End: when service ends. That is after one step, or with `revise_hourly` after a step for each
     hour of booking and service.
@@ -57,11 +57,10 @@ class ReservationEnv(MarketEnv[ReservationScenario]):
     ) -> None:
         super().__init__(scenario, render_mode, **overrides)
         keys = self.scenario
-        self.grid = PriceGrid(keys)
-        self._supply = supply_for(keys, np.array(keys.day_ahead_per_kwh))
-        self._only_day: Day | None = None
-        if not keys.new_day_each_episode:
-            self._only_day = self.sample_day(np.random.default_rng(keys.day_seed))
+        self.calendar = Calendar(keys)
+        self._warn(self.calendar.caveats)
+        self.grid = self.calendar.grid
+        self._only_day = None if keys.days_vary else self.calendar.only_day()
         per_slot = dict.fromkeys(("booked", "load"), (0, 1))
         per_slot |= dict.fromkeys(("discount", "day_ahead", "real_time"), (-10, 10))
         slots = range(keys.slots)
@@ -78,11 +77,12 @@ class ReservationEnv(MarketEnv[ReservationScenario]):
         return self.grid.action(tariff_per_kwh, fees)
 
     def sample_day(self, rng: np.random.Generator) -> Day:
-        """Draw a new day. The episode under way is untouched."""
-        return draw_day(self.scenario, self._supply, rng)
+        """Draw a new day, on the data of training days. The episode under way is untouched."""
+        return self.calendar.sample(rng)
 
     def _start(self, split: Split) -> dict[str, Any]:
-        self.day = day = self._only_day or self.sample_day(self.np_random)
+        day, when = self._only_day or self.calendar.episode(split, self.np_random)
+        self.day = day
         self.book = empty_book(len(day.slot))
         self.hour = -self.scenario.booking_window_hours
         self.posted: list[Prices] = []
@@ -90,7 +90,7 @@ class ReservationEnv(MarketEnv[ReservationScenario]):
         self._event_hours = np.concatenate([day.request_hours, day.arrival_hours])[day.events]
         self._draw_kwh = np.zeros((0, self.scenario.slots))
         self._discounts = np.zeros(self.scenario.slots)
-        return {}
+        return {"day": str(when)} if when else {}
 
     def _advance(self, action: Floats) -> tuple[float, bool, dict[str, Any]]:
         prices, slots = self.grid.prices(action), self.scenario.slots

@@ -25,7 +25,7 @@ class Prices(NamedTuple):
 class PriceGrid:
     """Prices move in whole steps. That makes a float32 action exact, and the optimum provable."""
 
-    def __init__(self, scenario: ReservationScenario) -> None:
+    def __init__(self, scenario: ReservationScenario, mean_energy_kwh: float | None = None) -> None:
         fixed, steps = scenario.fixed_tariff_per_kwh, scenario.tariff_steps
         around_rivals = scenario.tariff_step_per_kwh * np.arange(-steps, steps + 1)
         self.tariffs: Floats = (
@@ -35,7 +35,8 @@ class PriceGrid:
         self.slots = scenario.slots
         self._middle = len(self.tariffs) // 2
         # At each tariff, the fee at which a driver of mean energy pays the same as at a rival.
-        self.par_fees = (scenario.rival_tariff_per_kwh - self.tariffs) * scenario.mean_energy_kwh
+        energy_kwh = mean_energy_kwh or scenario.mean_energy_kwh
+        self.par_fees = (scenario.rival_tariff_per_kwh - self.tariffs) * energy_kwh
         self._tariff_unit = self._middle / math.sinh(_TARIFF_STRETCH)  # in steps
         self._fee_centre = scenario.fee_action_centre * scenario.fee_limit
         self._fee_unit = (scenario.fee_limit + self._fee_centre) / math.sinh(_FEE_STRETCH)

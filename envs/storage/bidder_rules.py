@@ -6,6 +6,7 @@ from numba import njit
 from evmarkets.envs.arrays import Flags, Floats, Indices, Observation
 from evmarkets.envs.batched import Batch, Rules
 from evmarkets.envs.splits import Split
+from evmarkets.envs.storage.data import Data
 from evmarkets.envs.storage.fleet import Fleet, drawn_deadline
 from evmarkets.envs.storage.payments import own_share_kwh, strays, windows_and_fines
 from evmarkets.envs.storage.reports import answers_for
@@ -32,8 +33,11 @@ class BidderRules(Rules[BidderScenario]):
         *("fine", "missed_deadline_cost", "system_cost"),
     )
 
-    def __init__(self, scenario: BidderScenario) -> None:
-        super().__init__(scenario)
+    def __init__(self, scenario: BidderScenario, split: Split = "training") -> None:
+        # One dispatch and one payment serve a whole season, so it has the split's mean costs.
+        data = Data(scenario)
+        super().__init__(scenario := data.profile(split))
+        self.caveats += data.caveats
         self.fleet, self.answers = Fleet.of(scenario), answers_for(scenario)
         self.windows, self.fines = windows_and_fines(scenario)
         slots, system = range(1, scenario.slots + 1), self.answers.system

@@ -8,11 +8,13 @@ from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from evmarkets.envs.arrays import Floats
 from evmarkets.envs.errors import unknown
-from evmarkets.envs.scenario import Scenario
+from evmarkets.envs.feeds.hourly import HOURS
+from evmarkets.envs.feeds.keys import ChargingKeys, PriceKeys
 from evmarkets.envs.settings import key
 
 MAX_SLOTS = 48
 MAX_EVS = 500
+MAX_COST_PER_MWH = 1e5
 MAX_FLEET_STEPS = 2000
 MAX_DISPATCH_STEPS = 1_000_000  # a float32 action can still name each one
 # Budgets for solving (9), in the unit of `work_per_outcome`: roughly one inner step.
@@ -41,13 +43,21 @@ def _named_profile(value: Any) -> Any:
 
 Energy = Annotated[float, Field(ge=0, le=1e6)]
 Capacity = Annotated[float, Field(ge=0.001, le=1e6)]
-Cost = Annotated[float, Field(ge=-1e5, le=1e5)]
+Cost = Annotated[float, Field(ge=-MAX_COST_PER_MWH, le=MAX_COST_PER_MWH)]
 Probability = Annotated[float, Field(ge=0, le=1)]
 Distribution = Annotated[tuple[Probability, ...], BeforeValidator(_named_profile)]
 
 
-class StorageScenario(Scenario):
+class StorageScenario(ChargingKeys, PriceKeys):
     """What both environments share. Keys marked "paper" have the values of Table I."""
+
+    # Data files
+    first_hour: int = key(
+        0, "The files' clock hour at which the first slot starts.", "", "ours", ge=0, le=23
+    )
+    slot_hours: float | None = key(
+        None, "A slot's length in them. If unset, the slots fill 24 hours.", "h", "ours", ge=0.25
+    )
 
     # The grid
     demand_kwh: tuple[Energy, ...] = key(
@@ -189,6 +199,14 @@ class StorageScenario(Scenario):
         highest = max(map(max, self.dispatch_options_kwh), default=0.0)
         if self.max_dispatch_kwh is not None and highest > self.max_dispatch_kwh:
             raise ValueError(f"dispatch_options_kwh holds {highest:g}, above max_dispatch_kwh")
+        return self
+
+    @model_validator(mode="after")
+    def _slots_fit_the_clock(self) -> Self:
+        if (self.first_hour or self.slot_hours) and not self.data_files():
+            raise ValueError("first_hour and slot_hours need a prices_file or a charging_file")
+        if self.slot_hours and self.slots * self.slot_hours > HOURS + 1e-9:
+            raise ValueError(f"slot_hours times the {self.slots} slots must not pass {HOURS}")
         return self
 
     @model_validator(mode="after")

@@ -8,6 +8,7 @@ from numba import njit
 from evmarkets.envs.arrays import Flags, Floats, Indices, Observation
 from evmarkets.envs.batched import Batch, Rules
 from evmarkets.envs.splits import Split
+from evmarkets.envs.storage.data import Data
 from evmarkets.envs.storage.dial import dialled_kwh
 from evmarkets.envs.storage.fleet import MAX_SAMPLES, Fleet, drawn_deadline
 from evmarkets.envs.storage.roles import OperatorScenario
@@ -44,8 +45,11 @@ _MOST = 10.0
 class OperatorRules(Rules[OperatorScenario]):
     accounts = ("revenue", "cost", "generator_cost", "reserve_cost", "shortfall_kwh", "surplus_kwh")
 
-    def __init__(self, scenario: OperatorScenario) -> None:
-        super().__init__(scenario)
+    def __init__(self, scenario: OperatorScenario, split: Split = "training") -> None:
+        data, most_outcomes = Data(scenario), scenario.most_outcomes()
+        draws_day = scenario.prices_vary
+        super().__init__(scenario := data.profile(split))
+        self.caveats += data.caveats
         self.system, self.fleet = system, fleet = System.of(scenario), Fleet.of(scenario)
         slots = range(1, scenario.slots + 1)
         self.action_names = [*(f"dispatch_{slot}" for slot in slots), "keep", "hand_over"]
@@ -56,13 +60,21 @@ class OperatorRules(Rules[OperatorScenario]):
         self.state_size = ROWS * scenario.slots
         self._spreads = (scenario.demand_spread, scenario.cost_spread, scenario.deadline_spread)
         self.draws = scenario.fleet_size + (4 * scenario.slots if any(self._spreads) else 0)
-        self._base = np.array([*system[:3], fixed_limits_kwh(scenario)])
+        self.draws += draws_day
+        limits_kwh = fixed_limits_kwh(scenario)
+        self._bases = np.array([[system.demand_kwh, *day, limits_kwh] for day in data.costs[split]])
         self._units = (  # of the observed demand, costs and stored energy
             float(system.demand_kwh.max() * (1 + scenario.demand_spread)) or 1.0,
-            float(np.abs(system[1:3]).max()) or 1.0,
+            float(np.abs(data.costs["training"]).max(axis=(1, 2)).mean()) or 1.0,
             float(fleet.capacities_kwh.sum()) or 1.0,
         )
-        if samples := planning_samples(scenario):
+        highest = max(np.abs(costs).max() for costs in data.costs.values())
+        if highest * (1 + scenario.cost_spread) > _MOST * self._units[1]:
+            self.caveats.append(
+                f"Costs reach {highest:,.0f} per MWh. They are paid in full, but the observation "
+                f"shows at most {_MOST * self._units[1]:,.0f}."
+            )
+        if samples := planning_samples(scenario, most_outcomes):
             self.caveats.append(
                 f"stochastic-program plans on {samples:,} samples of the EVs' deadlines here, so "
                 "its dispatch is not proved optimal."
@@ -70,7 +82,7 @@ class OperatorRules(Rules[OperatorScenario]):
 
     def start(self, batch: Batch, copies: Indices, chance: Floats, split: Split) -> None:
         _start(
-            *(batch.state, batch.observations, copies, chance, self._base, *self.fleet),
+            *(batch.state, batch.observations, copies, chance, self._bases, *self.fleet),
             *(self.system.step_kwh, self._spreads, self._units),
         )
 
@@ -88,9 +100,9 @@ class OperatorRules(Rules[OperatorScenario]):
 
 
 @lru_cache(maxsize=8)
-def planning_samples(scenario: OperatorScenario) -> int:
+def planning_samples(scenario: OperatorScenario, most: int | None = None) -> int:
     """The number of samples on which (9) is solved, or 0 if it is solved on every outcome."""
-    (capacities_kwh, own), most = Fleet.of(scenario), scenario.most_outcomes()
+    (capacities_kwh, own), most = Fleet.of(scenario), most or scenario.most_outcomes()
     uniform = np.full(scenario.slots, 1 / scenario.slots)  # as any draw, it allows every slot
     fleet = Fleet(capacities_kwh, mixed(own, uniform, scenario.deadline_spread))
     return min(most, MAX_SAMPLES) if fleet.has_more_outcomes(most) else 0
@@ -114,12 +126,17 @@ def staying_kwh(day: Floats, slot: int) -> float:
 
 
 @njit(cache=True)
+def _cut(seen: float) -> float:
+    return min(max(seen, -_MOST), _MOST)
+
+
+@njit(cache=True)
 def _start(
     state: Floats,
     observations: Observation,
     copies: Indices,
     chance: Floats,
-    base: Floats,
+    bases: Floats,
     capacities_kwh: Floats,
     distributions: Floats,
     step_kwh: float,
@@ -127,11 +144,12 @@ def _start(
     units: tuple[float, float, float],
 ) -> None:
     (evs, slots), fleet_kwh = distributions.shape, capacities_kwh.sum()
-    days, varies = state.reshape(-1, ROWS, slots), chance.shape[1] > evs
+    days, varies = state.reshape(-1, ROWS, slots), max(spreads) > 0
     distribution, expected_kwh = np.zeros(slots), np.zeros(slots)
     for index, copy in enumerate(copies):
         day, seen, total = days[copy], observations[copy], 1e-300
         state[copy], seen[:], expected_kwh[:] = 0.0, 0.0, 0.0
+        base = bases[int(chance[index, -1] * len(bases)) if len(bases) > 1 else 0]
         for slot in range(slots):
             for row in (DEMAND, GENERATOR, RESERVE):
                 swing = 2 * chance[index, evs + row * slots + slot] - 1 if varies else 0.0
@@ -155,8 +173,8 @@ def _start(
             expected += expected_kwh[slot]
             entry = _FIRST_BLOCK + slot
             seen[entry + slots] = day[DEMAND, slot] / units[0]
-            seen[entry + 2 * slots] = day[GENERATOR, slot] / units[1]
-            seen[entry + 3 * slots] = day[RESERVE, slot] / units[1]
+            seen[entry + 2 * slots] = _cut(day[GENERATOR, slot] / units[1])
+            seen[entry + 3 * slots] = _cut(day[RESERVE, slot] / units[1])
             seen[entry + 4 * slots] = expected / units[2]
 
 
@@ -228,9 +246,9 @@ def _observe(day: Floats, slot: int, units: tuple[float, float, float], seen: Ob
         for later in range(slots):
             surplus = (day[DISPATCH, later] - day[DEMAND, later]) / fleet_kwh
             seen[_FIRST_BLOCK + 5 * slots + later] = day[CONNECTED, later] / fleet_kwh
-            seen[_FIRST_BLOCK + 6 * slots + later] = min(max(surplus, -_MOST), _MOST)
+            seen[_FIRST_BLOCK + 6 * slots + later] = _cut(surplus)
     if slot < slots:
         seen[1] = day[KEPT, slot - 1] / fleet_kwh if slot else 0.0
-        seen[2] = min(max(spare_kwh(day, slot) / fleet_kwh, -_MOST), _MOST)
+        seen[2] = _cut(spare_kwh(day, slot) / fleet_kwh)
         seen[3], seen[4] = staying_kwh(day, slot) / fleet_kwh, day[LEAVING, slot] / fleet_kwh
-        seen[5], seen[_FIRST_BLOCK + slot] = day[RESERVE, slot] / cost_unit, 1.0
+        seen[5], seen[_FIRST_BLOCK + slot] = _cut(day[RESERVE, slot] / cost_unit), 1.0

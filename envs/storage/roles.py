@@ -36,7 +36,8 @@ class OperatorScenario(StorageScenario):
 
     @property
     def plans_once(self) -> bool:
-        return not (self.demand_spread or self.cost_spread or self.deadline_spread)
+        spread = self.demand_spread or self.cost_spread or self.deadline_spread
+        return not (spread or self.prices_vary)
 
 
 class BidderScenario(StorageScenario):

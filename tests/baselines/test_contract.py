@@ -1,4 +1,4 @@
-"""What every baseline promises, in every shipped scenario."""
+"""What every baseline promises, in every shipped scenario and on data files."""
 
 import copy
 import json
@@ -14,9 +14,9 @@ from evmarkets import InputError, make_baseline
 from evmarkets.baselines import suite_for
 from evmarkets.baselines.rollout import play
 from evmarkets.training.agents import UsersPolicy
-from support import EVERY_SCENARIO, make_small
+from support import DATA_SCENARIOS, EVERY_SCENARIO, make_small
 
-pytestmark = pytest.mark.parametrize(("entry", "scenario"), EVERY_SCENARIO)
+pytestmark = pytest.mark.parametrize(("entry", "scenario"), EVERY_SCENARIO + DATA_SCENARIOS)
 
 
 def test_the_reference_beats_the_floor(entry, scenario):

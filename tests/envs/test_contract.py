@@ -1,4 +1,4 @@
-"""What every environment promises, in every shipped scenario."""
+"""What every environment promises, in every shipped scenario and on data files."""
 
 import copy
 import pickle
@@ -13,14 +13,13 @@ from stable_baselines3.common.env_checker import check_env as sb3_check_env
 
 from evmarkets import InputError
 from evmarkets.envs.registry import ENTRIES
-from support import EVERY_SCENARIO, ROOT, contract_settings, random_episode
+from support import DATA_SCENARIOS, EVERY_SCENARIO, ROOT, contract_settings, random_episode
 
-every_scenario = pytest.mark.parametrize(("entry", "scenario"), EVERY_SCENARIO)
+CASES = EVERY_SCENARIO + DATA_SCENARIOS
+every_scenario = pytest.mark.parametrize(("entry", "scenario"), CASES)
 
 
-@pytest.fixture(
-    params=[param.values for param in EVERY_SCENARIO], ids=[p.id for p in EVERY_SCENARIO]
-)
+@pytest.fixture(params=[pytest.param(c.values, id=c.id, marks=c.marks) for c in CASES])
 def env(request):
     entry, scenario = request.param
     return gym.make(entry.id, scenario=scenario).unwrapped

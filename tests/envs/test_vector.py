@@ -11,10 +11,11 @@ from gymnasium.vector import AutoresetMode
 
 from evmarkets import InputError
 from evmarkets.envs.vector import MarketVectorEnv
-from support import EVERY_SCENARIO
+from support import DATA_SCENARIOS, EVERY_SCENARIO
 
 pytestmark = pytest.mark.parametrize(
-    ("entry", "scenario"), [case for case in EVERY_SCENARIO if case.values[0].vector_entry_point]
+    ("entry", "scenario"),
+    [case for case in EVERY_SCENARIO + DATA_SCENARIOS if case.values[0].vector_entry_point],
 )
 COPIES = 3
 
@@ -52,6 +53,19 @@ def test_it_matches_single_environments_across_episode_ends(entry, scenario, mod
         native = pickle.loads(pickle.dumps(native))
     assert ends > 10
     assert data_equivalence(results, snapshots, exact=True)
+
+
+def test_the_split_of_a_reset_holds_for_later_episodes(entry, scenario):
+    keys, options = {"scenario": scenario}, {"split": "evaluation"}
+    native, single = gym.make_vec(entry.id, 1, **keys), gym.make(entry.id, **keys)
+    seen, expected = native.reset(seed=3, options=options)[0], single.reset(seed=3, options=options)
+    action, ended = np.full(single.action_space.shape, 0.2), False
+    for _ in range(70):
+        assert np.array_equal(seen[0], expected[0])
+        seen, rewards, *_ = native.step(action[None])
+        expected = (single.reset(options=options)[0], 0, False) if ended else single.step(action)
+        assert rewards[0] == expected[1]
+        ended = expected[2]
 
 
 def test_it_renders_each_copy(entry, scenario):

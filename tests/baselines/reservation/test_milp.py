@@ -106,6 +106,9 @@ def test_no_changed_key_reads_the_stored_plan():
     scenario = make().scenario
     unused = {"revise_hourly", "solve_time_limit_s", "logit_scale", "satisficing_spread_per_kwh"}
     unused.add("fee_action_centre")
+    # These need a file, and tests/envs/feeds/ covers them.
+    unused |= {name for name, _ in scenario if name.startswith(("prices_", "first_hour"))}
+    unused |= {"charging_file", "charging_options", "charging_day"}
     special = {
         "new_day_each_episode": True,
         "driver_model": "logit",
