@@ -124,7 +124,8 @@ def benchmark(
 def inspect(file: PathLike, kind: str, **options: Any) -> dict[str, Any]:
     """What a reader makes of a data file.
 
-    `kind` is "prices", which takes reader options, or "network" for a MATPOWER case.
+    `kind` is "prices", "charging" or "solar", which take the reader options of docs/files.md, or
+    "network" for a MATPOWER case.
     """
     from evmarkets.envs.data.summary import summarise
 

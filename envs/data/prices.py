@@ -1,29 +1,22 @@
-"""From a price file to whole local days of hourly prices. docs/prices.md is the manual."""
+"""From a price file to whole local days of hourly prices. docs/files.md is the manual."""
 
 import datetime
 import re
 from dataclasses import dataclass
-from functools import lru_cache
 from pathlib import Path
 
-import pandas as pd
-
+from evmarkets.envs.data import series
+from evmarkets.envs.data.load import once
 from evmarkets.envs.data.options import ReaderOptions
-from evmarkets.envs.data.spelling import NO_VALUE, NUMBER_LIKE, TIME, words
-from evmarkets.envs.data.table import Table, listed, read_table
-from evmarkets.envs.data.times import (
-    HOUR,
-    MINUTE,
-    PASS_TIMEZONE,
-    Clock,
-    find_time_column,
-    read_intervals,
-)
+from evmarkets.envs.data.table import Table, listed
+from evmarkets.envs.data.timecolumns import TimeColumns
+from evmarkets.envs.data.times import read_intervals
 from evmarkets.envs.data.units import find_unit, names_price_unit
 
-_PRICE = re.compile(r"price|preis|prix|precio|prezzo|prijs|pris|lb?mp|rrp", re.I)
+_PRICE = re.compile(r"price|preis|prix|precio|prezzo|prijs|pris|lb?mp|rrp|hoep", re.I)
 _DAY_AHEAD = re.compile(r"day.?ahead", re.I)
-_SERIES_WORDS = {"area", "zone", "region", "country", "node", "sequence"}
+_NODAL_PRICE = re.compile(r"lb?mp|locational marginal price", re.I)
+_COMPONENT = re.compile(r"loss|congest|energy|ghg|(?<![a-z])(mc[cel]|m[el]c)(?![a-z])", re.I)
 
 
 @dataclass(frozen=True)
@@ -54,148 +47,76 @@ class Prices:
     rows_without_price: int
     incomplete_days: tuple[datetime.date, ...]
     """Days from the file's first row to its last that a gap keeps out. No gap is filled."""
+    time_columns: tuple[str, ...] = ()
+    """`time_column`, and any others that the times are read from."""
+    notes: tuple[str, ...] = ()
+    """What the reader inferred or left out, in sentences that the user must see."""
 
 
 def read_prices(path: str | Path, options: ReaderOptions | None = None) -> Prices:
     """Read a price file, once per process while it stays unchanged. Raises `InputError`."""
-    path, options = Path(path), options or ReaderOptions.checked({})
-    try:
-        status = path.stat()
-    except OSError:
-        return _read(path, options)  # Which names the cause.
-    version = (status.st_dev, status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns)
-    return _read_once(path, options.model_dump_json(), version)
-
-
-@lru_cache(maxsize=8)
-def _read_once(path: Path, options_json: str, version: tuple[int, ...]) -> Prices:
-    return _read(path, ReaderOptions.model_validate_json(options_json))
+    return once(_read, Path(path), options or ReaderOptions.checked({}))
 
 
 def _read(path: Path, options: ReaderOptions) -> Prices:
-    table = read_table(path).where(options.where)
-    time_column, end_column = find_time_column(table, options)
-    value_column = _find_value_column(table, options)
-    _refuse_several_series(table, time_column, value_column, options)
+    table, times = series.read_series_table(path, options)
+    table = _without_component_rows(table)
+    value_column = _find_value_column(table, times, options)
+    series.refuse_several_series(table, times, value_column, options.where, "price")
     values = table.numbers(value_column, options.decimal)
     priced = values.notna()
     if not priced.any():
         raise table.error(f"No row has a price in {value_column!r}.")
     currency, factor = find_unit(table, value_column, options.unit, priced)
-    rows, clock = read_intervals(table, time_column, end_column, options, needed=priced)
-    rows = rows.assign(per_mwh=values * factor, local=clock.local(rows["start"]))
-
-    days, interval_minutes = _whole_days(
-        table, _distinct_rows(table, time_column, rows, clock), clock
-    )
-    dates = pd.date_range(rows["local"].min().date(), rows["local"].max().date()).date
+    rows, clock = read_intervals(table, times, options, needed=priced, is_market=True)
+    hours = series.hourly(table, times.stamp, rows.assign(value=values * factor), clock, "price")
+    days, interval_minutes = series.whole_days(table, hours, clock, "price")
     return Prices(
-        days=days,
+        days=tuple(PriceDay(*day) for day in days),
         currency=currency,
         unit=f"{currency}/MWh",
         timezone=clock.name,
-        time_column=time_column,
+        time_column=times.stamp,
         value_column=value_column,
         interval_minutes=interval_minutes,
         rows=len(values),
         rows_without_price=int((~priced).sum()),
-        incomplete_days=tuple(sorted(set(dates) - {day.date for day in days})),
+        incomplete_days=series.days_left_out(rows["start"], clock, days),
+        time_columns=tuple(times.names),
+        notes=tuple(table.notes),
     )
 
 
-def _find_value_column(table: Table, options: ReaderOptions) -> str:
+def _whole_price(names: list[str]) -> str | None:
+    """The nodal price, if all the other names are those of its components."""
+    whole = [name for name in names if not _COMPONENT.search(name)]
+    is_plain = len(names) > len(whole) == 1 and _NODAL_PRICE.search(whole[0])
+    return whole[0] if is_plain else None
+
+
+def _without_component_rows(table: Table) -> Table:
+    for name, values in table.samples.items():
+        if price := _whole_price(values):
+            table.note(f"Only rows with {name} = {listed([price])} are read, not its components.")
+            return table.where({name: price})
+    return table
+
+
+def _find_value_column(table: Table, times: TimeColumns, options: ReaderOptions) -> str:
     if options.value_column:
         return table.column(options.value_column)
-    times = table.matching(TIME)
-    numeric = [name for name in table.matching(NUMBER_LIKE) if name not in times]
-    named = [
-        name for name in map(str, table.cells) if _PRICE.search(name) or names_price_unit(name)
-    ]
-    empty = [
-        name for name in named if {cell.lower() for cell in table.cells[name].unique()} <= NO_VALUE
-    ]
+    if table.value_column:
+        return table.value_column
+    numeric = series.numeric_columns(table, times)
+    named = [name for name in table.names if _PRICE.search(name) or names_price_unit(name)]
+    empty = [name for name in named if not table.samples[name]]
     # An empty price column must not let intraday prices or row numbers stand in for it.
     filled = [name for name in named if name in numeric or _DAY_AHEAD.search(name)]
-    return table.only(filled or empty or numeric or named, "prices", "value_column")
-
-
-def _refuse_several_series(
-    table: Table, time_column: str, value_column: str, options: ReaderOptions
-) -> None:
-    """Ask for `where` if the rows belong to several areas, auctions or price components."""
-    cells = table.cells
-    interleaved = cells[time_column].duplicated(keep=False).mean() > 0.5
-    not_labels = {value_column, *table.matching(TIME), *table.matching(NUMBER_LIKE)}
-    choices: dict[str, list[str]] = {}
-    groupings = set()
-    for name in sorted(set(map(str, cells)) - not_labels, key=lambda name: (len(name), name)):
-        named = _SERIES_WORDS & set(words(name)) and "time" not in words(name)
-        values = [value for value in cells[name].unique() if value]
-        if len({value.casefold() for value in values}) < 2:
-            continue
-        if named or (interleaved and cells.groupby(time_column)[name].nunique().max() > 1):
-            grouping = pd.factorize(cells[name])[0].tobytes()
-            if grouping not in groupings:  # Offer only one of NODE and NODE_ID.
-                groupings.add(grouping)
-                choices[name] = values
-    if choices:
-        example = options.where | {name: values[0] for name, values in choices.items()}
-        pairs = ", ".join(
-            f"{name if re.fullmatch(r'[A-Za-z0-9_-]+', name) else listed([name])}={listed([value])}"
-            for name, value in example.items()
-        )
-        offers = " ".join(
-            f"{name} is one of: {listed(values)}." for name, values in choices.items()
-        )
-        raise table.error(
-            f"The file holds several price series. "
-            f"Pass the reader option where={{{pairs}}}. {offers}"
-        )
-
-
-def _distinct_rows(table: Table, column: str, rows: pd.DataFrame, clock: Clock) -> pd.DataFrame:
-    """The priced rows in time order, each inside one hour and none overlapping another."""
-    rows = rows.dropna().drop_duplicates().sort_values("start", kind="stable")
-    overlaps = rows["start"] < (rows["start"] + rows["minutes"] * MINUTE).shift()
-    if overlaps.any():
-        other_line = rows.index[int(overlaps.argmax()) - 1]
-        advice = "If the file holds several series, pass the reader option where."
-        if clock.zone is None and clock.offsets is None:
-            advice = f"Do the clocks go back then? {PASS_TIMEZONE}. {advice}"
-        table.refuse(
-            overlaps, column, f"gives a second price for line {other_line}'s time. {advice}"
-        )
-    straddles = rows["local"].dt.minute + rows["minutes"] > 60
-    table.refuse(straddles, column, f"does not lie within one clock hour (zone: {clock.name}).")
-    return rows
-
-
-def _whole_days(table: Table, rows: pd.DataFrame, clock: Clock) -> tuple[tuple[PriceDay, ...], int]:
-    """The days that prices cover from midnight to midnight, and their shortest interval."""
-    hours = (
-        rows.assign(share=rows["per_mwh"] * (rows["minutes"] / 60))
-        .groupby((rows["start"] - rows["local"].dt.minute * MINUTE).rename("hour"))
-        .agg(per_mwh=("share", "sum"), covered=("minutes", "sum"), step=("minutes", "min"))
-        .reset_index()
-    )
-    local = clock.local(hours["hour"])
-    hours = hours.assign(date=local.dt.normalize(), clock_hour=local.dt.hour)
-    days = hours.groupby("date").agg(
-        first=("hour", "min"), last=("hour", "max"), covered=("covered", "sum")
-    )
-    # Asking the clock, not counting to 24, also serves zones that change at midnight.
-    whole = (
-        (days["covered"] * MINUTE == days["last"] + HOUR - days["first"])
-        & (clock.local(days["first"] - MINUTE) < days.index)
-        & (clock.local(days["last"] + HOUR).dt.normalize() > days.index)
-    )
-    if not whole.any():
-        raise table.error(
-            f"No day has prices from midnight to midnight (zone: {clock.name}). The fullest, "
-            f"{days['covered'].idxmax():%Y-%m-%d}, has {days['covered'].max() / 60:g} hours."
-        )
-    hours = hours[hours["date"].isin(days.index[whole])]
-    return tuple(
-        PriceDay(date, tuple(day["clock_hour"].tolist()), tuple(day["per_mwh"].tolist()))
-        for date, day in hours.groupby(hours["date"].dt.date)
-    ), int(hours["step"].min())
+    if price := _whole_price(filled):
+        table.note(f"The price is {price!r}. The other price columns are its components.")
+        return price
+    candidates = filled or empty or series.without_counters(table, numeric) or named
+    column = table.only(candidates, "prices", "value_column")
+    if column not in named and len(numeric) > 1:
+        table.note(f"The price is taken from {column!r}, as the other numbers only count rows.")
+    return column

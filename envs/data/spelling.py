@@ -1,22 +1,35 @@
 """How dates, times and numbers are written in a cell. All patterns ignore letter case."""
 
 import re
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
 
 _MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
+_WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
 _DATE = (
-    r"\d{4}[-/.]\d\d?[-/.]\d\d?|\d{8}(?=[T ]\d)"
+    r"\d{4}[-/.]\d\d?[-/.]\d\d?|\d{8}(?=[T :]\d)"
     r"|\d\d?[-/.]\d\d?[-/.]\d{4}|\d\d?[/.]\d\d?[/.]\d\d"
-    rf"|\d\d?[-. ]+{_MONTH}[-, ]+(?:\d{{4}}|\d\d)|{_MONTH} \d\d?,? \d{{4}}"
+    rf"|\d\d?[-. ]+{_MONTH}[-, ]+(?:\d{{4}}|\d\d)|{_MONTH} \d\d?(?:,? \d{{4}}|(?=, \d\d?:))"
 )
-CLOCK = re.compile(
-    r"(?P<hour>\d\d?)[:.]?(?P<minute>\d\d)(?:[:.]?(?P<second>\d\d(?:[.,]\d+)?))?"
-    r" ?(?P<half>[ap]m)? ?\(?(?P<zone>[a-z]{1,4}|(?:utc|gmt)?[-+]\d\d?(?::?\d\d)?)?\)?",
-    re.I,
+_CLOCK = (
+    r"(?=\d[\d:.]|\d ?[ap]m)"  # A lone digit is what is left of a cut-off row.
+    r"(?P<hour>\d\d?)(?:[:.]?(?P<minute>\d\d)(?:[:.]?(?P<second>\d\d)(?:[.,](?P<part>\d+))?)?)?"
+    r" ?(?P<half>[ap]m)? ?\(?(?P<zone>[a-z]{1,4}|(?:utc|gmt)?[-+]\d\d?(?::?\d\d)?)?\)?"
 )
-_UNNAMED_CLOCK = re.sub(r"\?P<\w+>", "?:", CLOCK.pattern)
-_STAMP = rf"({_DATE})(?:(?:T|,? +)({_UNNAMED_CLOCK}))?"
-# One stamp or "start - end". The groups are date, clock, end date and end clock.
-TIME = re.compile(rf"^{_STAMP}(?: *[-–] *{_STAMP})?$", re.I)
+_STAMP = rf"{_WEEKDAY}(?P<date>{_DATE})(?:(?:[T:]|,? +){_CLOCK})?"
+# One stamp or "start - end". The groups of the second stamp are end_date, end_hour and so on.
+TIME = re.compile(rf"^{_STAMP}(?: *[-–] *{_STAMP.replace('?P<', '?P<end_')})?$", re.I | re.A)
+TIME_OF_DAY = re.compile(rf"^(?=\d\d?:\d\d){_CLOCK}$", re.I | re.A)
+
+_LABEL = re.compile(
+    r"(?:(?:hour|hr|he|h|stunde|hora|ora|heure|uur|period|sp)[ _]?(?:ending|beginning)?[ _]?)?"
+    r"(?P<number>\d{1,3})(?:\.0|[:h](?P<minute>[0-5]\d)(?::00)?)? ?(?P<half>[ap]m)?"
+    r"(?: ?[-–] ?(?P<end>\d\d?)(?:[:h](?P<end_minute>[0-5]\d)(?::00)?)?)?"
+    r" ?(?P<mark>[abx*]|dst)? ?(?:q(?P<quarter>[1-4]))?(?: ?[(\[].*)?(?: column \d+)?",
+    re.I | re.A,
+)
 
 # Loose on purpose: "12,50 €" belongs to a column of numbers, which is then read strictly.
 NUMBER_LIKE = re.compile(r"^\W*\d[\d\W]*(?:e[-+]?\d+)?$", re.I)
@@ -33,3 +46,64 @@ def number_pattern(decimal: str) -> str:
 def words(header: str) -> list[str]:
     """The lower-case words of a header, be it "Hour (UTC)", "hour_utc" or "HourUTC"."""
     return re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", header).lower())
+
+
+def shapes(cells: np.ndarray, keep_leading_zero: bool = False) -> tuple[np.ndarray, np.ndarray]:
+    """Each cell's number among the distinct shapes, and those: cells with every digit as a 1.
+
+    A million cells have few shapes, and a pattern need be tried only once on each.
+    """
+    text = "\0".join(cells)
+    if keep_leading_zero:
+        text = re.sub("0(?<![0-9]0)", "\1", text)
+    ones = text.encode().translate(bytes.maketrans(b"\x010123456789", b"01111111111")).decode()
+    return pd.factorize(np.array(ones.split("\0")[: len(cells)], object))
+
+
+class Label(NamedTuple):
+    """A part of a day that is named without its date: "7", "HE 3B", "13:15" or "13 - 14"."""
+
+    number: float
+    """NaN for a clock reading or a range."""
+    minutes: float
+    end_minutes: float
+    quarter: float
+    repeated: bool
+
+
+def label(text: str) -> Label | None:
+    """What a cell or a header says as a part of a day, if it is one."""
+    found = _LABEL.fullmatch(text)
+    if not found:
+        return None
+    hour, quarter = int(found["number"]), float(found["quarter"] or "nan")
+    repeated = (found["mark"] or "a").lower() != "a"
+    if not (found["minute"] or found["half"] or found["end"]):
+        return Label(hour, np.nan, np.nan, quarter, repeated) if hour <= 300 else None
+    if found["half"]:
+        hour = hour % 12 + 12 * (found["half"].lower() == "pm")
+    end = 60 * float(found["end"] or "nan") + int(found["end_minute"] or 0)
+    minutes = 60 * hour + int(found["minute"] or 0)
+    return Label(np.nan, minutes, end, quarter, repeated) if hour <= 25 else None
+
+
+def day_headers(headers: list[str]) -> list[str]:
+    """The headers that divide a day between them, as in a table with a column per hour."""
+    labels = {name: found for name in headers if (found := label(name))}
+    places = [np.fmax(found.number, found.minutes) for found in labels.values()]
+    # The last may be the next midnight. Whole prices in a row of data do not rise like this.
+    steps = np.diff(places[:-1])
+    rising = len(set(places)) >= 23 and places[0] <= 60 and (steps >= 0).mean() > 0.9
+    return list(labels) if rising else []
+
+
+def says_end(header: str) -> bool:
+    """Whether a header names the ends of intervals."""
+    text = " ".join(words(re.sub(r"\((?!.*end|he\)).*\)", "", header, flags=re.I)))
+    end = r"\b(end|ending|ends|ende|fin|he)\b|end(time|date|ing)|\b(to|until|bis)( utc| gmt)?$"
+    return bool(re.search(end, text)) and not says_start(text)
+
+
+def says_start(header: str) -> bool:
+    """Whether a header names the starts of intervals."""
+    return bool(re.search(r"start|begin|anfang|\b(from|von)\b", " ".join(words(header))))

@@ -2,75 +2,135 @@
 
 import re
 from collections.abc import Callable
-from datetime import datetime
-from functools import partial
+from datetime import datetime, tzinfo
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from evmarkets.envs.data.spelling import CLOCK, TIME
+from evmarkets.envs.data.spelling import TIME, shapes
 from evmarkets.envs.data.table import Table
 from evmarkets.envs.data.zones import offset_minutes
 
+TYPICAL_YEAR = 2001
+TYPICAL_YEAR_NOTE = f"The dates have no year, so they are placed in {TYPICAL_YEAR}."
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 
 
-def read_stamps(
-    table: Table, column: str, end_column: str | None, day_first: bool | None
-) -> pd.DataFrame:
-    """Parse a column of stamps or of "start - end" ranges.
+def note_typical_year(table: Table) -> None:
+    """Say that the file describes a typical year, not a real one."""
+    table.note(TYPICAL_YEAR_NOTE)
 
-    By line: `wall` (the clock reading), `offset_minutes` (NaN unless the stamp states it) and
-    `wall_end` (NaT unless the row states it).
+
+def split_stamps(cells: pd.Series) -> pd.DataFrame:
+    """The parts of stamps or of "start - end" ranges, by row.
+
+    `date`, `zone` and `end_date` are text, empty where absent or unreadable. `seconds` and
+    `end_seconds` count from midnight, which spreadsheets write as a bare date.
+    """
+    texts = cells.to_numpy()
+    parts = {name: np.full(len(texts), "", object) for name in ("date", "zone", "end_date")}
+    parts |= {name: np.zeros(len(texts)) for name in ("seconds", "end_seconds")}
+    codes, forms = shapes(texts)
+    groups = np.split(np.argsort(codes, kind="stable"), np.bincount(codes).cumsum()[:-1])
+    for form, rows in zip(forms, groups, strict=False):
+        if found := TIME.match(form):
+            alike = _Alike(texts[rows], found)
+            for name, column in parts.items():
+                is_text = column.dtype == object
+                column[rows] = alike.text(name) if is_text else alike.seconds(name[:-7])
+    series = {name: pd.Series(part, cells.index, part.dtype) for name, part in parts.items()}
+    return pd.DataFrame(series, copy=False)
+
+
+class _Alike:
+    """Stamps of one shape, so that each field has the same place in all of them."""
+
+    def __init__(self, texts: np.ndarray, found: re.Match[str]) -> None:
+        self._texts, self._found = texts, found
+        characters = np.frombuffer("".join(texts).encode("ascii", "replace"), np.uint8)
+        self._characters = characters.reshape(len(texts), -1)
+
+    def number(self, group: str) -> np.ndarray:
+        number = np.zeros(len(self._texts))
+        for at in range(*self._found.span(group)):
+            if self._found.string[at] == "1":
+                number = 10 * number + (self._characters[:, at] - ord("0"))
+        return number
+
+    def text(self, group: str) -> np.ndarray | str:
+        if "1" not in (self._found[group] or ""):
+            return self._found[group] or ""
+        codes, distinct = pd.factorize(self.number(group))
+        examples = np.empty(len(distinct), object)
+        examples[codes] = self._texts
+        return np.array([text[slice(*self._found.span(group))] for text in examples], object)[codes]
+
+    def seconds(self, prefix: str) -> np.ndarray | float:
+        if not self._found[prefix + "hour"]:
+            return 0
+        hour, minute, second, part = (
+            self.number(prefix + name) for name in ("hour", "minute", "second", "part")
+        )
+        valid = (minute < 60) & (second < 60)
+        if half := self._found[prefix + "half"]:
+            valid &= hour <= 12
+            hour = hour % 12 + 12 * (half.lower() == "pm")
+        digits = min(len(self._found[prefix + "part"] or ""), 99)
+        seconds = 3600 * hour + 60 * minute + second + part / 10.0**digits
+        return np.where(valid & (seconds <= 86_400), seconds, np.nan)
+
+
+def read_stamps(
+    table: Table, column: str, end_column: str | None, day_first: bool | None, zone: tzinfo | None
+) -> pd.DataFrame:
+    """Parse a column of stamps or of ranges, and refuse any that is not one.
+
+    By row: `wall` (the clock reading), `offset` (NaT unless the stamp states it) and `wall_end`
+    (NaT unless the row states it). `zone` is the user's, which may explain an abbreviation.
     """
     parts = _split(table, column)
     if end_column:
-        parts[["end_date", "end_clock"]] = _split(table, end_column)[["date", "clock"]]
-    if (parts["clock"] == "").all():
-        raise table.error(
-            f"{column!r} holds dates without a time of day. Daily values, and hours in columns "
-            "of their own, are not read. Join date and time in one column."
-        )
-    _refuse_short_year_first(table, column, parts["date"].drop_duplicates())
-    if day_first is None:
-        day_first = _find_day_first(table, column, parts)
-    date = partial(_date, day_first=day_first)
-
-    def wall(dates: pd.Series, clocks: pd.Series) -> pd.Series:
-        seconds = _each(clocks, _seconds, float)
-        return _each(dates, date, "datetime64[s]") + pd.to_timedelta(seconds, unit="s")
-
-    stamps = pd.DataFrame(
-        {
-            "wall": wall(parts["date"], parts["clock"]),
-            "offset_minutes": _each(parts["clock"], _offset_minutes, float),
-            "wall_end": wall(parts["end_date"], parts["end_clock"]),
-        }
-    )
+        ends = _split(table, end_column)
+        parts = parts.assign(end_date=ends["date"], end_seconds=ends["seconds"])
+    day_first = find_day_first(table, column, parts["date"], parts["end_date"], day_first)
+    wall = clock_readings(parts["date"], parts["seconds"], day_first)
+    wall_end = clock_readings(parts["end_date"], parts["end_seconds"], day_first)
     problem = f"is not a valid time, read with the {'day' if day_first else 'month'} first."
-    table.refuse(stamps["wall"].isna(), column, problem)
+    table.refuse(wall.isna(), column, problem)
+    table.refuse(wall_end.isna() & parts["end_date"].astype(bool), end_column or column, problem)
+    offset = stated_offsets(table, column, parts["zone"], zone)
+    return pd.DataFrame({"wall": wall, "offset": offset, "wall_end": wall_end})
+
+
+def clock_readings(dates: pd.Series, seconds: pd.Series, day_first: bool) -> pd.Series:
+    """Dates as text and seconds since midnight as times, with NaT for what is not valid."""
+    days = each(dates, lambda text: _date(text, day_first), "datetime64[ms]")
+    return days + (seconds.to_numpy() * 1000).round().astype("timedelta64[ms]")
+
+
+def stated_offsets(table: Table, column: str, names: pd.Series, zone: tzinfo | None) -> pd.Series:
+    """The offsets from UTC that `names` stand for, with NaT for an empty name."""
+    offsets = each(names, lambda name: offset_minutes(name, zone), "timedelta64[m]")
     table.refuse(
-        stamps["wall_end"].isna() & (parts["end_date"] != ""), end_column or column, problem
-    )
-    table.refuse(
-        stamps["offset_minutes"] == np.inf,
+        offsets.isna() & names.astype(bool),
         column,
-        "names an unknown time zone. Write it as an offset, such as -05:00.",
+        "names an unknown time zone. Pass the reader option timezone with the IANA name of a "
+        "zone that uses it, or write it as an offset, such as -05:00.",
     )
-    return stamps
+    return offsets
+
+
+def each(cells: pd.Series, parse: Callable[[str], object], dtype: Any) -> pd.Series:
+    """Apply `parse` to every cell, once for each distinct one."""
+    codes, distinct = pd.factorize(cells.to_numpy())
+    return pd.Series(np.array([parse(cell) for cell in distinct], dtype)[codes], cells.index)
 
 
 def _split(table: Table, column: str) -> pd.DataFrame:
-    parts = table.cells[column].str.extract(TIME).fillna("")
-    parts.columns = pd.Index(["date", "clock", "end_date", "end_clock"])
-    table.refuse(parts["date"] == "", column, "is not a time such as 2024-05-31 13:00.")
+    parts = split_stamps(table.cells[column])
+    table.refuse(~parts["date"].astype(bool), column, "is not a time such as 2024-05-31 13:00.")
     return parts
-
-
-def _each(cells: pd.Series, parse: Callable[[str], object], dtype: Any) -> pd.Series:
-    codes, distinct = pd.factorize(cells)
-    return pd.Series(np.array([parse(cell) for cell in distinct], dtype)[codes], cells.index)
 
 
 def _date(text: str, day_first: bool) -> datetime | None:
@@ -78,34 +138,37 @@ def _date(text: str, day_first: bool) -> datetime | None:
     if not numbers:
         return None
     if name := re.search("[a-z]{3}", text.lower()):
-        day, month, year = numbers[0], str(_MONTHS.index(name[0]) + 1), numbers[1]
+        day, year = [*numbers, str(TYPICAL_YEAR)][:2]
+        month = str(_MONTHS.index(name[0]) + 1)
     elif len(numbers) == 1:
         year, month, day = text[:4], text[4:6], text[6:]
     elif len(numbers[0]) == 4:
         year, month, day = numbers
     else:
         day, month, year = numbers if day_first else (numbers[1], numbers[0], numbers[2])
+    # Two digits mean 1969 to 2068, as in POSIX. 0001 is how software writes no date at all.
+    short = len(year) == 2 or 1 < int(year) < 100
     try:
-        date = datetime.strptime(f"{day} {month} {year}", "%d %m %Y" if year[2:] else "%d %m %y")
+        date = datetime((int(year) + 31) % 100 + 1969 if short else int(year), int(month), int(day))
     except ValueError:
         return None
     return date if 1900 <= date.year <= 2200 else None
 
 
-def _refuse_short_year_first(table: Table, column: str, dates: pd.Series) -> None:
-    """24/05/13 and 24/05/14 would otherwise pass as the 24th of May of two years."""
-    short = dates.str.extract(r"^(\d\d)\D\d\d\D(\d\d)$").dropna()
-    if short[1].nunique() > short[0].nunique():
-        table.refuse(short[0].notna(), column, "may have the year first. Write it with 4 digits.")
-
-
-def _find_day_first(table: Table, column: str, parts: pd.DataFrame) -> bool:
-    """Whether 01/02/2024 is in February, on the file's own evidence."""
-    dates = parts["date"].drop_duplicates()
+def find_day_first(
+    table: Table, column: str, starts: pd.Series, ends: pd.Series, chosen: bool | None
+) -> bool:
+    """Whether 01/02/2024 is in February: as `chosen`, or on the file's own evidence."""
+    dates = starts.drop_duplicates()
+    _check_years(table, column, dates)
+    if chosen is not None:
+        return chosen
     readings = {first: [_date(text, first) for text in dates] for first in (True, False)}
     invalid = {first: found.count(None) for first, found in readings.items()}
     if invalid[True] != invalid[False]:
-        return invalid[True] < invalid[False]
+        first = invalid[True] < invalid[False]
+        _refuse_mixed_order(table, column, dates, readings[first], readings[not first])
+        return first
     undecided = pd.Series(
         np.not_equal(np.array(readings[True]), np.array(readings[False])), dates.index
     )
@@ -114,38 +177,38 @@ def _find_day_first(table: Table, column: str, parts: pd.DataFrame) -> bool:
     if not undecided.any():
         return True
     # An interval that runs over midnight ends on the next day, not in the next month.
-    for start, end in parts[["date", "end_date"]].drop_duplicates().to_numpy():
-        for first in (True, False):
+    overnight = {True: 0, False: 0}
+    for start, end in set(zip(starts.to_numpy(), ends.to_numpy(), strict=True)):
+        for first in overnight:
             before, after = _date(start, first), _date(end, first)
-            if before and after and (after - before).days == 1:
-                return first
-    line = undecided.index[undecided][0]
+            overnight[first] += bool(before and after and (after - before).days == 1)
+    if overnight[True] != overnight[False]:
+        return overnight[True] > overnight[False]
+    row = undecided.index[undecided][0]
     raise table.error(
-        f"{dates[line]!r} in {column!r} may have the day or the month first. "
+        f"{dates[row]!r} in {column!r} may have the day or the month first. "
         "Pass the reader option day_first=true or day_first=false.",
-        line,
+        row,
     )
 
 
-def _seconds(clock: str) -> float:
-    """Seconds since midnight, or NaN. Spreadsheets write midnight as a bare date."""
-    found = CLOCK.fullmatch(clock)
-    if not found:
-        return 0
-    hour, minute = int(found["hour"]), int(found["minute"])
-    second = float((found["second"] or "0").replace(",", "."))
-    if found["half"]:
-        if hour > 12:
-            return np.nan
-        hour = hour % 12 + 12 * (found["half"].lower() == "pm")
-    seconds = 3600 * hour + 60 * minute + second
-    return seconds if minute < 60 and second < 60 and seconds <= 86_400 else np.nan
+def _refuse_mixed_order(
+    table: Table, column: str, dates: pd.Series, usual: list[Any], other: list[Any]
+) -> None:
+    only_other = [one is None and two is not None for one, two in zip(usual, other, strict=True)]
+    table.refuse(
+        pd.Series(only_other, dates.index),
+        column,
+        "has day and month in another order than most rows.",
+    )
 
 
-def _offset_minutes(clock: str) -> float:
-    """The stated offset from UTC: NaN if there is none, and infinite if it is unknown."""
-    found = CLOCK.fullmatch(clock)
-    if not found or not found["zone"]:
-        return np.nan
-    minutes = offset_minutes(found["zone"])
-    return np.inf if minutes is None else minutes
+def _check_years(table: Table, column: str, dates: pd.Series) -> None:
+    # 24/05/13 and 24/05/14 would otherwise pass as the 24th of May of two years.
+    short = dates.str.extract(r"^(\d\d)\D\d\d\D(\d\d)$").dropna()
+    if short[1].nunique() > short[0].nunique():
+        table.refuse(short[0].notna(), column, "may have the year first. Write it with 4 digits.")
+    if dates.str.match(r"00(?!0[01])\d\d\D").any():
+        table.note("Years written like 0014 are read as 2014.")
+    if dates.str.fullmatch(r"\D+\d+").any():
+        note_typical_year(table)

@@ -2,23 +2,26 @@
 
 import re
 from dataclasses import dataclass
-from datetime import UTC, tzinfo
+from datetime import UTC, datetime, timezone, tzinfo
 
 import numpy as np
 import pandas as pd
 
+from evmarkets.envs.data.changes import (
+    HOUR,
+    MINUTE,
+    on_clock,
+    place,
+    zone_by_changes,
+    zone_by_twin,
+)
+from evmarkets.envs.data.hours import add_hours
 from evmarkets.envs.data.options import ReaderOptions
-from evmarkets.envs.data.spelling import TIME, words
-from evmarkets.envs.data.stamps import read_stamps
-from evmarkets.envs.data.table import Table
-from evmarkets.envs.data.zones import zone_mentioned, zone_named
-
-MINUTE = pd.Timedelta(minutes=1)
-HOUR = pd.Timedelta(hours=1)
-PASS_TIMEZONE = 'Pass the reader option timezone with an IANA name, such as "Europe/Berlin"'
-
-_END = re.compile(r"\b(end|ending|ends|ende|fin)\b|end(time|date)|\b(to|until|bis)( utc| gmt)?$")
-_START = re.compile(r"start|begin|\b(from|von)\b")
+from evmarkets.envs.data.spelling import says_end, says_start, words
+from evmarkets.envs.data.stamps import TYPICAL_YEAR, TYPICAL_YEAR_NOTE, read_stamps
+from evmarkets.envs.data.table import Table, listed
+from evmarkets.envs.data.timecolumns import TimeColumns
+from evmarkets.envs.data.zones import PASS_TIMEZONE, chosen_zone, offsets_name, stated_zone
 
 
 @dataclass(frozen=True)
@@ -33,115 +36,165 @@ class Clock:
     def local(self, utc: pd.Series) -> pd.Series:
         """What the clock shows at these UTC times."""
         if self.offsets is None:
-            return utc.dt.tz_localize(UTC).dt.tz_convert(self.zone or UTC).dt.tz_localize(None)
+            return on_clock(utc, self.zone or UTC)
         latest = np.searchsorted(self.offsets.index, utc, side="right") - 1
         return utc + self.offsets.to_numpy()[latest.clip(0)]
 
 
-def find_time_column(table: Table, options: ReaderOptions) -> tuple[str, str | None]:
-    """The column of times, and the column of their ends if there is one."""
-    dated = table.matching(TIME)
-    timed = [name for name in dated if table.cells[name].head(50).str.extract(TIME)[1].any()]
-    ends = [name for name in timed if _says_end(name)]
-    if options.time_column:
-        column = table.column(options.time_column)
-    else:
-        starts = [name for name in timed if name not in ends]
-        column = table.only(starts or timed or dated, "times", "time_column")
-    ends = [name for name in ends if zone_mentioned(name) == zone_mentioned(column)]
-    return column, ends[0] if len(ends) == 1 and column not in ends else None
-
-
 def read_intervals(
-    table: Table, column: str, end_column: str | None, options: ReaderOptions, needed: pd.Series
+    table: Table, columns: TimeColumns, options: ReaderOptions, needed: pd.Series, is_market: bool
 ) -> tuple[pd.DataFrame, Clock]:
-    """Each row's `start` in UTC and its length in `minutes`, by line, and the clock of the days.
+    """Each row's `start` in UTC and its length in `minutes`, and the clock of the days.
 
-    A row in the hour that a clock change skips is dropped, or refused if it is `needed`.
+    A row in the hour that a clock change skips is dropped, or refused if it is `needed`. A
+    market's file has whole days of intervals, where others may hold samples from any time.
     """
-    stamps = read_stamps(table, column, end_column, options.day_first)
-    # Spreadsheets store times as fractions of a day, which can turn 01:00 into 00:59:59.
-    wall = stamps["wall"].dt.round("min")
-    table.refuse((wall - stamps["wall"]).abs() > MINUTE / 60, column, "is not a whole minute.")
-    offsets = pd.to_timedelta(stamps["offset_minutes"], unit="min")
-    written_zone, day_zone = _find_zones(table, column, options, offsets)
+    column, chosen = columns.stamp, chosen_zone(table, options.timezone)
+    rows, at_end = _read_rows(table, columns, options, chosen, is_market)
+    rows = rows.assign(needed=needed)
+    written_zone, day_zone = _find_zones(table, columns, chosen, rows["offset"])
+    written = Clock(str(written_zone), written_zone)
+    if not written_zone and rows["offset"].isna().all():
+        written = _clock_by_changes(table, rows[needed] if columns.hour else rows, at_end)
 
-    utc = wall - offsets
-    if offsets.isna().any():
-        utc = utc.fillna(_to_utc(table, column, wall[offsets.isna()], written_zone))
-    table.refuse(
-        utc.isna() & needed,
-        column,
-        f"does not exist in {written_zone}, where the clocks go forward then. If the file "
-        'ignores summer time, state its offset in the header, as in "Time (UTC+1)".',
-    )
-    stamps = stamps.assign(wall=wall, utc=utc, offset=offsets).dropna(subset="utc")
-    written, clock = _clock(written_zone, stamps), _clock(day_zone, stamps)
+    rows["utc"] = rows["wall"] - rows["offset"]
+    if rows["offset"].isna().any():
+        unplaced = rows[rows["offset"].isna()]
+        rows["utc"] = rows["utc"].fillna(_to_utc(table, columns, unplaced, written, at_end))
+    rows = rows.dropna(subset="utc")
+    if not written.zone and rows["offset"].notna().any():
+        offsets = rows.set_index("utc")["offset"].sort_index()
+        written = Clock(offsets_name(offsets), None, offsets)
+    clock = Clock(str(day_zone), day_zone) if day_zone else written
 
-    utc = stamps["utc"]
-    if stamps["wall_end"].notna().any():
-        minutes = _stated_minutes(table, end_column or column, stamps, written)
+    utc = rows["utc"]
+    if rows["wall_end"].notna().any():
+        minutes = _stated_minutes(table, columns.end or columns.hour or column, rows, written)
+    elif rows["numbered"].any():
+        minutes = rows["step"]
     else:
-        at_end = _marks_end(table, column, options, stamps["wall"])
         minutes = _implied_minutes(clock.local(utc), at_end)
-        utc = utc - minutes * MINUTE if at_end else utc
-    if not options.timezone:
-        _refuse_unknown_days(table, column, utc, clock)
-    return pd.DataFrame({"start": utc, "minutes": minutes}), clock
+    start = utc - minutes * MINUTE if at_end else utc
+    if not chosen:
+        if columns.rivals or (clock.name == "UTC" and start.min() != start.min().normalize()):
+            clock = _clock_of_twin(table, columns, options, utc, start) or clock
+        _check_unknown_days(table, column, start, clock, is_market)
+    return pd.DataFrame({"start": start, "minutes": minutes}), clock
 
 
-def _says_end(header: str) -> bool:
-    text = " ".join(words(re.sub(r"\((?!.*end).*\)", "", header, flags=re.I)))
-    return bool(_END.search(text)) and not _START.search(text)
+def _read_rows(
+    table: Table, columns: TimeColumns, options: ReaderOptions, zone: tzinfo | None, is_market: bool
+) -> tuple[pd.DataFrame, bool]:
+    """The clock readings with all that `place` asks of them, and whether they are ends."""
+    column = columns.stamp
+    rows = read_stamps(table, column, columns.end, options.day_first, zone)
+    at_end = None
+    if columns.hour:
+        # The offset of a bare date is that of its midnight, not that of each hour.
+        rows["offset"] = rows["offset"].where(pd.Series(False, rows.index))
+        rows, at_end = add_hours(table, columns, rows, options.stamps)
+    # Spreadsheets store times as fractions of a day, which can turn 01:00 into 00:59:59.
+    wall = rows["wall"].dt.round("min")
+    table.refuse((wall - rows["wall"]).abs() > MINUTE / 60, column, "is not a whole minute.")
+    if rows["wall_end"].notna().any():
+        at_end = False
+    elif not is_market and "step" not in rows and wall.dt.minute.nunique() == 1:
+        if (past := wall.iloc[0].minute) and rows["offset"].isna().all():
+            table.note(f"Each value, stamped {past} minutes past the hour, stands for that hour.")
+            wall, at_end = wall.dt.floor("h"), False
+    if at_end is None:
+        at_end = _marks_end(table, column, options, wall)
+    rows = rows.assign(wall=wall, numbered="step" in rows)
+    if "step" not in rows:
+        rows["step"] = _implied_minutes(wall, at_end)
+    if not columns.hour:
+        rows = rows.assign(day=(wall - MINUTE * int(at_end)).dt.normalize(), repeated=False)
+    return rows, at_end
 
 
 def _find_zones(
-    table: Table, column: str, options: ReaderOptions, offsets: pd.Series
+    table: Table, columns: TimeColumns, chosen: tzinfo | None, offsets: pd.Series
 ) -> tuple[tzinfo | None, tzinfo | None]:
     """The zone of the stamps that state no offset, and the zone of the days."""
-    chosen = zone_named(options.timezone) if options.timezone else None
-    if options.timezone and not chosen:
-        raise table.error(f"Unknown time zone {options.timezone!r}. {PASS_TIMEZONE}.")
+    column = columns.stamp
     if offsets.notna().all():
         if not chosen and offsets.max() - offsets.min() > HOUR:
             raise table.error(f"{column!r} mixes the offsets of several zones. {PASS_TIMEZONE}.")
         return None, chosen
-    labels = [
-        name for name in table.cells if re.search("time.?zone|zeitzone|^tz$", str(name), re.I)
-    ]
-    # "Exported at 12:00 UTC" in a title says nothing about the rows.
-    title = re.sub(r"\d:\d\d ?\(?[A-Za-z]\S*", "", table.title)
-    notes = [column, *(" ".join(table.cells[name].unique()) for name in labels), title]
-    stated = next(filter(None, map(zone_mentioned, notes)), None)
+    stated = stated_zone(table, [column, columns.hour or column])
     if not (stated or chosen) and offsets.notna().any():
         table.refuse(offsets.isna(), column, f"has no offset, unlike other rows. {PASS_TIMEZONE}.")
+    if chosen and not stated and TYPICAL_YEAR_NOTE in table.notes:
+        table.note("A typical year is taken to keep standard time throughout.")
+        offset = min(
+            chosen.utcoffset(datetime(TYPICAL_YEAR, month, 1)) or 0 * HOUR for month in (1, 7)
+        )
+        return timezone(offset), chosen
     return stated or chosen, chosen or stated
 
 
-def _clock(zone: tzinfo | None, stamps: pd.DataFrame) -> Clock:
-    if zone or stamps["offset"].isna().all():
-        return Clock(str(zone or "not stated"), zone)
-    offsets = stamps.set_index("utc")["offset"].sort_index()
-    hours = sorted(offsets.drop_duplicates().dt.total_seconds() / 3600)
-    return Clock("/".join(f"UTC{hour:+g}" if hour else "UTC" for hour in hours), None, offsets)
+def _clock_by_changes(table: Table, rows: pd.DataFrame, at_end: bool) -> Clock:
+    if not (found := zone_by_changes(rows, at_end)):
+        return Clock("not stated", None)
+    zone, day = found
+    table.note(
+        f"The file names no time zone. Its clock changes on {day:%Y-%m-%d} as in {zone}, so its "
+        "days follow that zone's changes. Pass the reader option timezone to name the zone."
+    )
+    return Clock(f"local, changing as in {zone}", zone)
 
 
-def _to_utc(table: Table, column: str, wall: pd.Series, zone: tzinfo | None) -> pd.Series:
-    """Clock readings as UTC. Of two rows with one label, the first is before the change."""
-    if zone is None:
-        return wall
+def _clock_of_twin(
+    table: Table, columns: TimeColumns, options: ReaderOptions, utc: pd.Series, start: pd.Series
+) -> Clock | None:
+    """The clock of a second set of columns that gives the same times locally."""
+    for twin in columns.twins:
+        rows = read_stamps(table, twin.stamp, None, options.day_first, None)
+        if twin.hour:
+            rows, at_end = add_hours(table.unheard(), twin, rows, None)
+            step = rows["step"] if "step" in rows else _implied_minutes(rows["wall"], at_end)
+            zone = zone_by_twin(
+                start, rows["wall"] - step * MINUTE * int(at_end), rows["day"][utc.index]
+            )
+        else:
+            zone = zone_by_twin(utc, rows["wall"].dt.round("min"), None)
+        if zone:
+            table.note(f"Days follow the clock of {listed(twin.names)}, which matches {zone}.")
+            return Clock(str(zone), zone)
+    if columns.rivals:
+        table.only(list(columns.rivals), "times", "time_column")
+    return None
 
-    def convert(summer: np.ndarray) -> pd.Series:
-        return wall.dt.tz_localize(zone, ambiguous=summer, nonexistent="NaT").dt.tz_convert(None)
 
-    one, other = convert(np.ones(len(wall), bool)), convert(np.zeros(len(wall), bool))
-    earlier, later = one.where(one < other, other), one.where(one > other, other)
-    utc = earlier.mask(wall.duplicated(), later)
-    # Only the order of the rows tells the two hours apart, so it has to be the order of time.
-    repeated = wall[(earlier < later) & wall.duplicated()]
+def _to_utc(
+    table: Table, columns: TimeColumns, rows: pd.DataFrame, clock: Clock, at_end: bool
+) -> pd.Series:
+    column, wall = columns.hour or columns.stamp, rows["wall"]
+    if clock.zone is None:
+        utc = wall
+    else:
+        placed = place(rows, clock.zone, at_end)
+        utc = placed["utc"]
+        table.refuse(
+            utc.isna() & rows["needed"],
+            column,
+            f"does not exist in {clock.zone}, where the clocks change on that day. If the file "
+            'ignores summer time, state its offset in the header, as in "Time (UTC+1)".',
+        )
+        _refuse_unsure_order(table, column, wall, placed)
+    local = clock.local(utc - MINUTE * int(at_end))
+    outside = utc.notna() & (local.dt.normalize() != rows["day"]) & bool(columns.hour)
+    problem = f"lies outside its day. Do the clocks go back then? {PASS_TIMEZONE}."
+    table.refuse(outside & rows["needed"], column, problem)
+    return utc.mask(outside)
+
+
+def _refuse_unsure_order(table: Table, column: str, wall: pd.Series, placed: pd.DataFrame) -> None:
+    """Only the order of the rows tells two hours apart, so it has to be the order of time."""
+    repeated = wall[placed["unsure"]]
     for _, labels in repeated.groupby(repeated.dt.normalize()):
         near = (wall - labels.iloc[0]).abs() <= 3 * HOUR
-        if not (utc[near].is_monotonic_increasing or wall[near].is_monotonic_increasing):
+        if not (placed["utc"][near].is_monotonic_increasing or wall[near].is_monotonic_increasing):
             table.refuse(
                 labels.notna(),
                 column,
@@ -149,7 +202,6 @@ def _to_utc(table: Table, column: str, wall: pd.Series, zone: tzinfo | None) -> 
                 "two hours cannot be told apart. Use the file in its original order or in UTC, "
                 "or delete this row to leave the day out.",
             )
-    return utc
 
 
 def _stated_minutes(table: Table, column: str, stamps: pd.DataFrame, written: Clock) -> pd.Series:
@@ -171,13 +223,14 @@ def _marks_end(table: Table, column: str, options: ReaderOptions, wall: pd.Serie
     """Whether single stamps are the ends of their intervals."""
     if options.stamps:
         return options.stamps == "end"
-    if _says_end(column) or _START.search(" ".join(words(column))):
-        return _says_end(column)
+    if says_end(column) or says_start(column):
+        return says_end(column)
     first = wall.nsmallest(1)
     one_step_late = first - first.dt.normalize() == wall[wall > wall.min()].min() - first
     # AEMO's SETTLEMENTDATE ends its interval, but other publishers' may not.
     settlement = "settlementdate" in "".join(words(column))
     if settlement and one_step_late.any():
+        table.note(f"{column!r} begins one step after midnight, so its times end their intervals.")
         return True
     question = (
         "so the times may mark the ends of their intervals. "
@@ -185,23 +238,30 @@ def _marks_end(table: Table, column: str, options: ReaderOptions, wall: pd.Serie
     )
     table.refuse(first.notna() & settlement, column, f"is a settlement time, {question}")
     table.refuse(one_step_late, column, f"comes first and is one step after midnight, {question}")
-    table.refuse(table.cells[column].str.contains("[ T]24:00"), column, f"has hour 24, {question}")
+    midnights = table.cells[column][wall == wall.dt.normalize()]
+    table.refuse(midnights.str.contains(r"[ T]24(?::00|$)"), column, f"has hour 24, {question}")
     return False
 
 
 def _implied_minutes(local: pd.Series, at_end: bool) -> pd.Series:
     """The finest step of each row's day. The distance to the next row would paper over gaps."""
-    days = (local - MINUTE if at_end else local).dt.normalize()
-    return local.dt.minute.groupby(days).transform(lambda past: np.gcd.reduce([60, *past]))
+    codes, days = pd.factorize((local - MINUTE * int(at_end)).dt.normalize())
+    steps = np.full(len(days), 60)
+    np.gcd.at(steps, codes, local.dt.minute.to_numpy(int))
+    return pd.Series(steps[codes], local.index)
 
 
-def _refuse_unknown_days(table: Table, column: str, start: pd.Series, clock: Clock) -> None:
+def _check_unknown_days(
+    table: Table, column: str, start: pd.Series, clock: Clock, is_market: bool
+) -> None:
     """Ask for the zone where the file shows that its days follow a clock it does not name."""
     start = start.sort_values()
+    if clock.name == "UTC":
+        table.note("The times and days are in UTC. Pass the reader option timezone for local days.")
     if clock.name == "UTC" or clock.offsets is not None:
         first = clock.local(start.head(1))
         table.refuse(
-            first != first.dt.normalize(),
+            (first != first.dt.normalize()) & is_market,
             column,
             f"comes first and is not midnight in {clock.name}, so the market's days may follow "
             f'another clock. {PASS_TIMEZONE}, or "UTC".',

@@ -226,8 +226,16 @@ REFUSED = {
     "daily": (plain(spelling="%F"), {}, "without a time of day"),
     "long interval": (old_export().replace("- 13.05.2024 05", "- 13.05.2024 06"), {}, "line 6"),
     "price in the skipped hour": (old_export(SPRING), {}, "does not exist in Europe/Berlin"),
-    "spring without a zone": (plain(day=SPRING), {}, "looks like a clock change"),
-    "autumn without a zone": (plain(day=AUTUMN), {}, "Do the clocks go back"),
+    "spring in no known zone": (
+        re.sub(".* 02:00.*\n", "", plain(day=date(2024, 3, 17))),
+        {},
+        "looks like a clock change",
+    ),
+    "autumn in no known zone": (
+        plain(day=AUTUMN).replace("10-27", "10-20"),
+        {},
+        "Do the clocks go back",
+    ),
     "repeated hour out of order": (
         reordered(plain(day=AUTUMN), reversed),
         {"timezone": "Europe/Berlin"},
