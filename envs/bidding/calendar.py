@@ -39,7 +39,7 @@ class Calendar:
 
 def _to_shares(solar: Hourly, rating_kw: float | None) -> None:
     """Turn output into shares of capacity. `draw_day` cuts what is above it."""
-    rating_kw = rating_kw or float(solar.training_values().max())
+    rating_kw = rating_kw or solar.rating_kw or float(solar.training_values().max())
     if above := sum(int((kw > rating_kw).sum()) for kw in solar.values.values()):
         solar.tell(
             f"Output is above the {rating_kw:.4g} kW that stands for pv_mw (solar_rating_kw) in "

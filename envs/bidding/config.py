@@ -77,7 +77,7 @@ class BiddingScenario(SolarKeys, PriceKeys):
     )
     solar_rating_kw: float | None = key(
         None,
-        "The output in `solar_file` that stands for `pv_mw`. If unset, the training days' highest.",
+        "The output in `solar_file` that stands for `pv_mw`. If unset, its stated rating or peak.",
         "kW",
         "ours",
         ge=1e-6,

@@ -55,6 +55,8 @@ class Feed:
 class Hourly(Feed):
     """`values` and `clock_hours` have 24 entries a day, or 23 or 25 when the clocks change."""
 
+    rating_kw: float | None = None  # of a solar plant, if its file states one
+
     def __init__(
         self,
         path: Path,
@@ -144,16 +146,15 @@ def price_days(
 
 
 def solar_days(keys: SolarKeys) -> Hourly | None:
-    """Output in the file's own kW, with none below zero."""
+    """Output in the file's own kW."""
     if keys.solar_file is None:
         return None
     from evmarkets.envs.data.solar import read_solar  # loads pandas
 
     read = read_solar(keys.solar_file, keys.solar_options)
-    values = {day.date: np.maximum(day.kw, 0.0) for day in read.days}
+    values = {day.date: np.array(day.kw) for day in read.days}
     solar = Hourly(keys.solar_file, read, values, "output")
-    if drawing := sum(kw < 0 for day in read.days for kw in day.kw):
-        solar.tell(f"Output is negative in {drawing:,} of its hours, and is taken as zero there.")
+    solar.rating_kw = read.capacity_kw
     if not solar.training_values().any():
         raise InputError(
             f"{solar.path} has no output above zero on any training day. Check its column "

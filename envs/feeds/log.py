@@ -43,9 +43,6 @@ class Log(Feed):
                 f"{path} has no arrival on {pinned}. It runs from {dates[0]} to {dates[-1]}."
             )
         super().__init__(path, dates, read.timezone, read.notes, pinned)
-        if read.invalid:
-            reasons = "; ".join(f"{reason}: {rows:,}" for reason, rows in read.invalid.items())
-            self.tell(f"{read.rows - len(days):,} of {read.rows:,} rows are not used ({reasons}).")
         clock = (read.arrival - days) / np.timedelta64(1, "h")
         every = Sessions(clock, read.stay_hours, read.energy_kwh)
         self.sessions: dict[Split, Sessions] = {

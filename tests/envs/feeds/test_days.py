@@ -37,7 +37,7 @@ def test_the_same_date_is_paired_where_both_files_have_it(tmp_path):
 
 
 def test_another_years_solar_is_paired_by_season(tmp_path):
-    year = [date(2019, 1, 1) + timedelta(offset) for offset in range(365)]
+    year = [date(2019, 4, 1) + timedelta(offset) for offset in range(180)]
     prices, solar, pairs = read(tmp_path, JUNE, year)
     for split in SPLITS:
         for day in prices.splits[split]:

@@ -61,6 +61,12 @@ def test_pricing_takes_arrivals_and_drivers_from_a_log(log):
     assert told(env, "Few sessions stand for a whole split: 12 for selection, 12 for evaluation")
 
 
+def test_the_readers_notes_reach_the_results(log):
+    log.write_text(log.read_text() + "2024-06-02 10:00,2024-06-02 09:00,5\n")
+    notes = evmarkets.solve("StorageOperator", only="no-storage", charging_file=log)["notes"]
+    assert sum(note.startswith("log.csv: Rows left out") for note in notes) == 1
+
+
 def test_a_logs_own_numbers_count_its_quiet_days(log):
     env = make("StationPricing", charging_file=log, charging_scale=3)
     env.reset(seed=0)
@@ -78,7 +84,7 @@ def test_pricing_takes_the_days_solar_and_prices(prices, solar, scale, factor):
     forecast_days = set(np.rint(env.day.solar_forecasts_kwh[:, 12] / factor))
     assert len(forecast_days) > 5
     assert forecast_days <= set(DAYS_OF["training"])
-    assert told(env, "negative in 30 of its hours")
+    assert told(env, "solar.csv: 30 ")  # the reader's note on the negative hours
     assert told(env, "curtails") == (scale is None)
 
 
@@ -167,7 +173,7 @@ def test_the_operator_draws_a_days_costs(prices):
     mean_hours = np.array([9.2, 32.2, 55.2, 78.2, 101.2]) / 4.8
     for split in SPLITS:
         seen = set()
-        for seed in range(90):
+        for seed in range(200):
             env.reset(seed=seed, options={"split": split})
             system = env.system()
             (day,) = set((system.generator_cost - 10 * mean_hours).round(6))
