@@ -110,7 +110,7 @@ def _schedule_in_slack(
     return (cost if within_limits and cost <= bound + _ROUNDING else np.inf), ev_flows, flows
 
 
-@njit(cache=True)
+@njit(cache=True, error_model="numpy")
 def _cheapest_schedules(
     charge_cost: Floats,
     discharge_value: Floats,
@@ -153,7 +153,7 @@ def _insert(ascending: Floats, value: float) -> None:
     ascending[place] = value
 
 
-@njit(cache=True, error_model="numpy")
+@njit(cache=True, error_model="numpy", forceinline=True)
 def _cheapest_schedule(
     charging: Floats,
     discharging: Floats,
@@ -186,7 +186,7 @@ def _cheapest_schedule(
         out = min(kink, crossing) if crossing > out + _TINY else kink
 
 
-@njit(cache=True)
+@njit(cache=True, forceinline=True)
 def _fill(sorted_costs: Floats, power: float, energy: float) -> float:
     """The cost of moving `energy` in the cheapest hours."""
     total = 0.0

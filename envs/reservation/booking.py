@@ -8,6 +8,7 @@ from numba import njit
 
 from evmarkets.envs.arrays import Flags, Floats, Indices
 from evmarkets.envs.reservation.day import Day
+from evmarkets.envs.reservation.settlement import settle
 
 TIE = 1e-9  # money
 
@@ -97,3 +98,16 @@ def revenue(day: Day, book: Book) -> float:
         if book.served[driver]:
             total += book.tariff_per_kwh[driver] * day.energy_kwh[driver] + book.fee[driver]
     return total
+
+
+@njit(cache=True)
+def run_and_settle(
+    day: Day, book: Book, events: Indices, tariff_per_kwh: float, fees: Floats
+) -> tuple[float, float, Floats]:
+    """Play events, and give the day's revenue, cost and draws so far.
+
+    Handing a day to compiled code takes longer than playing it, so a step does that once.
+    """
+    run_events(day, book, events, tariff_per_kwh, fees)
+    cost, draw_kwh = settle(day, book.served)
+    return revenue(day, book), cost, draw_kwh

@@ -8,12 +8,11 @@ from numpy.typing import NDArray
 
 from evmarkets.envs.arrays import Floats, Observation
 from evmarkets.envs.market import MarketEnv
-from evmarkets.envs.reservation.booking import Status, empty_book, revenue, run_events
+from evmarkets.envs.reservation.booking import Status, empty_book, run_and_settle
 from evmarkets.envs.reservation.calendar import Calendar
 from evmarkets.envs.reservation.config import ReservationScenario
 from evmarkets.envs.reservation.day import Day
 from evmarkets.envs.reservation.prices import Prices
-from evmarkets.envs.reservation.settlement import settle
 from evmarkets.envs.scenario import ScenarioSource
 from evmarkets.envs.splits import Split
 
@@ -96,13 +95,13 @@ class ReservationEnv(MarketEnv[ReservationScenario]):
         prices, slots = self.grid.prices(action), self.scenario.slots
         until = self.hour + 1 if self.scenario.revise_hourly else slots
         first, last = self._event_hours.searchsorted((self.hour, until))
-        run_events(self.day, self.book, self.day.events[first:last], *prices)
+        events = self.day.events[first:last]
+        paid, cost, self._draw_kwh = run_and_settle(self.day, self.book, events, *prices)
         self._note_discount(prices.tariff_per_kwh, until)
         self.hour = until
         self.posted.append(prices)
 
-        cost, self._draw_kwh = settle(self.day, self.book.served)
-        before, self.totals = self.totals, self._totals(cost)
+        before, self.totals = self.totals, self._totals(paid, cost)
         info = {name: total - before[name] for name, total in self.totals.items()}
         return info["revenue"] - info["cost"], until == slots, info
 
@@ -114,10 +113,10 @@ class ReservationEnv(MarketEnv[ReservationScenario]):
         discount = (keys.rival_tariff_per_kwh - tariff_per_kwh) / (keys.tariff_range_per_kwh or 1.0)
         self._discounts += 10 * discount * np.maximum(hours, 0) / window
 
-    def _totals(self, cost: float) -> dict[str, float]:
+    def _totals(self, paid: float, cost: float) -> dict[str, float]:
         day, book = self.day, self.book
         counts = np.bincount(book.status, minlength=len(Status)).tolist()
-        paid, energy_kwh = revenue(day, book), float(day.energy_kwh @ book.served)
+        energy_kwh = float(day.energy_kwh @ book.served)
         worth = (  # (4.1), with the value of certainty
             day.rival_tariff_per_kwh * energy_kwh
             + float(day.advantage @ book.served)
