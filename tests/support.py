@@ -29,6 +29,7 @@ def _data_scenarios():
     for entry in ENTRIES:
         taken = entry.env_class().scenario_class.model_fields
         if keys := [f'{key} = "{path.name}"' for key, path in files.items() if key in taken]:
+            keys += ["charging_scale = 6"] * ("charging_scale" in taken)  # for a short day
             scenario = folder / f"{entry.name}.toml"
             scenario.write_text("\n".join([f'extends = "{entry.scenarios[1]}"', *keys]))
             yield pytest.param(entry, scenario, id=f"{entry.name}-data", marks=caveats)
