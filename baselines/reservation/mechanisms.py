@@ -148,7 +148,7 @@ class Milp(PostedPrices):
 
 @lru_cache(64)
 def _plan_for_the_day(calendar: Calendar) -> Plan:
-    day, _ = calendar.only_day()
+    day = calendar.only_day()
     proof = stored.load(day, calendar.grid)
     return proof.plan if proof else search(day, calendar.grid, THOROUGH)
 

@@ -58,9 +58,9 @@ class Calendar:
             rng = np.random.default_rng(self.scenario.day_seed)
         return self._day(when, split, rng), when
 
-    def only_day(self) -> tuple[Day, date | None]:
+    def only_day(self) -> Day:
         """Where days do not vary, the one that every split and seed gives."""
-        return self.episode("training", np.random.default_rng(0))
+        return self.episode("training", np.random.default_rng(0))[0]
 
     def sample(self, rng: np.random.Generator) -> Day:
         """New drivers, on the data of training days."""

@@ -81,7 +81,9 @@ class ReservationEnv(MarketEnv[ReservationScenario]):
         return self.calendar.sample(rng)
 
     def _start(self, split: Split) -> dict[str, Any]:
-        day, when = self._only_day or self.calendar.episode(split, self.np_random)
+        day, when = self._only_day, self.scenario.prices_day
+        if day is None:
+            day, when = self.calendar.episode(split, self.np_random)
         self.day = day
         self.book = empty_book(len(day.slot))
         self.hour = -self.scenario.booking_window_hours

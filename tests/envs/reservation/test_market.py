@@ -58,7 +58,7 @@ def steps(env, seed):
 def with_drivers(rows, **keys):
     """A fixed day of (request, arrival, departure, energy, advantage) rows."""
     env = make("paper", **keys)
-    env._only_day = day_of(env.scenario, env._supply, *np.array(rows, dtype=float).T)
+    env._only_day = day_of(env.scenario, env._only_day.supply, *np.array(rows, dtype=float).T)
     env.reset()
     return env
 
