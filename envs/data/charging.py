@@ -81,15 +81,9 @@ def _read(path: Path, options: ChargingOptions) -> Charging:
 
     unit = _find_unit(table, columns.energy, options.unit, energy[valid].median())
     sessions = pd.DataFrame({"arrival": arrival, "stay": stay_hours, "kwh": energy * KWH[unit]})
-    sessions = sessions[valid]
-    _note_doubts(table, sessions)
-    # Ties are sorted too, so that the order of the rows changes nothing.
-    arrays = [
-        sessions["arrival"].to_numpy("datetime64[s]"),
-        *sessions[["stay", "kwh"]].to_numpy().T,
-    ]
-    order = np.lexsort(arrays[::-1])
-    arrays = [array[order] for array in arrays]
+    sessions = _in_order(table, sessions[valid])
+    arrays = [sessions["arrival"].to_numpy("datetime64[s]")]
+    arrays += [sessions[name].to_numpy(copy=True) for name in ("stay", "kwh")]
     for array in arrays:
         array.flags.writeable = False
     return Charging(
@@ -128,12 +122,19 @@ def _find_unit(table: Table, column: str, chosen: str | None, median: float) -> 
     return fitting[0]
 
 
-def _note_doubts(table: Table, sessions: pd.DataFrame) -> None:
+def _in_order(table: Table, sessions: pd.DataFrame) -> pd.DataFrame:
+    """Sorts ties too, so that the order of the rows changes nothing. Notes doubtful sessions."""
+    order = np.argsort(sessions["arrival"].to_numpy().view(np.int64))
+    same = np.diff(sessions["arrival"].to_numpy()[order]).view(np.int64) == 0
+    tied = np.append(same, False) | np.append(False, same)
+    ties = sessions.iloc[np.sort(order[tied])]
+    order[tied] = np.sort(order[tied])[np.lexsort([ties[name] for name in ties.columns[::-1]])]
     doubts = {
-        "repeat the arrival, stay and energy of an earlier row": sessions.duplicated(),
+        "repeat the arrival, stay and energy of an earlier row": ties.duplicated(),
         f"last more than {_LONG_STAY_HOURS // 24} days": sessions["stay"] > _LONG_STAY_HOURS,
     }
     for doubt, rows in doubts.items():
         if rows.any():
-            first = table.place(rows.idxmax())
+            first = table.place(int(rows.idxmax()))
             table.note(f"Sessions that {doubt} are kept ({rows.sum():,}, first on {first}).")
+    return sessions.iloc[order]

@@ -30,7 +30,7 @@ def sheets_as_csv(
             for name in workbook.sheet_names:
                 sheet = workbook.get_sheet_by_name(name)
                 rows = sheet.iter_rows() if sheet.start else iter(())
-                yield name, _csv([_cell(cell) for cell in row] for row in rows)
+                yield name, _csv([c if type(c) is str else _cell(c) for c in row] for row in rows)
     except CalamineError as error:
         raise InputError(f"{origin}: The workbook is damaged ({error}).") from None
 
@@ -53,8 +53,6 @@ def _refuse_vast_sheet(xml: bytes, origin: str) -> None:
 
 def _cell(value: Any) -> Any:
     kind = type(value)
-    if kind is str:
-        return value
     if kind is float:
         return int(value) if value.is_integer() else value
     # Excel holds the time 24:00 as a length of time, or as the first day of its calendar.
@@ -103,7 +101,5 @@ def _longest_list(node: Any) -> list[tuple[Any, ...]]:
 
 
 def _csv(rows: Iterable[Iterable[Any]]) -> bytes:
-    text = io.TextIOWrapper(data := io.BytesIO(), "utf-8", "replace", newline="")
-    csv.writer(text, lineterminator="\n").writerows(rows)
-    text.detach()
-    return data.getvalue().replace(b"\0", b"")
+    csv.writer(text := io.StringIO(), lineterminator="\n").writerows(rows)
+    return text.getvalue().encode(errors="replace").replace(b"\0", b"").replace(b"\r", b"")

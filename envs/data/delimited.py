@@ -3,7 +3,7 @@
 import csv
 import io
 import re
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, replace
 from itertools import islice
 
@@ -39,6 +39,8 @@ class Layout:
     title: str
     skip_lines: int
     first_row: Row
+    lost_lines: list[int]
+    """Lines above the header that look like data."""
     wrapped: bool = False
     """A spreadsheet that expects another separator saves each line as one quoted cell."""
 
@@ -77,24 +79,22 @@ def parse(
     Only the first `rows` are read, and only the columns to `keep`, if these are given.
     """
     names = layout.names
-    wanted = [at for at, name in enumerate(names) if keep is None or name in keep or not at]
+    wanted = [at for at, name in enumerate(names) if keep is None or name in keep]
     cells = _read(_unwrap(data) if layout.wrapped else data, layout, wanted, rows)
-    filled = pd.DataFrame({at: cells[at].to_numpy().astype(bool) for at in cells}, cells.index)
-
-    skipped = ~filled.any(axis=1).to_numpy() | _comments(cells, is_log)
-    if layout.header:  # Joined downloads repeat it.
-        headed = [at for at in wanted if at < len(layout.header)]
-        skipped |= np.all([cells[at].to_numpy() == layout.header[at] for at in headed], axis=0)
+    # Joined downloads repeat the header.
+    header = {at: layout.header[at] for at in wanted if at < len(layout.header)}
+    blank = {at: "" if at in wanted else b"" for at in range(len(names))}
+    skipped = _rows_like(cells, blank) | _rows_like(cells, header) | _comments(cells, is_log)
     if skipped.any():
-        cells, filled = cells[~skipped], filled[~skipped]
+        cells = cells[~skipped]
     end, notes = _find_footer(cells, layout, is_log)
-    cells, filled = cells.iloc[:end], filled.iloc[:end]
+    cells = cells.iloc[:end]
 
     # A cell past the header is most often half of a number with a decimal comma.
-    beyond = filled.iloc[:, len(layout.header or layout.first_row) :].any(axis=1)
-    if beyond.any():
-        raise _too_many_cells(int(beyond.idxmax()), layout.separator)
-    used = [at for at in wanted if names[at] != f"column {at + 1}" or filled[at].any()]
+    past = {at: blank[at] for at in range(len(layout.header or layout.first_row), len(names))}
+    if past and not (fits := _rows_like(cells, past)).all():
+        raise _too_many_cells(int(cells.index[~fits][0]), layout.separator)
+    used = [at for at in wanted if names[at] != f"column {at + 1}" or any(cells[at].to_numpy())]
     return cells[used].set_axis([names[at] for at in used], axis=1), notes
 
 
@@ -115,15 +115,21 @@ def _is_dated(row: Row) -> bool:
 
 
 def _is_numeric(row: Row) -> bool:
-    return sum(bool(NUMBER_LIKE.match(cell)) for cell in row) > 1 and not day_headers(row)
+    return sum(bool(NUMBER_LIKE.match(cell)) for cell in row) > 1
 
 
 def _first_of_three(head: list[Row], is_data: Callable[[Row], bool]) -> int | None:
     """A title may hold a date or two, so the data begins with three rows that look like it."""
     run: list[int] = []
+    above: Row = []
     for at, row in enumerate(head):
-        if any(row):
-            run = [*run, at] if is_data(row) else []
+        if not any(row) or row == above:  # Joined downloads repeat the header.
+            continue
+        # A header may be the numbers of the hours.
+        if is_data(row) and (is_data is _is_dated or day_headers(above) or not day_headers(row)):
+            run.append(at)
+        else:
+            run, above = [], row
         if len(run) == 3:
             break
     return run[0] if run else None
@@ -141,7 +147,15 @@ def _layout(head: list[Row], first: int, separator: str) -> Layout:
         for at, name in enumerate(names)
     ]
     title = "\n".join(" ".join(row) for row in head[:title_lines])
-    return Layout(separator, distinct, header, title, skip_lines, head[first])
+    cells = sum(map(bool, head[first]))
+    lost = [
+        at + 1
+        for at, row in enumerate(head[:title_lines])
+        if _is_dated(row)
+        and sum(map(bool, row)) == cells
+        and not all(map(TIME.match, filter(NUMBER_LIKE.match, row)))
+    ]
+    return Layout(separator, distinct, header, title, skip_lines, head[first], lost)
 
 
 def _find_header(head: list[Row], first: int) -> tuple[Row, int, int]:
@@ -176,8 +190,8 @@ def _read(data: bytes, layout: Layout, wanted: list[int], rows: int | None) -> p
             stream,
             sep=layout.separator,
             names=range(width),
-            # Of an unwanted cell, one byte shows whether it is empty.
-            dtype={at: "O" if at in wanted else "S1" for at in range(width)},
+            # Of an unwanted cell, a few bytes show whether it is empty, a comment or a total.
+            dtype={at: "O" if at in wanted else "S1" if at else "S5" for at in range(width)},
             nrows=rows,
             na_filter=False,
             skip_blank_lines=False,
@@ -210,12 +224,21 @@ def _starting_lines(data: bytes, start: int, layout: Layout, lines: np.ndarray) 
         for at, row in zip(range(len(lines)), reader, strict=False):
             lines[at], line = line, layout.skip_lines + reader.line_num + 1
             if line > lines[at] + 1:
-                inner = (part for cell in row for part in cell.split("\n")[1:])
-                if any(part.count(layout.separator) >= len(layout.first_row) - 1 for part in inner):
+                inner = (part for cell in row if "\n" in cell for part in cell.split("\n"))
+                rows = (_split(part, layout.separator) for part in inner)
+                if any(_is_dated(one) and len(one) >= len(layout.first_row) for one in rows):
                     raise Malformed(swallowed, int(lines[at]))
     except csv.Error:
         raise Malformed(swallowed, line) from None
     return lines
+
+
+def _rows_like(cells: pd.DataFrame, values: Mapping[int, str | bytes]) -> np.ndarray:
+    """Marks the rows that have all of these values, if any are given."""
+    rows = np.full(len(cells), bool(values))
+    for at, value in values.items():
+        rows[rows] = cells[at].to_numpy()[rows] == value
+    return rows
 
 
 def _texts(row: np.ndarray) -> Row:
@@ -223,7 +246,8 @@ def _texts(row: np.ndarray) -> Row:
 
 
 def _comments(cells: pd.DataFrame, is_log: bool) -> np.ndarray:
-    comments = np.array([cell[:1] == "#" for cell in cells[0].to_numpy()], bool)
+    first = cells[0].to_numpy()
+    comments = first.astype("U1") == "#" if first.dtype == object else first.astype("S1") == b"#"
     if is_log:  # A station may be called "#7".
         comments[comments] = [not _is_dated(_texts(row)) for row in cells[comments].to_numpy()]
     return comments

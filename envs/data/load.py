@@ -112,6 +112,10 @@ def _find_blocks(path: Path, parts: list[Part]) -> tuple[list[_Block], list[str]
     notes = [f"Joined {len(names)} {kind}s: {listed(names)}."] if len(names) > 1 else []
     if left := [part.name for part, _ in skipped if part.data.strip()]:
         notes.append(f"Left out, as no table was found there: {listed(left)}.")
+    for block in blocks:
+        if lost := block.layout.lost_lines:
+            place = f"{_named(block.parts[0])} line {lost[0]}".strip()
+            notes.append(f"The row on {place} looks like data, but stands above the header.")
     return blocks, notes
 
 
@@ -161,10 +165,11 @@ def _join(
     if cells.empty:
         raise InputError(f"{path}: The table has no rows of data.")
     numbers, cells = cells.index.to_numpy(), cells.reset_index(drop=True)
-    if len(origin.parts) > 1 and first.parts[0].kind not in cells:
+    kind = first.parts[0].kind
+    if several := len(origin.parts) > 1 and kind not in cells:
         names = np.array([part.name for block in blocks for part in block.parts], object)
         at = np.searchsorted([before for before, _ in origin.parts], numbers) - 1
-        cells.insert(0, first.parts[0].kind, pd.Series(names[at], dtype=object))
+        cells.insert(0, kind, pd.Series(names[at], dtype=object))
     return Table(
         origin,
         cells,
@@ -173,4 +178,5 @@ def _join(
         footer="\n".join(dict.fromkeys(footers)),
         separator=first.layout.separator,
         unfinished_row=len(cells) - 1 if numbers[-1] == lines else None,
+        part_column=kind if several else None,
     )

@@ -112,7 +112,7 @@ def lengthened(table: Table) -> Table:
     # The columns of the extra hour are empty on all days but one.
     usual = 24 * round(len(headers) / 24)
     seen = pd.Series([str(found[:4]) for found in labels]).duplicated()
-    extra = seen | [found.repeated or found.number > usual for found in labels]
+    extra = seen | np.array([found.repeated or found.number > usual for found in labels])
     unused = np.tile(extra, len(table.cells)) & cells[value_column].str.lower().isin(NO_VALUE)
     cut = table.unfinished_row == table.cells.index[-1] and headers[-1] == table.names[-1]
     return replace(

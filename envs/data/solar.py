@@ -24,7 +24,7 @@ _NOT_OUTPUT = re.compile(
     r"irradia|radiation|[/_ ]m.?[2²]|\b[gd][hn]i\b|^g.?\(|temp|capacity|load|consum|demand", re.I
 )
 _CAPACITY = re.compile(
-    r'(?:\(kWp\)|system size \(kW\)|\bcapacity")[":\s]+(\d+(?:[.,]\d+)?)(?![\d.,]*\d)', re.I
+    r'(?:\(kWp\)|system size \(kW\)|\bcapacity(?="?: "))[":\s]+(\d+(?:[.,]\d+)?)(?![\d.,]*\d)', re.I
 )
 
 

@@ -57,6 +57,9 @@ def shapes(cells: np.ndarray, keep_leading_zero: bool = False) -> tuple[np.ndarr
     if keep_leading_zero:
         text = re.sub("0(?<![0-9]0)", "\1", text)
     ones = text.encode().translate(bytes.maketrans(b"\x010123456789", b"01111111111")).decode()
+    first = ones.partition("\0")[0]
+    if len(ones) == (len(first) + 1) * len(cells) - 1 and ones == "\0".join([first] * len(cells)):
+        return np.zeros(len(cells), np.intp), np.array([first], object)
     return pd.factorize(np.array(ones.split("\0")[: len(cells)], object))
 
 

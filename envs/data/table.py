@@ -47,6 +47,8 @@ class Table:
     """The last row, if no line break ends it."""
     notes: list[str] = field(default_factory=list)
     """What the reader has inferred or left out so far, in sentences for the user."""
+    part_column: str | None = None
+    """The added column that names each row's sheet or file. It is never taken for data."""
     value_column: str | None = None
     """Known from the layout if the file has a column per hour."""
 
@@ -126,7 +128,7 @@ class Table:
         return {
             str(name): [cell for cell in first(cells) if cell.lower() not in NO_VALUE]
             for name, cells in self.cells.items()
-        }
+        } | ({self.part_column: []} if self.part_column else {})
 
     def where(self, wanted: Mapping[str, str]) -> Self:
         """Keep the rows that have these values."""

@@ -12,7 +12,7 @@ from typing import IO
 from evmarkets.envs.errors import InputError
 
 MAX_BYTES = 100_000_000
-_CHUNK_CHARACTERS = 1 << 20
+_CHUNK_BYTES = 1 << 16
 
 # UTF-32 comes first because its little-endian mark begins with that of UTF-16.
 _BYTE_ORDER_MARKS = {
@@ -96,13 +96,12 @@ def _marked_encoding(head: bytes) -> str | None:
 def _recode(stream: IO[bytes], name: str, encoding: str, errors: str) -> bytes:
     """Works in chunks, because a str of a large file can take four times its size."""
     stream.seek(0)
-    text, recoded = io.TextIOWrapper(stream, encoding, errors), io.BytesIO()
-    try:
-        while chunk := text.read(_CHUNK_CHARACTERS):
-            if "\0" in chunk:
-                raise InputError(f"{name}: This is a binary or damaged file, not text.")
-            # Joined downloads carry a byte-order mark each.
-            recoded.write(chunk.replace("\ufeff", "").encode())
-    finally:
-        text.detach()
+    decoder = io.IncrementalNewlineDecoder(codecs.getincrementaldecoder(encoding)(errors), True)
+    recoded, chunk = io.BytesIO(), b"?"
+    while chunk:
+        chunk = stream.read(_CHUNK_BYTES)
+        text = decoder.decode(chunk, final=not chunk)
+        if "\0" in text:
+            raise InputError(f"{name}: This is a binary or damaged file, not text.")
+        recoded.write(text.replace("\ufeff", "").encode())  # Joined downloads have a mark each.
     return recoded.getvalue().rstrip(b"\x1a")  # DOS tools end a file with Ctrl-Z.

@@ -73,7 +73,10 @@ def read_intervals(
     elif rows["numbered"].any():
         minutes = rows["step"]
     else:
-        minutes = _implied_minutes(clock.local(utc), at_end)
+        local = clock.local(utc)
+        minutes = _implied_minutes(local, at_end)
+        if not is_market and (local.dt.minute != rows["wall"].dt.minute).any():
+            minutes = minutes.clip(lower=rows["step"])  # Hours in UTC begin at half past in India.
     start = utc - minutes * MINUTE if at_end else utc
     if not chosen:
         if columns.rivals or (clock.name == "UTC" and start.min() != start.min().normalize()):

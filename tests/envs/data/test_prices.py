@@ -1,7 +1,6 @@
 import pickle
 import re
 from datetime import UTC, date, datetime, time, timedelta
-from zoneinfo import ZoneInfo
 
 import pytest
 from hypothesis import given, settings
@@ -10,6 +9,7 @@ from hypothesis import strategies as st
 from evmarkets.envs.data.options import ReaderOptions
 from evmarkets.envs.data.prices import read_prices
 from evmarkets.envs.errors import InputError
+from plain_files import instants, lines
 
 MAY_13, MAY_14 = date(2024, 5, 13), date(2024, 5, 14)
 SPRING, AUTUMN = date(2024, 3, 31), date(2024, 10, 27)
@@ -21,20 +21,6 @@ NEW_HEADER = (
 )
 # What `plain()` holds: one day that starts with negative prices.
 DAY = tuple(hour - 2.75 for hour in range(24))
-
-
-def instants(day, zone="Europe/Berlin", minutes=60, days=1):
-    """The starts of the intervals of some local days."""
-    start, end = (
-        datetime.combine(day + timedelta(after), time(), ZoneInfo(zone)).astimezone(UTC)
-        for after in (0, days)
-    )
-    step = timedelta(minutes=minutes)
-    return [(start + at * step).astimezone(ZoneInfo(zone)) for at in range((end - start) // step)]
-
-
-def lines(header, rows):
-    return "\n".join([header, *rows]) + "\n"
 
 
 def plain(header=HEADER, spelling="%Y-%m-%d %H:%M", day=MAY_13, **span):

@@ -1,0 +1,124 @@
+"""Times the readers on large files that it writes first: python benchmarks/readers.py [NAME...]
+
+Each file is read in a fresh process. Times are CPU seconds and include importing the readers.
+Memory is the peak of that process. Writing the workbook needs openpyxl.
+"""
+
+import csv
+import gzip
+import multiprocessing
+import resource
+import sys
+import tempfile
+import time
+import zipfile
+from collections.abc import Callable, Iterator
+from concurrent.futures import ProcessPoolExecutor
+from datetime import UTC, datetime, timedelta
+from itertools import groupby, pairwise
+from pathlib import Path
+from random import Random
+from typing import Any
+from zoneinfo import ZoneInfo
+
+QUARTERS = 3653 * 96  # 2015 to 2024
+SESSIONS = 1_000_000
+PRICE_HEADER = ("MTU (CET/CEST)", "Area", "Sequence", "Day-ahead Price (EUR/MWh)")
+LOG_HEADER = (
+    "Session,Station,Address,City,Postcode,Start Time,Start Time Zone,End Time,End Time Zone,"
+    "Total Duration,Charging Time,Energy (kWh),CO2 Saved (kg),Fee,Port Type,User"
+)
+
+
+def price_rows() -> Iterator[tuple[str, str, str, float]]:
+    """Ten years of quarter hours, laid out as the ENTSO-E Transparency Platform does."""
+    random, zone = Random(0), ZoneInfo("Europe/Berlin")
+    first = datetime(2015, 1, 1, tzinfo=zone).astimezone(UTC)
+    times = (first + timedelta(minutes=15 * at) for at in range(QUARTERS + 1))
+    labels = (f"{moment.astimezone(zone):%d/%m/%Y %H:%M:%S}" for moment in times)
+    for start, end in pairwise(labels):
+        yield f"{start} - {end}", "BZN|AT", "Without Sequence", round(random.gauss(80, 60), 2)
+
+
+def price_text(rows: Any) -> str:
+    return "".join('"{}","{}","{}","{}"\n'.format(*row) for row in (PRICE_HEADER, *rows))
+
+
+def write_csv(path: Path) -> None:
+    path.write_text(price_text(price_rows()))
+
+
+def write_gzip(path: Path) -> None:
+    path.write_bytes(gzip.compress(price_text(price_rows()).encode(), 1))
+
+
+def write_zip(path: Path) -> None:
+    """A member for each day."""
+    with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as archive:
+        for at, (_, rows) in enumerate(groupby(price_rows(), lambda row: row[0][:10])):
+            archive.writestr(f"{at:04}.csv", price_text(rows))
+
+
+def write_workbook(path: Path) -> None:
+    from openpyxl import Workbook
+
+    workbook = Workbook(write_only=True)
+    sheet = workbook.create_sheet()
+    for row in (PRICE_HEADER, *price_rows()):
+        sheet.append(row)
+    workbook.save(path)
+
+
+def write_log(path: Path) -> None:
+    random, first = Random(0), datetime(2015, 1, 1)
+    with path.open("w", newline="") as file:
+        file.write(LOG_HEADER + "\n")
+        writer = csv.writer(file)
+        for at in range(SESSIONS):
+            came = first + timedelta(seconds=random.randrange(3653 * 86_400))
+            stay, kwh = timedelta(seconds=random.randrange(86_400)), 40 * random.random()
+            place = (f"CITY / GARAGE {at % 500}", f"{at % 500} Main Street, Level 2", "Town", 12345)
+            times = (came, "MST", came + stay, "MST", stay, stay // 2)
+            amounts = (f"{kwh:.3f}", f"{0.4 * kwh:.3f}", f"{0.3 * kwh:.2f}")
+            writer.writerow((at, *place, *times, *amounts, "Level 2", at * 7919 % 100_003))
+
+
+FILES: dict[str, Callable[[Path], None]] = {
+    "prices.csv": write_csv,
+    "prices.csv.gz": write_gzip,
+    "prices.zip": write_zip,
+    "prices.xlsx": write_workbook,
+    "log.csv": write_log,
+}
+
+
+def measure(path: Path) -> str:
+    from evmarkets.envs.data.charging import read_charging
+    from evmarkets.envs.data.prices import read_prices
+
+    read = read_charging if path.name.startswith("log") else read_prices
+    rows = read(path).rows
+    seconds = time.process_time()
+    read(path)
+    again_ms = 1000 * (time.process_time() - seconds)
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    peak_mb = peak / 1e6 * (1 if sys.platform == "darwin" else 1024)
+    size_mb = path.stat().st_size / 1e6
+    return (
+        f"| `{path.name}` | {rows:,} | {size_mb:.0f} | {seconds:.1f} | {peak_mb:.0f} "
+        f"| {again_ms:.1f} |"
+    )
+
+
+def in_fresh_process(job: Callable[[Path], Any], path: Path) -> Any:
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(job, path).result()
+
+
+if __name__ == "__main__":
+    print("| File | Rows | MB | CPU seconds | Peak MB | Second read, ms |\n" + "|---" * 6 + "|")
+    with tempfile.TemporaryDirectory() as folder:
+        for name in sys.argv[1:] or FILES:
+            # A child inherits its parent's peak, so the parent writes nothing itself.
+            in_fresh_process(FILES[name], Path(folder, name))
+            print(in_fresh_process(measure, Path(folder, name)), flush=True)
