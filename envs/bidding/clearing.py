@@ -8,7 +8,8 @@ from evmarkets.envs.arrays import Flags, Floats, Indices
 from evmarkets.envs.bidding.config import HOURS
 from evmarkets.envs.bidding.day import Day
 from evmarkets.envs.bidding.grid import Grid
-from evmarkets.envs.bidding.simplex import Model, dispatch
+from evmarkets.envs.bidding.limits import Model
+from evmarkets.envs.bidding.simplex import dispatch
 from evmarkets.envs.errors import InputError
 from evmarkets.envs.solver.linear import solve_program
 
