@@ -21,6 +21,7 @@ if TYPE_CHECKING:
         train,
     )
     from evmarkets.envs.pricing.quote import priced_menu
+    from evmarkets.multi_agent import best_responses, parallel_env
 
 __version__ = "0.1.0"
 __all__ = [
@@ -28,17 +29,23 @@ __all__ = [
     "InputWarning",
     "SolverError",
     "benchmark",
+    "best_responses",
     "inspect",
     "list_envs",
     "load_policy",
     "make_baseline",
+    "parallel_env",
     "priced_menu",
     "score",
     "solve",
     "train",
 ]
 
-_OUTSIDE_API = {"priced_menu": "evmarkets.envs.pricing.quote"}
+_OUTSIDE_API = {
+    "best_responses": "evmarkets.multi_agent",
+    "parallel_env": "evmarkets.multi_agent",
+    "priced_menu": "evmarkets.envs.pricing.quote",
+}
 
 _register_all()
 

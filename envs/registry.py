@@ -3,15 +3,16 @@
 from dataclasses import dataclass
 from importlib import import_module
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import gymnasium as gym
 
 from evmarkets import configs
-from evmarkets.envs.errors import unknown
+from evmarkets.envs.errors import InputError, unknown
 
 if TYPE_CHECKING:
     from evmarkets.envs.market import MarketEnv
+    from evmarkets.envs.parallel import MarketParallelEnv
 
 CONFIGS = Path(configs.__file__).parent
 DEFAULT_SCENARIO = "paper"
@@ -19,13 +20,17 @@ DEFAULT_SCENARIO = "paper"
 
 @dataclass(frozen=True)
 class Entry:
-    """One environment. `market` is its folder under both `envs/` and `baselines/`."""
+    """One environment. `market` is its folder under both `envs/` and `baselines/`.
+
+    With a `parallel_entry_point`, `baselines/<market>/deviations.py` gives its `best_responses`.
+    """
 
     name: str
     version: int
     market: str
     entry_point: str
     vector_entry_point: str | None = None
+    parallel_entry_point: str | None = None
 
     @property
     def id(self) -> str:
@@ -38,13 +43,29 @@ class Entry:
         return sorted(names, key=lambda name: (name != DEFAULT_SCENARIO, name))
 
     def env_class(self) -> type["MarketEnv"]:
-        module, name = self.entry_point.split(":")
-        return getattr(import_module(module), name)
+        return _load(self.entry_point)
+
+    def parallel_class(self) -> type["MarketParallelEnv"]:
+        if self.parallel_entry_point is None:
+            others = ", ".join(entry.name for entry in ENTRIES if entry.parallel_entry_point)
+            raise InputError(f"{self.name} has only one agent. These have several: {others}.")
+        return _load(self.parallel_entry_point)
+
+
+def _load(entry_point: str) -> Any:
+    module, name = entry_point.split(":")
+    return getattr(import_module(module), name)
 
 
 ENTRIES = (
     Entry("StationPricing", 0, "pricing", "evmarkets.envs.pricing.env:StationPricingEnv"),
-    Entry("StationBidding", 0, "bidding", "evmarkets.envs.bidding.env:StationBiddingEnv"),
+    Entry(
+        "StationBidding",
+        0,
+        "bidding",
+        "evmarkets.envs.bidding.env:StationBiddingEnv",
+        parallel_entry_point="evmarkets.envs.bidding.parallel:StationBiddingParallelEnv",
+    ),
     Entry("Reservation", 0, "reservation", "evmarkets.envs.reservation.env:ReservationEnv"),
     Entry(
         "V2GStackelberg",
@@ -73,6 +94,7 @@ ENTRIES = (
         "storage",
         "evmarkets.envs.storage.bidder_env:StorageBidderEnv",
         "evmarkets.envs.storage.bidder_env:StorageBidderVectorEnv",
+        "evmarkets.envs.storage.parallel:StorageBidderParallelEnv",
     ),
 )
 

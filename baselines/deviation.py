@@ -1,0 +1,90 @@
+"""What one of several agents could gain by changing its strategy alone."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from evmarkets.baselines.rollout import Policy
+from evmarkets.envs.arrays import Floats, Observation
+from evmarkets.envs.parallel import MarketParallelEnv
+
+# An action stands for playing it at every step.
+Strategy = Floats | Policy
+Strategies = Mapping[str, Strategy]
+
+
+@dataclass(frozen=True)
+class BestResponse:
+    """`response` earns the agent `gain` more than the `value` of its present strategy.
+
+    No strategy gains more than `gain_bound`, if there is one. `status` is "exact" where the two
+    meet, "lower-bound" where a better response may exist, and "simulated" where besides the gain
+    is a mean over episodes, with a `standard_error`.
+    """
+
+    value: float
+    gain: float
+    gain_bound: float | None
+    status: Literal["exact", "lower-bound", "simulated"]
+    response: Any = field(repr=False)
+    standard_error: float | None = None
+
+    @classmethod
+    def computed(
+        cls, value: float, best: float, response: Any, bound: float | None, tolerance: float
+    ) -> "BestResponse":
+        """From the returns of the present strategy and of the response, and a bound on any."""
+        if bound is None:
+            return cls(value, best - value, None, "lower-bound", response)
+        closed = abs(bound - best) <= tolerance
+        return cls(
+            value, best - value, bound - value, "exact" if closed else "lower-bound", response
+        )
+
+
+class KnownPolicy(ABC):
+    """A response whose market can work out its return without playing it."""
+
+    @abstractmethod
+    def __call__(self, observation: Observation) -> NDArray[np.float32]:
+        """The action for one observation."""
+
+    def predict(
+        self,
+        observation: Any,
+        state: Any = None,
+        episode_start: Any = None,
+        deterministic: bool = True,
+    ) -> tuple[NDArray[np.float32], None]:
+        return np.apply_along_axis(self, -1, observation), None
+
+
+def act(
+    strategy: Strategy, observation: Observation, state: Any = None, starting: bool = True
+) -> tuple[Any, Any]:
+    """A strategy's action, and the state that it carries to the next step."""
+    if isinstance(strategy, np.ndarray):
+        return strategy, None
+    return strategy.predict(
+        observation, state=state, episode_start=np.array([starting]), deterministic=True
+    )
+
+
+def play_together(env: MarketParallelEnv, strategies: Strategies, seed: int) -> list[float]:
+    """Each agent's return in one episode, with the data of the environment's present split."""
+    observations, _ = env.reset(seed=seed, options={"split": env.split})
+    returns, states = dict.fromkeys(env.agents, 0.0), dict.fromkeys(env.agents)
+    starting = True
+    while env.agents:
+        actions = {}
+        for agent in env.agents:
+            seen = observations[agent]
+            actions[agent], states[agent] = act(strategies[agent], seen, states[agent], starting)
+        (observations, rewards, *_), starting = env.step(actions), False
+        for agent, reward in rewards.items():
+            returns[agent] += reward
+    return list(returns.values())
