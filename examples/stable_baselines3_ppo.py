@@ -1,10 +1,10 @@
-"""Plain Stable-Baselines3 on one environment, and then its score. More steps score higher."""
+"""Plain Stable-Baselines3 for a few seconds, and then its score."""
 
-import gymnasium as gym
 from stable_baselines3 import PPO
+from stable_baselines3.common.env_util import make_vec_env
 
 import evmarkets
 
-env = gym.make("evmarkets/V2GStackelberg-v0")
-model = PPO("MlpPolicy", env, n_steps=512, learning_rate=1e-3, seed=0, device="cpu").learn(4096)
-print(evmarkets.score("V2GStackelberg", model, episodes=10)["agents"]["PPO"])
+envs = make_vec_env("evmarkets/V2GStackelberg-v0", n_envs=32)
+model = PPO("MlpPolicy", envs, learning_rate=3e-3, n_steps=16, batch_size=256, seed=0).learn(5000)
+print(evmarkets.score("V2GStackelberg", model, episodes=2)["agents"]["PPO"])
