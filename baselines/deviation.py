@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from evmarkets.baselines.rollout import Policy
 from evmarkets.envs.arrays import Floats, Observation
+from evmarkets.envs.errors import SolverError
 from evmarkets.envs.parallel import MarketParallelEnv
 
 # An action stands for playing it at every step.
@@ -40,10 +41,10 @@ class BestResponse:
         """From the returns of the present strategy and of the response, and a bound on any."""
         if bound is None:
             return cls(value, best - value, None, "lower-bound", response)
-        closed = abs(bound - best) <= tolerance
-        return cls(
-            value, best - value, bound - value, "exact" if closed else "lower-bound", response
-        )
+        if best > bound + tolerance:
+            raise SolverError(f"A response earns {best:.9g}, above its bound of {bound:.9g}.")
+        gain_bound, closed = max(bound, best) - value, bound - best <= tolerance
+        return cls(value, best - value, gain_bound, "exact" if closed else "lower-bound", response)
 
 
 class KnownPolicy(ABC):

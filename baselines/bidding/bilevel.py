@@ -38,7 +38,7 @@ def quick_bound(env: StationBiddingEnv) -> float:
     action, bound = _recall(env)
     if bound is None:
         bound = per_bus_bound(env.grid, env.day)
-        _known[_key(env)] = _Known(action, bound)
+        _known[day_key(env)] = _Known(action, bound)
     return max(bound, 0.0) * (1 + ROUNDING)
 
 
@@ -54,7 +54,7 @@ def tight_bound(env: StationBiddingEnv, report: Report) -> tuple[float, bool]:
 
 
 def _recall(env: StationBiddingEnv) -> _Known:
-    key = _key(env)
+    key = day_key(env)
     if key not in _known:
         if len(_known) >= MOST_DAYS_KEPT:
             _known.clear()
@@ -62,7 +62,7 @@ def _recall(env: StationBiddingEnv) -> _Known:
     return _known[key]
 
 
-def _key(env: StationBiddingEnv) -> object:
+def day_key(env: StationBiddingEnv) -> object:
     return env.scenario, env.grid.digest, pickle.dumps(env.day)
 
 
@@ -72,7 +72,7 @@ def _plan(env: StationBiddingEnv) -> _Known:
         return _Known(closed, 0.0)
     all_cases, curves = cases(env.day), trace(env.grid, env.day)
     firm, case, sold_kw = best_schedule(all_cases, curves, env.day.home_kw)
-    actions = [closed, _with_best_bids(env, case.offer, case.shares(sold_kw))]
+    actions = [closed, with_best_bids(env, case.offer, case.shares(sold_kw))]
     thousands = float(env.grid.evs.sum()) / 1000
     if env.scenario.two_settlement and (
         env.outcome_of(actions[-1]).profit < (1 - HAIR) * firm * thousands
@@ -80,11 +80,11 @@ def _plan(env: StationBiddingEnv) -> _Known:
         # Deviation charges eat into that schedule, so try ones that avoid them.
         highest_bids = [high for _, high in env.scenario.bid_ranges_per_mwh]
         for bid in sorted({min(highest_bids), max(highest_bids)}):
-            charged = _with_charge(curves, bid, env.scenario.deviation_charge_per_mwh)
+            charged = with_charge(curves, bid, env.scenario.deviation_charge_per_mwh)
             _, case, sold_kw = best_schedule(all_cases, charged, env.day.home_kw)
-            actions.append(_with_best_bids(env, case.offer, case.shares(sold_kw)))
+            actions.append(with_best_bids(env, case.offer, case.shares(sold_kw)))
     if env.scenario.per_bus:
-        actions.append(_with_best_bids(env, *per_bus_plan(env.grid, env.day)))
+        actions.append(with_best_bids(env, *per_bus_plan(env.grid, env.day)))
     action = max(actions, key=lambda action: env.outcome_of(action).profit)
     if env.scenario.per_bus:
         return _Known(action, None)
@@ -92,7 +92,7 @@ def _plan(env: StationBiddingEnv) -> _Known:
     return _Known(action, bound * thousands)
 
 
-def _with_charge(curves: list[Curve], bid: float, charge: float) -> list[Curve]:
+def with_charge(curves: list[Curve], bid: float, charge: float) -> list[Curve]:
     """The curves, with the deviation charge on each step whose price this bid does not reach."""
     return [
         curve._replace(high=curve.high + charge * (curve.high > bid + 1e-6)) for curve in curves
@@ -103,7 +103,7 @@ def _has_buyers(env: StationBiddingEnv) -> bool:
     return bool(env.grid.evs.any() and cases(env.day))
 
 
-def _with_best_bids(env: StationBiddingEnv, offers: ArrayLike, shares: ArrayLike) -> Action:
+def with_best_bids(env: StationBiddingEnv, offers: ArrayLike, shares: ArrayLike) -> Action:
     """Try each generator's cost as the bid, and keep the cheapest for each hour.
 
     A low bid buys a part at a low price, and the rest at the full load's price plus the charge.

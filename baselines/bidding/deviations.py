@@ -8,9 +8,9 @@ from numpy.typing import ArrayLike
 from evmarkets.baselines.bidding.bilevel import (
     ROUNDING,
     Action,
-    _key,
-    _with_best_bids,
-    _with_charge,
+    day_key,
+    with_best_bids,
+    with_charge,
 )
 from evmarkets.baselines.bidding.curves import Curve, trace
 from evmarkets.baselines.bidding.undercut import best_postings, openings, profit_bound
@@ -63,16 +63,16 @@ def _respond(seat: Seat) -> BestResponse:
     price_lists = [curves]
     if scenario.two_settlement:
         highest_bid = scenario.bid_ranges_per_mwh[seat.station][1]
-        price_lists.append(_with_charge(curves, highest_bid, scenario.deviation_charge_per_mwh))
+        price_lists.append(with_charge(curves, highest_bid, scenario.deviation_charge_per_mwh))
 
     candidates: list[Any] = [present, seat.action_for(0.0, 0.0)]
     for prices in price_lists:
         # With `per_bus`, each fleet is planned for as if all the others charged as it does.
         plans = [best_postings(day, each, prices) for each in cases]
-        candidates.append(_with_best_bids(seat, *np.transpose(plans, (1, 2, 0))))
+        candidates.append(with_best_bids(seat, *np.transpose(plans, (1, 2, 0))))
     if scenario.two_settlement:
         own = offers[..., seat.station], shares[..., seat.station]
-        candidates.append(_with_best_bids(seat, *own))
+        candidates.append(with_best_bids(seat, *own))
     profits = [outcome.profit, *(seat.outcome_of(action).profit for action in candidates[1:])]
     best, response = max(profits), candidates[np.argmax(profits)]
 
@@ -101,7 +101,7 @@ def _bus_by_bus(
 
 def _curves(env: StationBiddingEnv) -> list[Curve]:
     """Responses are mostly asked for again and again on one day."""
-    key = _key(env)
+    key = day_key(env)
     if (curves := _latest_curves.get(key)) is None:
         _latest_curves.clear()
         curves = _latest_curves[key] = trace(env.grid, env.day)

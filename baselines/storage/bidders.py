@@ -13,12 +13,12 @@ from evmarkets.baselines.storage.season import Season
 from evmarkets.envs.arrays import Floats
 from evmarkets.envs.storage.bidder_env import StorageBidderEnv
 from evmarkets.envs.storage.bidder_rules import COUNTS, BidderRules
+from evmarkets.envs.storage.payments import Participant
 from evmarkets.envs.storage.program import best_dispatch
-from evmarkets.envs.storage.reports import answers_for
 from evmarkets.envs.storage.roles import BidderScenario
 from evmarkets.envs.storage.system import KWH_PER_MWH
 
-_GAP = 1e-7  # as a share of the bound, within which a value meets it
+GAP = 1e-7  # as a share of the bound, within which a value meets it
 
 
 class StayOut(Baseline[StorageBidderEnv]):
@@ -124,21 +124,21 @@ class BestResponse(Truthful):
 
     def expectation(self) -> Solved:
         value, bound = self.response.value, self.episode_bound()
-        status = "optimal" if value >= bound * (1 - _GAP) else "exact"
+        status = "optimal" if value >= bound * (1 - GAP) else "exact"
         return Solved(value, bound, status, self.decisions())
 
     def episode_bound(self) -> float:
-        return self.env.scenario.season_days * _daily_bound(self.env.rules.scenario)
+        rules = self.env.rules
+        return rules.scenario.season_days * daily_bound(rules.scenario, rules.answers.ev)
 
 
 @lru_cache(maxsize=8)
-def _daily_bound(scenario: BidderScenario) -> float:
+def daily_bound(scenario: BidderScenario, ev: Participant) -> float:
     """No report saves the system more than always staying does (Lemma 2).
 
     The settlement makes that saving the EV's whole gain. Without it, the EV may also leave
     with a full battery.
     """
-    ev = answers_for(scenario).ev
     full_battery = ev.capacity_kwh * scenario.ev_value / KWH_PER_MWH
     if scenario.payments == "none":
         return float(full_battery)

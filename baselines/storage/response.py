@@ -8,7 +8,7 @@ from math import comb
 import numpy as np
 
 from evmarkets.baselines.storage.season import Counts, Season
-from evmarkets.envs.arrays import Floats
+from evmarkets.envs.arrays import Floats, Indices
 from evmarkets.envs.errors import InputWarning
 from evmarkets.envs.storage.bidder_rules import BidderRules
 from evmarkets.envs.storage.roles import BidderScenario
@@ -32,8 +32,9 @@ class Response:
 
     def __init__(self, rules: BidderRules) -> None:
         slots, days = rules.scenario.slots, rules.scenario.season_days
+        self._slots = slots
         self.restricted = bool(rules.fines.any()) and not Counts.fit(slots, days)
-        self._counts = Counts(slots, days) if rules.fines.any() and not self.restricted else None
+        self.counts = Counts(slots, days) if rules.fines.any() and not self.restricted else None
         self.grid = 0 if self.restricted else _grid(rules)
         reports = [overstated(rules.answers.truth, tenths / 10) for tenths in range(11)]
         if self.grid:
@@ -46,25 +47,33 @@ class Response:
                 value = self._value_of(season)
                 if value > self.value + _TIE:
                     self.season, self.value = season, value
-        if self._counts and self.season:
-            self._values = self._counts.best_values(self.season)
+        if self.counts and self.season:
+            self._values = self.counts.best_values(self.season)
 
     def departure(self, deadline: int, counts: Floats) -> int:
-        """The best slot to report. Among equals it is the nearest to the truth, or the earlier."""
+        way = self.counts.way_of(counts) if self.counts else 0
+        return int(self.departures(int(counts.sum()), np.array([way]))[0, deadline])
+
+    def departures(self, days_done: int, ways: Indices) -> Indices:
+        """The best slot to report, as (ways, true deadline).
+
+        Among equals it is the nearest to the truth, or the earlier.
+        """
+        slots = np.arange(self._slots, dtype=np.int32)
         if self.restricted or self.season is None:
-            return deadline
-        worth = self.season.utilities[deadline]
-        if self._counts:
-            worth = worth + self._counts.after_each_report(self._values, counts)
-        (best,) = np.nonzero(worth >= worth.max() - _TIE)
-        return int(best[np.argmin(abs(best - deadline))])
+            return slots[None]
+        worth = self.season.utilities[None]
+        if self.counts:
+            worth = worth + self.counts.after_each_report(self._values, days_done, ways)[:, None]
+        best = worth >= worth.max(axis=2, keepdims=True) - _TIE
+        return np.where(best, abs(slots - slots[:, None]), self._slots).argmin(axis=2)
 
     def _value_of(self, season: Season) -> float:
         if self.restricted:
             on_time = np.arange(len(season.truth), dtype=np.int32)
             return season.earnings(on_time) - season.expected_fines(on_time)
-        if self._counts:
-            return float(self._counts.best_values(season)[0])
+        if self.counts:
+            return float(self.counts.best_values(season)[0])
         return season.unfined_value()
 
 

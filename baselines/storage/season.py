@@ -33,8 +33,9 @@ class Season:
         # A day's expected utility before fines, by true and by reported deadline.
         self.utilities = np.zeros((scenario.slots, scenario.slots))
         terms = scenario.missed_deadline_cost, scenario.payments == "full"
+        met = answers.met.prospect(self.prospect.dispatch_kwh) if answers.met else self.prospect
         for true, reported in np.ndindex(self.utilities.shape):
-            value = self.prospect.energy_value[reported]
+            value = met.energy_value[reported]
             revenue, *_, delay = daily_accounts(
                 self.payment, expected, value, reported > true, *terms
             )
@@ -116,10 +117,12 @@ class Counts:
         terms = season.truth, season.report, season.utilities, season.windows, season.fines
         return _backwards(self.counts, self.successors, self.starts, *terms)
 
-    def after_each_report(self, values: Floats, counts: Floats) -> Floats:
-        """The entries of `best_values` to which one more day can lead."""
-        way = self._rank(np.cumsum(counts)[:-1].astype(np.int32))
-        return values[self.starts[int(counts.sum()) + 1] + self.successors[way]]
+    def way_of(self, counts: Floats) -> int:
+        return int(self._rank(np.cumsum(counts)[:-1].astype(np.int32)))
+
+    def after_each_report(self, values: Floats, days_done: int, ways: Indices) -> Floats:
+        """The entries of `best_values` to which one more day can lead, as (ways, slots)."""
+        return values[self.starts[days_done + 1] + self.successors[ways]]
 
 
 @njit(cache=True)

@@ -65,15 +65,7 @@ class StorageBidderEnv(BatchedEnv[BidderScenario, BidderRules]):
 
     def departure_action(self, slot: int) -> NDArray[np.float32]:
         """The action that reports this slot, counted from 0, as today's deadline."""
-        deadline, slots = self.deadline, self.scenario.slots
-        if slot not in range(slots):
-            raise InputError(f"A departure is a slot from 0 to {slots - 1}, not {slot!r}.")
-        action = np.zeros(slots + 1, np.float32)
-        if slot != deadline:
-            choices = deadline if slot < deadline else slots - 1 - deadline
-            beyond = (abs(slot - deadline) - 0.5) / choices
-            action[-1] = np.sign(slot - deadline) * (ON_TIME + (1 - ON_TIME) * beyond)
-        return action
+        return departure_action(slot, self.deadline, self.scenario.slots)
 
     def _describe(self) -> str:
         from evmarkets.envs.storage.render import describe_season
@@ -97,3 +89,14 @@ def report_action(distribution: ArrayLike | None, slots: int) -> NDArray[np.floa
     if weights.shape != (slots,) or not (weights >= 0).all() or abs(weights.sum() - 1) > 0.01:
         raise InputError(f"A report is {slots} probabilities that sum to 1, not {weights!s:.80}.")
     return np.append(NO_WEIGHT + weights / weights.max(), 0).astype(np.float32)
+
+
+def departure_action(slot: int, deadline: int, slots: int) -> NDArray[np.float32]:
+    if slot not in range(slots):
+        raise InputError(f"A departure is a slot from 0 to {slots - 1}, not {slot!r}.")
+    action = np.zeros(slots + 1, np.float32)
+    if slot != deadline:
+        choices = deadline if slot < deadline else slots - 1 - deadline
+        beyond = (abs(slot - deadline) - 0.5) / choices
+        action[-1] = np.sign(slot - deadline) * (ON_TIME + (1 - ON_TIME) * beyond)
+    return action

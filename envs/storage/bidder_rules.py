@@ -9,7 +9,7 @@ from evmarkets.envs.splits import Split
 from evmarkets.envs.storage.data import Data
 from evmarkets.envs.storage.fleet import Fleet, drawn_deadline
 from evmarkets.envs.storage.payments import own_share_kwh, strays, windows_and_fines
-from evmarkets.envs.storage.reports import answers_for
+from evmarkets.envs.storage.reports import Answers, answers_for
 from evmarkets.envs.storage.roles import BidderScenario
 from evmarkets.envs.storage.schedule import TAKEN, schedule, workspace
 from evmarkets.envs.storage.system import KWH_PER_MWH
@@ -33,12 +33,14 @@ class BidderRules(Rules[BidderScenario]):
         *("fine", "missed_deadline_cost", "system_cost"),
     )
 
-    def __init__(self, scenario: BidderScenario, split: Split = "training") -> None:
+    def __init__(
+        self, scenario: BidderScenario, split: Split = "training", answers: Answers | None = None
+    ) -> None:
         # One dispatch and one payment serve a whole season, so it has the split's mean costs.
         data = Data(scenario)
         super().__init__(scenario := data.profile(split))
         self.caveats += data.caveats
-        self.fleet, self.answers = Fleet.of(scenario), answers_for(scenario)
+        self.fleet, self.answers = Fleet.of(scenario), answers or answers_for(scenario)
         self.windows, self.fines = windows_and_fines(scenario)
         slots, system = range(1, scenario.slots + 1), self.answers.system
         self.action_names = [*(f"weight_{slot}" for slot in slots), "departure"]

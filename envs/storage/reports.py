@@ -26,8 +26,11 @@ class Answers:
     there is no such table, each report gets a solve of its own.
     """
 
-    def __init__(self, scenario: BidderScenario) -> None:
-        self.system, fleet = System.of(scenario), Fleet.of(scenario)
+    # The EV among the others as they really leave, if that is not as they report.
+    met: Participant | None = None
+
+    def __init__(self, scenario: BidderScenario, system: System | None = None) -> None:
+        self.system, fleet = system or System.of(scenario), Fleet.of(scenario)
         others = fleet.without(scenario.bidder).outcomes(scenario.most_outcomes(scenario.slots))
         self.ev = Participant(self.system, others, fleet.capacities_kwh[scenario.bidder])
         self.truth = fleet.distributions[scenario.bidder]

@@ -7,6 +7,7 @@ import pytest
 import evmarkets
 from evmarkets.envs.bidding.auction import HAIR
 from evmarkets.envs.registry import find
+from own_files import write_rough_files
 from plain_bidding import clearing, fleet_plan
 from support import contract_settings
 
@@ -101,3 +102,20 @@ def test_equal_offers_share_sales_in_proportion_to_the_power_on_sale():
     _, infos = play(env, *(env.action_for(200, share) for share in (1, 0.5, 0.25)))
     sales = np.array([info["station_mwh"] for info in infos])
     assert sales / sales[2] == pytest.approx([4, 2, 1])
+
+
+@pytest.mark.filterwarnings("ignore::evmarkets.InputWarning")
+def test_price_and_solar_files_give_the_single_environments_days(tmp_path):
+    files = write_rough_files(tmp_path)
+    keys = {name: files[name] for name in ("prices_file", "solar_file")}
+    env, single = evmarkets.parallel_env(ENTRY.id, **keys), gym.make(ENTRY.id, **keys)
+    days, actions = set(), dict.fromkeys(env.possible_agents, np.full(48, 0.3))
+    for seed, split in enumerate(("training", "training", "selection", "evaluation")):
+        start = {"seed": seed, "options": {"split": split}}
+        assert env.reset(**start)[1]["station_2"] == (info := single.reset(**start)[1])
+        days.add(info["day"])
+        best = evmarkets.best_responses(env, actions, "station_2")["station_2"]
+        rewards = env.step(actions)[1]
+        assert sum(rewards.values()) == pytest.approx(single.step(actions["station_2"])[1])
+        assert (best.status, best.value) == ("exact", pytest.approx(rewards["station_2"]))
+    assert len(days) == 4

@@ -1,0 +1,154 @@
+"""Each EV's best response to the others' strategies, in expectation over a season."""
+
+import copy
+from typing import Any
+
+import numpy as np
+
+from evmarkets.baselines.deviation import BestResponse, Strategies, play_together
+from evmarkets.baselines.storage.bidders import GAP, daily_bound
+from evmarkets.baselines.storage.conduct import Conduct, ResponsePolicy, conduct_of
+from evmarkets.baselines.storage.response import Response
+from evmarkets.baselines.storage.season import Season
+from evmarkets.envs.arrays import Floats
+from evmarkets.envs.errors import InputError
+from evmarkets.envs.splits import seeds
+from evmarkets.envs.storage.bidder_rules import COUNTS, REPORT, BidderRules
+from evmarkets.envs.storage.fleet import Fleet
+from evmarkets.envs.storage.joint import as_reported, rules_for_each, seen_by
+from evmarkets.envs.storage.parallel import StorageBidderParallelEnv
+from evmarkets.envs.storage.reports import Answers
+
+Known = Floats | ResponsePolicy
+
+
+def best_responses(
+    env: StorageBidderParallelEnv, strategies: Strategies, agents: list[str], episodes: int
+) -> dict[str, BestResponse]:
+    profile: list[Any] = [strategies[agent] for agent in env.possible_agents]
+    shape = env.scenario.season_days, env.scenario.slots
+    for agent, strategy in zip(env.possible_agents, profile, strict=True):
+        if isinstance(strategy, ResponsePolicy) and (strategy.days, strategy.slots) != shape:
+            raise InputError(f"The strategy of {agent} is a response for other days or slots.")
+    if all(isinstance(strategy, np.ndarray | ResponsePolicy) for strategy in profile):
+        market = _Expected(env, profile)
+        if not market.sampled:
+            return {agent: market.respond(env.place(agent)) for agent in agents}
+    return _simulated(copy.deepcopy(env), strategies, agents, episodes)
+
+
+class _Rivals:
+    """What the EVs report, (EVs, slots), and how they leave, (days, EVs, slots)."""
+
+    def __init__(self, env: StorageBidderParallelEnv, reports: Floats, leaving: Floats) -> None:
+        self.env, self.scenario = env, env.single.rules.scenario
+        self.reports, self.leaving = reports, leaving
+        self.fleet = as_reported(self.scenario, reports)
+        self._most = self.scenario.most_outcomes(self.scenario.slots)
+        self._found: dict[bytes, Known] = {}
+
+    def search(self, ev: int) -> Known:
+        """The single bidder's search, among these others. Equal EVs share one."""
+        scenario, leaving = self.scenario, self.leaving.mean(axis=0)
+        own = scenario.capacities_kwh[ev], scenario.distributions[ev], self.reports[ev], leaving[ev]
+        kind = np.hstack(own).tobytes()
+        if kind not in self._found:
+            view = seen_by(ev, scenario, self.fleet)
+            answers = Answers(view, self.env.single.rules.answers.system)
+            response = Response(self.meeting(BidderRules(view, answers=answers), leaving))
+            self._found[kind] = (
+                ResponsePolicy(response, self.env.observation_names)
+                if response.season
+                else self.env.report_action(None).astype(np.float64)
+            )
+        return self._found[kind]
+
+    def meeting(self, rules: BidderRules, leaving: Floats) -> BidderRules:
+        """These rules, with others that leave by these distributions whatever they reported."""
+        ev, met = rules.scenario.bidder, copy.copy(rules)
+        if not np.allclose(*np.delete([leaving, self.reports], ev, axis=1), rtol=0, atol=1e-12):
+            met.answers = copy.copy(rules.answers)
+            met.answers.met = copy.copy(rules.answers.ev)
+            others = Fleet(self.fleet.capacities_kwh, leaving).without(ev)
+            met.answers.met.others = others.outcomes(self._most)
+        return met
+
+
+class _Expected(_Rivals):
+    """Strategies whose returns can be computed."""
+
+    def __init__(self, env: StorageBidderParallelEnv, profile: list[Known]) -> None:
+        scenario, self.profile = env.single.rules.scenario, profile
+        reports = env.reports(np.array([_first_action(strategy) for strategy in profile]))
+        leaving = np.tile(scenario.distributions, (scenario.season_days, 1, 1))
+        self.conducts: dict[int, Conduct] = {}
+        for ev, rules in rules_for_each(scenario, reports).items():
+            self.conducts[ev] = conduct_of(profile[ev], Season(rules, reports[ev]))
+            leaving[:, ev] = self.conducts[ev].chances.sum(axis=1)
+        super().__init__(env, reports, leaving)
+        possible = (self.fleet.distributions + leaving.mean(axis=0)) / 2
+        self.sampled = any(
+            Fleet(self.fleet.capacities_kwh, possible).without(ev).every_outcome(self._most) is None
+            for ev in range(len(profile))
+        )
+
+    def respond(self, ev: int) -> BestResponse:
+        present, response = self.profile[ev], self.search(ev)
+        value, best = self._return(ev, present), self._return(ev, response)
+        if best <= value:
+            best, response = value, present
+        reports = self.reports.copy()
+        reports[ev] = self.scenario.distributions[ev]
+        own = rules_for_each(self.scenario, reports)[ev].answers.ev
+        bound = self.scenario.season_days * daily_bound(self.scenario, own)
+        return BestResponse.computed(value, best, response, bound, GAP * abs(bound) + 1e-12)
+
+    def _return(self, ev: int, strategy: Known) -> float:
+        """On the terms that the environment itself would set."""
+        reports = self.reports.copy()
+        reports[ev] = self.env.reports(_first_action(strategy)[None])[0]
+        if not reports[ev].any():
+            return 0.0
+        rules = rules_for_each(self.scenario, reports)[ev]
+        chances, fines = conduct_of(strategy, Season(rules, reports[ev]))
+        _, firsts, alike = np.unique(
+            np.delete(self.leaving, ev, axis=1).reshape(len(chances), -1),
+            return_index=True,
+            return_inverse=True,
+            axis=0,
+        )
+        seasons = (Season(self.meeting(rules, self.leaving[day]), reports[ev]) for day in firsts)
+        return float((np.array([s.utilities for s in seasons])[alike] * chances).sum() - fines)
+
+
+def _first_action(strategy: Known) -> Floats:
+    return np.asarray(strategy.action if isinstance(strategy, ResponsePolicy) else strategy, float)
+
+
+def _simulated(
+    env: StorageBidderParallelEnv, strategies: Strategies, agents: list[str], episodes: int
+) -> dict[str, BestResponse]:
+    """Respond to the mean reports and departures of some seasons, and play the gain on others."""
+    reports, counts = np.zeros((2, env.max_num_agents, env.scenario.slots))
+    for seed in seeds("selection", episodes):
+        play_together(env, strategies, seed)
+        reports, counts = reports + env.blocks(REPORT), counts + env.blocks(COUNTS)
+    truths, present = env.single.rules.fleet.distributions, reports.any(axis=1, keepdims=True)
+    reports, leaving = (np.where(present, part, truths) for part in (reports, counts))
+    reports, leaving = (part / part.sum(axis=1, keepdims=True) for part in (reports, leaving))
+    rivals = _Rivals(env, reports * present, leaving[None])
+
+    def returns(profile: Strategies) -> Floats:
+        return np.array(
+            [play_together(env, profile, seed) for seed in seeds("evaluation", episodes)]
+        )
+
+    before, found = returns(strategies), {}
+    for agent in agents:
+        ev = env.place(agent)
+        response = rivals.search(ev)
+        gains = returns({**strategies, agent: response})[:, ev] - before[:, ev]
+        means = float(before[:, ev].mean()), float(gains.mean())
+        error = float(gains.std(ddof=1) / episodes**0.5)
+        found[agent] = BestResponse(*means, None, "simulated", response, error)
+    return found

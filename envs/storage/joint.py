@@ -1,0 +1,93 @@
+"""The operator's answer when every EV reports: one dispatch (9), and each EV's terms under it.
+
+`reports` has a row for each EV, which is all zero for one that stays out.
+"""
+
+from functools import lru_cache
+
+import numpy as np
+
+from evmarkets.envs.arrays import Floats
+from evmarkets.envs.storage.bidder_rules import BidderRules
+from evmarkets.envs.storage.fleet import Fleet
+from evmarkets.envs.storage.payments import Participant, Prospect
+from evmarkets.envs.storage.program import best_dispatch
+from evmarkets.envs.storage.reports import Answers, answers_for
+from evmarkets.envs.storage.roles import BidderScenario
+from evmarkets.envs.storage.system import System
+
+_TRUTHFUL = 1e-6  # a report this near the truth differs only by an action's rounding
+
+
+class Settled(Answers):
+    """One EV's terms under a dispatch that has been fixed."""
+
+    def __init__(self, ev: Participant, truth: Floats, prospect: Prospect) -> None:
+        self.system, self.ev, self.truth, self._prospect = ev.system, ev, truth, prospect
+
+    def to(self, reports: Floats) -> Prospect:
+        return Prospect._make(np.tile(part, (len(reports), 1)) for part in self._prospect)
+
+
+def as_reported(scenario: BidderScenario, reports: Floats) -> Fleet:
+    """An EV that stays out keeps its place, with no battery."""
+    present = reports.any(axis=1)
+    distributions = np.where(present[:, None], reports, scenario.distributions)
+    return Fleet(scenario.capacities_kwh * present, distributions)
+
+
+def seen_by(ev: int, scenario: BidderScenario, fleet: Fleet) -> BidderScenario:
+    """The scenario in which this EV is the bidder, and the others are as they are in `fleet`."""
+    capacities_kwh, distributions = fleet.capacities_kwh.copy(), fleet.distributions.copy()
+    capacities_kwh[ev], distributions[ev] = scenario.capacities_kwh[ev], scenario.distributions[ev]
+    return scenario.model_copy(
+        update={
+            "bidder": ev,
+            "capacity_kwh": tuple(capacities_kwh.tolist()),
+            "deadline_distributions": tuple(map(tuple, distributions.tolist())),
+        }
+    )
+
+
+def rules_for_each(scenario: BidderScenario, reports: Floats) -> dict[int, BidderRules]:
+    """The single bidder's rules, for each EV that takes part."""
+    capacities_kwh = tuple(as_reported(scenario, reports).capacities_kwh.tolist())
+    return {
+        ev: BidderRules(
+            scenario.model_copy(update={"bidder": ev, "capacity_kwh": capacities_kwh}),
+            answers=answers,
+        )
+        for ev, answers in _settle(scenario, reports.tobytes()).items()
+    }
+
+
+@lru_cache(maxsize=8)
+def _settle(scenario: BidderScenario, report_bytes: bytes) -> dict[int, Settled]:
+    reports, truths = (
+        np.frombuffer(report_bytes).reshape(-1, scenario.slots),
+        scenario.distributions,
+    )
+    present = np.flatnonzero(reports.any(axis=1)).tolist()
+    if not present:
+        return {}
+    system, fleet = System.of(scenario), as_reported(scenario, reports)
+    most = scenario.most_outcomes(scenario.slots)
+    lies = abs(reports - truths).max(axis=1)
+    first = max(present, key=lies.__getitem__)
+
+    if (np.delete(lies, first) <= _TRUTHFUL).all():
+        # This is the single bidder's market, so ties and samples must fall as they do there.
+        answers = answers_for(scenario.model_copy(update={"bidder": first}))
+        lead, dispatch_kwh = answers.ev, answers.to(reports[[first]]).dispatch_kwh[0]
+    else:
+        lead = Participant(system, fleet.without(first).outcomes(most), fleet.capacities_kwh[first])
+        outcomes = lead.others.with_ev(lead.capacity_kwh, reports[first])
+        dispatch_kwh = best_dispatch(system, outcomes, lead.plan_without.dispatch_kwh).dispatch_kwh
+
+    kinds = fleet.kinds()  # EVs with equal batteries and reports share one solve
+    terms = {kinds[first]: (lead, lead.prospect(dispatch_kwh))}
+    for kind in {kinds[ev] for ev in present} - set(terms):
+        others = fleet.without(kind).outcomes(most)
+        own = Participant(system, others, fleet.capacities_kwh[kind], dispatch_kwh)
+        terms[kind] = own, own.prospect(dispatch_kwh)
+    return {ev: Settled(terms[kinds[ev]][0], truths[ev], terms[kinds[ev]][1]) for ev in present}
