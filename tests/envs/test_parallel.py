@@ -124,7 +124,7 @@ def test_it_renders_before_and_after_the_episode(make):
         finish(env)
     assert all(agent in text.render() for agent in text.possible_agents)
     assert text.render() != frames[0]
-    assert picture.render().shape[2] == 3
+    assert frames[1].shape[2] == 3
     assert not np.array_equal(picture.render(), frames[1])
 
 

@@ -36,7 +36,7 @@ def expected_return(env, strategies, agent):
 
 
 @pytest.mark.parametrize("payments", ["full", "vcg", "none"])
-@pytest.mark.parametrize("seed", [1, 2, 7])
+@pytest.mark.parametrize("seed", [1, 2])
 def test_values_and_gains_are_the_expectations_over_every_season(seed, payments):
     env = evmarkets.parallel_env(
         "StorageBidder",

@@ -3,11 +3,11 @@
 import gymnasium as gym
 import numpy as np
 import pytest
+from own_files import write_rough_files
 
 import evmarkets
 from evmarkets.envs.bidding.auction import HAIR
 from evmarkets.envs.registry import find
-from own_files import write_rough_files
 from plain_bidding import clearing, fleet_plan
 from support import contract_settings
 
@@ -112,7 +112,8 @@ def test_price_and_solar_files_give_the_single_environments_days(tmp_path):
     days, actions = set(), dict.fromkeys(env.possible_agents, np.full(48, 0.3))
     for seed, split in enumerate(("training", "training", "selection", "evaluation")):
         start = {"seed": seed, "options": {"split": split}}
-        assert env.reset(**start)[1]["station_2"] == (info := single.reset(**start)[1])
+        _, info = single.reset(**start)
+        assert env.reset(**start)[1]["station_2"] == info
         days.add(info["day"])
         best = evmarkets.best_responses(env, actions, "station_2")["station_2"]
         rewards = env.step(actions)[1]
