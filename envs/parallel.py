@@ -52,9 +52,8 @@ class MarketParallelEnv(ParallelEnv, ABC, Generic[SingleT]):  # type: ignore[mis
         self.observation_spaces = {
             agent: gym.spaces.Box(seen.low, seen.high) for agent in self._places
         }
-        self.state_space = gym.spaces.Box(
-            *(self._state(np.tile(end, (len(self._places), 1))) for end in (seen.low, seen.high))
-        )
+        low, high = (np.tile(end, (len(self._places), 1)) for end in (seen.low, seen.high))
+        self.state_space = gym.spaces.Box(self._state(low), self._state(high))
 
     def place(self, agent: str) -> int:
         """An agent's position in `possible_agents`, and in the scenario's lists."""

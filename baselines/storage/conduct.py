@@ -75,7 +75,7 @@ def _by_counts(response: Response, season: Season) -> Conduct:
         np.add.at(chances[day - 1], (np.arange(slots), reported), weights)
         reached = np.bincount(counts.successors[ways[:, None], reported].ravel(), weights.ravel())
         ways = np.flatnonzero(reached).astype(np.int32)
-        likelihoods, listed = reached[ways], counts.counts[ways]
+        likelihoods, listed = reached[ways].astype(float), counts.counts[ways]
         whole = np.column_stack([listed, day - listed.sum(axis=1)])
         fines += fine * likelihoods @ strays(whole, day, season.report, window).any(axis=1)
     return Conduct(chances, float(fines))

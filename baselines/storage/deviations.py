@@ -66,7 +66,7 @@ class _Rivals:
     def meeting(self, rules: BidderRules, leaving: Floats) -> BidderRules:
         """These rules, with others that leave by these distributions whatever they reported."""
         ev, met = rules.scenario.bidder, copy.copy(rules)
-        if not np.allclose(*np.delete([leaving, self.reports], ev, axis=1), rtol=0, atol=1e-12):
+        if np.delete(abs(leaving - self.reports), ev, axis=0).sum() > 1e-12:
             met.answers = copy.copy(rules.answers)
             met.answers.met = copy.copy(rules.answers.ev)
             others = Fleet(self.fleet.capacities_kwh, leaving).without(ev)

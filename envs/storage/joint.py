@@ -31,7 +31,7 @@ class Settled(Answers):
 
 def as_reported(scenario: BidderScenario, reports: Floats) -> Fleet:
     """An EV that stays out keeps its place, with no battery."""
-    present = reports.any(axis=1)
+    present = reports.sum(axis=1) > 0
     distributions = np.where(present[:, None], reports, scenario.distributions)
     return Fleet(scenario.capacities_kwh * present, distributions)
 

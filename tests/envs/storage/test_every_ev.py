@@ -46,8 +46,14 @@ def test_among_truthful_others_an_ev_earns_what_the_single_bidder_does(scenario,
 
 
 @pytest.mark.parametrize("keys", EDGES.values(), ids=EDGES)
-def test_so_it_does_in_every_edge_case_and_with_tied_dispatches(keys):
+def test_so_it_does_in_every_edge_case(keys):
     check_against_single("paper", keys, 0 if "evs" in keys else 1)
+
+
+def test_so_it_does_where_its_report_leaves_dispatches_tied():
+    keys = {"demand_kwh": [0, 0, 20], "generator_cost": [10, 10, 0], "reserve_cost": [20, 20, 10]}
+    keys |= {"deadline_distributions": [[0.25, 0.25, 0.5]] * 2, "ev_value": 10, "season_days": 4}
+    check_against_single("unprotected", keys, 1, np.array([1.0, -1, -1, 0]))
 
 
 @pytest.mark.filterwarnings("ignore::evmarkets.InputWarning")
