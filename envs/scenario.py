@@ -44,6 +44,11 @@ class Scenario(Settings):
         # Baselines cache their plans by scenario, and reader options hold a dict.
         return hash(tuple(value for _, value in self if not isinstance(value, Settings)))
 
+    @property
+    def days_vary(self) -> bool:
+        """False only if every episode is the same, so that one tells all about a policy."""
+        return True
+
     def data_files(self) -> dict[str, Path]:
         """The data files in use, by key."""
         return {name: path for name, path in self if name.endswith("_file") and path is not None}

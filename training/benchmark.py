@@ -86,13 +86,15 @@ def _jobs(task: Task, budget: Budget) -> Iterator[Job]:
     seeds = (1 if budget.quick else DEFAULT_SEEDS) if budget.seeds is None else budget.seeds
     episodes = episode_count(recipe, budget.episodes)
     task.make_env()  # reports a bad data file before anything is hashed
-    market = digest([task.scenario.model_dump(mode="json"), data_hashes(task), versions()])
+    keys = task.scenario.model_dump(mode="json", exclude_defaults=True)
+    market = digest([keys, data_hashes(task), versions()])
     for name in task.suite.playable:
         yield Job(task, name, episodes, f"{task.label}-{name}-{market}", Path())
     for algo in dict(map(recipe.pick, budget.algos or [recipe.algo])):
         for seed in range(checked_count("seeds", seeds, MAX_SEEDS)):
             record = train.new_record(task, recipe, algo, budget.steps, seed)
-            name = f"{train.run_name(task, algo, seed)}-{digest(record.model_dump(mode='json'))}"
+            how = record.model_dump(mode="json", exclude={"scenario"}, exclude_defaults=True)
+            name = f"{train.run_name(task, algo, seed)}-{digest([market, how])}"
             yield Job(task, algo, episodes, name, Path(), record)
         Learner(task, record)  # reports bad settings now, not as a failure of every seed
 

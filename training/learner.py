@@ -15,7 +15,13 @@ from stable_baselines3.common.vec_env import VecMonitor, VecNormalize
 from evmarkets.envs.errors import InputError, unknown
 from evmarkets.envs.splits import SEEDS_PER_SPLIT
 from evmarkets.training.files import replacing, write_json
-from evmarkets.training.networks import CLASSES, OBSERVATION_CLIP, TrainedPolicy, policy_options
+from evmarkets.training.networks import (
+    CLASSES,
+    OBSERVATION_CLIP,
+    TrainedPolicy,
+    noise_options,
+    policy_options,
+)
 from evmarkets.training.peers import PeerRewards
 from evmarkets.training.run import MODEL, NORMALISATION, REPLAY_BUFFER, Record, damaged
 from evmarkets.training.task import Task
@@ -34,7 +40,7 @@ def episode_seed(seed: int, steps_done: int, copies: int) -> int:
 class Learner:
     def __init__(self, task: Task, record: Record, resume_from: Path | None = None) -> None:
         agent = record.agent
-        together = agent.copies_per_episode
+        together = agent.group_size
         envs = VecMonitor(make_vector_env(task, agent.n_envs, together))
         self._envs = VecNormalize(
             PeerRewards(envs, together) if together > 1 else envs,
@@ -84,7 +90,7 @@ class Learner:
         for name in agent.options:
             if name not in allowed:
                 raise unknown(f"{record.algo} option", name, allowed)
-        options: dict[str, Any] = dict(agent.options)
+        options: dict[str, Any] = {**agent.options, **noise_options(agent)}
         if agent.anneal_learning_rate:
             first = options.get("learning_rate", parameters["learning_rate"].default)
             options["learning_rate"] = LinearSchedule(first, 0.0, end_fraction=1.0)

@@ -33,6 +33,11 @@ def policy_options(agent: Agent) -> dict[str, Any]:
     return {name: value for name, value in options.items() if value is not None}
 
 
+def noise_options(agent: Agent) -> dict[str, Any]:
+    """Unlike the policy's other options, Stable-Baselines3 takes these through the algorithm."""
+    return {"use_sde": True} if agent.steady_noise else {}
+
+
 @dataclass(frozen=True)
 class TrainedPolicy:
     """A network with the observation statistics that it was trained with."""
@@ -83,6 +88,7 @@ class TrainedPolicy:
                     env.action_space,
                     lr_schedule=lambda _: 0.0,
                     **policy_options(record.agent),
+                    **noise_options(record.agent),
                 )
             network.load_state_dict({name: torch.tensor(part) for name, part in arrays.items()})
         except (RuntimeError, TypeError):

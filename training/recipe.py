@@ -1,9 +1,11 @@
 """How to train on an environment: the settings in `configs/agents/<env>.toml`."""
 
+import math
+from functools import reduce
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self, get_args
+from typing import Annotated, Any, Literal, get_args
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, field_validator
 
 from evmarkets.envs.errors import unknown
 from evmarkets.envs.registry import CONFIGS
@@ -29,6 +31,7 @@ class Agent(Settings):
     net_arch: tuple[Annotated[int, Field(ge=1, le=2048)], ...] = Field((64, 64), max_length=8)
     activation: Literal["tanh", "relu"] | None = None  # unset: the algorithm's own
     log_std_init: float | None = None  # PPO and A2C
+    steady_noise: bool = False  # PPO and A2C: gSDE, drawn once for each rollout
     action_noise: float = Field(0.0, ge=0)  # SAC and TD3
     anneal_learning_rate: bool = False  # linearly, to zero at the last step
     normalise_observations: bool = False
@@ -48,15 +51,15 @@ class Agent(Settings):
                 raise ValueError(f"{name} must be a whole number from 1 to 10,000,000")
         return options
 
-    @model_validator(mode="after")
-    def _whole_groups(self) -> Self:
-        if self.n_envs % self.copies_per_episode:
-            raise ValueError("n_envs must be a multiple of copies_per_episode")
-        return self
+    @property
+    def group_size(self) -> int:
+        """The copies that play the same episodes. Groups must divide `n_envs`."""
+        return math.gcd(self.n_envs, self.copies_per_episode)
 
 
-class _ByScenario(Settings):
-    scenarios: dict[str, dict[str, Any]]
+class _Tables(Settings):
+    one_day: dict[str, Any] = Field({})  # for scenarios in which every episode is the same
+    scenarios: dict[str, dict[str, Any]] = Field({})
 
 
 class Recipe(Settings):
@@ -72,19 +75,23 @@ class Recipe(Settings):
 
     @field_validator("sac", "td3")
     @classmethod
-    def _own_rewards(cls, agent: Agent) -> Agent:
-        if agent.copies_per_episode > 1:  # stored rewards would be relative to older policies
-            raise ValueError("copies_per_episode is for PPO and A2C only")
+    def _off_policy(cls, agent: Agent) -> Agent:
+        if agent.copies_per_episode > 1 or agent.steady_noise:
+            raise ValueError("copies_per_episode and steady_noise are for PPO and A2C only")
         return agent
 
     @classmethod
     def load(cls, task: Task, path: Path | None = None) -> "Recipe":
-        """The shipped settings, then those for this scenario, then those of a user's file."""
+        """The shipped settings, then a user's. Each file's tables for this task come last."""
         values: dict[str, Any] = {}
-        for source in filter(None, (CONFIGS / "agents" / f"{task.entry.name}.toml", path)):
+        shipped = CONFIGS / "agents" / f"{task.entry.name}.toml"
+        for source in filter(None, (shipped, path)):
             given = read_toml(source)
-            tables = _ByScenario.checked({"scenarios": given.pop("scenarios", {})}, str(source))
-            values = merge(merge(values, given), tables.scenarios.get(task.name, {}))
+            special = {name: given.pop(name) for name in _Tables.model_fields if name in given}
+            tables = _Tables.checked(special, str(source))
+            name = task.nearest_shipped if source is shipped else task.name
+            one_day = {} if task.scenario.days_vary else tables.one_day
+            values = reduce(merge, (given, one_day, tables.scenarios.get(name, {})), values)
         return cls.checked(values, origin=str(source))
 
     def shortened(self) -> "Recipe":

@@ -34,7 +34,8 @@ def reproduce(
         finished = in_processes(partial(_run, setup), [each for _, each in work], processes)
         outcomes = dict(bars.track(finished, total=len(work), description="experiments"))
 
-    claims, figures, pictures, failures = [], [], {}, []
+    claims: list[dict[str, Any]] = []
+    figures, pictures, failures = [], {}, []
     for index, (market, experiment) in enumerate(work):
         if isinstance(outcome := outcomes[index], Failure):
             name = experiment.__name__.replace("_", " ")
@@ -45,8 +46,8 @@ def reproduce(
             file = f"figures/{market}-{name}.png"
             figures.append({"market": market, "file": file, "caption": caption})
             pictures[file] = picture
-    if len(failures) == len(work) and outcomes[0].bad_input:
-        raise InputError(outcomes[0].error)
+    if not claims and isinstance(first := outcomes[0], Failure) and first.bad_input:
+        raise InputError(first.error)
     result = {
         "format_version": FORMAT_VERSION,
         "overrides": dict(setup.overrides),

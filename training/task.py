@@ -48,6 +48,16 @@ class Task:
         return self.entry.name + "-" + re.sub(r"[^\w-]", "_", Path(self.name).stem)
 
     @property
+    def nearest_shipped(self) -> str:
+        """The shipped scenario that shares the most keys with this one. Its own name wins a tie."""
+
+        def distance(name: str) -> tuple[int, bool]:
+            pairs = zip(self.scenario.load(name), self.scenario, strict=True)
+            return sum(theirs != ours for theirs, ours in pairs), name != self.name
+
+        return min(self.entry.scenarios, key=distance)
+
+    @property
     def suite(self) -> Suite:
         return suite_for(self.entry)
 

@@ -83,6 +83,10 @@ class ScreeningScenario(Scenario):
     )
 
     @property
+    def days_vary(self) -> bool:
+        return self.drawn_probabilities or self.sampled_evs
+
+    @property
     def ev_count(self) -> int:
         return len(self.types) if self.evs is None else self.evs
 

@@ -86,6 +86,10 @@ class StackelbergScenario(Scenario):
     )
 
     @property
+    def days_vary(self) -> bool:
+        return bool(self.drawn_evs or self.demand_spread_kwh)
+
+    @property
     def listed_evs(self) -> int:
         return max(len(getattr(self, name)) for name in _LISTS)
 

@@ -1,6 +1,5 @@
 """The same jobs on a Ray cluster of two nodes on this machine."""
 
-import os
 import pickle
 import socket
 import subprocess
@@ -67,7 +66,8 @@ def test_results_and_run_folders_equal_the_local_ones(address, prices, tmp_path)
     assert without_times(there["results"]) == without_times(here["results"])
     run = there["results"][-1]["runs"][0]
     folder = tmp_path / "there" / run["folder"]
-    assert set(os.listdir(folder)) == set(os.listdir(tmp_path / "here" / run["folder"]))
+    local = tmp_path / "here" / run["folder"]
+    assert {path.name for path in folder.iterdir()} == {path.name for path in local.iterdir()}
     scored = evmarkets.score("StationPricing", folder, episodes=2, progress=False)
     assert scored["agents"][str(folder)]["score"] == run["score"]
 

@@ -17,7 +17,7 @@ def test_peers_share_episodes_and_a_reward_is_the_lead_over_them(env, scenario):
     alike = np.zeros((6, *plain.action_space.shape))
     returns = sum(plain.step(alike)[1] for _ in range(20))
     assert returns.tolist() == [returns[0]] * 3 + [returns[3]] * 3 != [returns[0]] * 6
-    assert [peers.step(alike)[1] for _ in range(20)] == pytest.approx(np.zeros((20, 6)), abs=1e-9)
+    assert np.abs([peers.step(alike)[1] for _ in range(20)]).max() < 1e-9
     for _ in range(20):
         actions = rng.uniform(-0.3, 0.3, (6, *plain.action_space.shape))
         own, leads = plain.step(actions)[1], peers.step(actions)[1]
@@ -29,7 +29,6 @@ def test_peers_share_episodes_and_a_reward_is_the_lead_over_them(env, scenario):
     ("env", "settings", "message"),
     [
         ("V2GContract", "[sac]\ncopies_per_episode = 2", "PPO and A2C only"),
-        ("V2GContract", "[ppo]\nn_envs = 8\ncopies_per_episode = 3", "multiple"),
         ("StorageBidder", "[ppo]\ncopies_per_episode = 32\nlog_std_init = 1", "length"),
     ],
 )
