@@ -46,7 +46,7 @@ def place(rows: pd.DataFrame, zone: tzinfo, at_end: bool) -> pd.DataFrame:
     """
     lengths = _day_lengths(rows["day"], zone)
     placed = _as_shown(rows["wall"], rows["repeated"], zone)
-    for day, length in lengths[lengths != DAY].items():
+    for day in lengths.index[lengths != DAY]:
         part = rows[rows["day"] == day]
         midnight = _midnights(pd.DatetimeIndex([day]), zone)[0]
         step = part["step"] * MINUTE * int(at_end)
@@ -57,7 +57,7 @@ def place(rows: pd.DataFrame, zone: tzinfo, at_end: bool) -> pd.DataFrame:
         if part["numbered"].any():
             ways.append(pd.DataFrame({"utc": part["wall"] - day + midnight, "unsure": False}))
         for way in ways:
-            way["utc"] = way["utc"].where(way["utc"] - step < midnight + length)
+            way["utc"] = way["utc"].where(way["utc"] - step < midnight + lengths[day])
         faults = [(w["utc"].isna() | w["utc"].duplicated())[part["needed"]].sum() for w in ways]
         placed.loc[part.index] = ways[int(np.argmin(faults))].astype(placed.dtypes.to_dict())
     return placed
@@ -111,7 +111,8 @@ def zone_by_twin(utc: pd.Series, local: pd.Series, day: pd.Series | None) -> tzi
     if abs(offset) > 14 * HOUR or offset % (15 * MINUTE):
         return None
     for zone in (timezone(offset), *map(ZoneInfo, f"{_RULES} {_SAME_RULES}".split())):
-        if all((on_clock(utc[rows], zone) == local[rows]).all() for rows in (checked[:9], checked)):
-            if day is None or (on_clock(utc, zone).dt.normalize() == day).all():
-                return zone
+        if not (on_clock(utc[checked], zone) == local[checked]).all():
+            continue
+        if day is None or (on_clock(utc, zone).dt.normalize() == day).all():
+            return zone
     return None

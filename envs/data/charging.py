@@ -1,7 +1,8 @@
 """From a charging log to its valid sessions. docs/files.md is the manual."""
 
+import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -22,6 +23,7 @@ NO_STAY = "departure not after arrival"
 NO_ENERGY = "energy missing or <= 0"
 # The median session of any real log lies between these, which are less than 1,000 times apart.
 _USUAL_KWH = (0.5, 400)
+_WITH_UNIT = re.compile(r"^(.*\d) ?([kM]?Wh)$", re.I)
 _LONG_STAY_HOURS = 30 * 24
 
 
@@ -55,11 +57,13 @@ def _read(path: Path, options: ChargingOptions) -> Charging:
     found: list[LogColumns] = []
 
     def needed(sample: Table) -> set[str]:
-        found.append(find_log_columns(with_dates(sample, options.decimal), options))
-        return {*found[0].names, "unit"}
+        dated = with_dates(sample, options.decimal)
+        found.append(find_log_columns(dated, options))
+        return {*found[0].names, *(set(sample.names) - set(dated.names)), "unit"}
 
     table = with_dates(read_table(path, options.where, needed), options.decimal)
     columns = found[0]
+    table, unit_in_cells = _without_unit_in_cells(table, columns.energy)
     energy = table.numbers(columns.energy, options.decimal, strict=False)
     arrival, stay_hours, zone_name = read_stays(table, columns, options)
     faults = {NO_TIME: stay_hours.isna(), NO_STAY: stay_hours <= 0, NO_ENERGY: ~(energy > 0)}
@@ -68,7 +72,7 @@ def _read(path: Path, options: ChargingOptions) -> Charging:
         if count := int((valid & faulty).sum()):
             invalid[reason] = count
             examples.append(
-                f"{reason} ({count:,}, first on {table.place((valid & faulty).idxmax())})"
+                f"{reason} ({count:,}, first on {table.place(valid.index[valid & faulty][0])})"
             )
         valid &= ~faulty
     if not valid.any():
@@ -79,7 +83,7 @@ def _read(path: Path, options: ChargingOptions) -> Charging:
     if invalid:
         table.note(f"Rows left out: {'; '.join(examples)}.")
 
-    unit = _find_unit(table, columns.energy, options.unit, energy[valid].median())
+    unit = _find_unit(table, columns.energy, options.unit or unit_in_cells, energy[valid].median())
     sessions = pd.DataFrame({"arrival": arrival, "stay": stay_hours, "kwh": energy * KWH[unit]})
     sessions = _in_order(table, sessions[valid])
     arrays = [sessions["arrival"].to_numpy("datetime64[s]")]
@@ -101,25 +105,35 @@ def _read(path: Path, options: ChargingOptions) -> Charging:
     )
 
 
+def _without_unit_in_cells(table: Table, column: str) -> tuple[Table, str | None]:
+    """Take the unit off cells such as "7.5 kWh"."""
+    if column not in table.matching(_WITH_UNIT):
+        return table, None
+    parts = table.cells[column].str.extract(_WITH_UNIT)
+    unit = str(parts[1].str.lower().mode()[0])
+    table.refuse(parts[1].notna() & (parts[1].str.lower() != unit), column, "has another unit.")
+    return replace(table, cells=table.cells.assign(**{column: parts[0].fillna("")})), unit
+
+
 def _find_unit(table: Table, column: str, chosen: str | None, median: float) -> str:
     low, high = _USUAL_KWH
-    fitting = [unit for unit in ("kWh", "Wh") if low <= median * KWH[unit] <= high]
-    if unit := stated_unit(table, column, chosen, KWH):
-        if not low <= median * KWH[unit] <= high:
-            table.note(
-                f"The median session takes {median * KWH[unit]:,.3g} kWh. "
-                "Check the reader options unit and decimal."
-            )
-        return unit
-    if not fitting:
-        raise table.error(
-            f"{column!r} states no unit. Pass the reader option unit with one of: {listed(KWH)}."
+    fitting = next((unit for unit in ("kWh", "Wh") if low <= median * KWH[unit] <= high), None)
+    stated = stated_unit(table, column, chosen, KWH)
+    ask = f"Pass the reader option unit with one of: {listed(KWH)}."
+    if not stated:
+        if not fitting:
+            raise table.error(f"{column!r} states no unit. {ask}")
+        table.note(
+            f"{column!r} states no unit. Its median of {median:,.4g} fits only {fitting}, so it "
+            "is read as that. The reader option unit overrides this."
         )
-    table.note(
-        f"{column!r} states no unit. Its median of {median:,.4g} fits only {fitting[0]}, so it is "
-        "read as that. The reader option unit overrides this."
-    )
-    return fitting[0]
+        return fitting
+    if not low <= median * KWH[stated] <= high:
+        doubt = f"In {stated}, the median session takes {median * KWH[stated]:,.4g} kWh."
+        if fitting and not chosen:
+            raise table.error(f"{doubt} Is {column!r} in {fitting}? {ask}")
+        table.note(f"{doubt} Check the reader options unit and decimal.")
+    return stated
 
 
 def _in_order(table: Table, sessions: pd.DataFrame) -> pd.DataFrame:
@@ -135,6 +149,6 @@ def _in_order(table: Table, sessions: pd.DataFrame) -> pd.DataFrame:
     }
     for doubt, rows in doubts.items():
         if rows.any():
-            first = table.place(int(rows.idxmax()))
+            first = table.place(rows.index[rows][0])
             table.note(f"Sessions that {doubt} are kept ({rows.sum():,}, first on {first}).")
     return sessions.iloc[order]

@@ -14,7 +14,7 @@ from python_calamine import CalamineError, CalamineWorkbook
 from evmarkets.envs.errors import InputError
 
 MAX_JSON_BYTES = 200_000_000
-MAX_SHEET_CELLS = 20_000_000
+MAX_SHEET_CELLS = 30_000_000
 
 
 def sheets_as_csv(

@@ -54,7 +54,7 @@ def find_layout(data: bytes) -> Layout:
         for wrapped in (False, True):
             text = _unwrap("\n".join(lines).encode()).decode().split("\n") if wrapped else lines
             for separator in _SEPARATORS:
-                head = [_split(line, separator) for line in text]
+                head = [_split(line, separator) for line in _whole_rows(text, separator)]
                 if (first := _first_of_three(head, is_data)) is not None:
                     return replace(_layout(head, first, separator), wrapped=wrapped)
     start = next((line for line in reversed(lines[:5]) if line.strip()), "")
@@ -83,8 +83,8 @@ def parse(
     cells = _read(_unwrap(data) if layout.wrapped else data, layout, wanted, rows)
     # Joined downloads repeat the header.
     header = {at: layout.header[at] for at in wanted if at < len(layout.header)}
-    blank = {at: "" if at in wanted else b"" for at in range(len(names))}
-    skipped = _rows_like(cells, blank) | _rows_like(cells, header) | _comments(cells, is_log)
+    blank: dict[int, str | bytes] = {at: "" if at in wanted else b"" for at in range(len(names))}
+    skipped = _rows_like(cells, blank) | _rows_like(cells, header) | _comments(cells, blank, is_log)
     if skipped.any():
         cells = cells[~skipped]
     end, notes = _find_footer(cells, layout, is_log)
@@ -102,6 +102,17 @@ def _unwrap(data: bytes) -> bytes:
     return re.sub(
         rb'(?m)^"((?:[^"\n]|"")*)"[;,\t]*$', lambda line: line[1].replace(b'""', b'"'), data
     )
+
+
+def _whole_rows(lines: list[str], separator: str) -> list[str]:
+    """Move a row whose quoted cell spans a few lines onto its last line."""
+    lines = list(lines)
+    for at in range(len(lines) - 1):
+        line = lines[at]
+        opens = line.count('"') % 2 and line.rpartition('"')[0][-1:] in ("", separator)
+        if opens and any(later.count('"') % 2 for later in lines[at + 1 : at + 6]):
+            lines[at], lines[at + 1] = "", f"{line} {lines[at + 1]}"
+    return lines
 
 
 def _split(line: str, separator: str) -> Row:
@@ -162,7 +173,8 @@ def _find_header(head: list[Row], first: int) -> tuple[Row, int, int]:
     """The column names (none without a header), the lines above them, and those above the data."""
 
     def is_header(row: Row) -> bool:
-        if any(map(TIME.match, row)) or all(cell.lower() in NO_VALUE for cell in row[1:]):
+        unfilled = all(cell.lower() in NO_VALUE for cell in row[1:]) and any(row[:1])
+        if any(map(TIME.match, row)) or unfilled or not any(row[1:]):
             return False
         return not any(map(NUMBER_LIKE.match, row)) or bool(day_headers(row))
 
@@ -204,6 +216,8 @@ def _read(data: bytes, layout: Layout, wanted: list[int], rows: int | None) -> p
         raise Malformed(
             "A quotation mark is never closed. The file may be cut off.", line
         ) from None
+    if not isinstance(cells.index, pd.RangeIndex):  # What pandas makes of a first row too long.
+        raise _too_many_cells(layout.skip_lines + 1, layout.separator)
     lines = np.arange(len(cells)) + layout.skip_lines + 1
     if not rows and len(cells) < count:  # Some cells span lines.
         lines = _starting_lines(data, start, layout, lines)
@@ -245,11 +259,13 @@ def _texts(row: np.ndarray) -> Row:
     return [cell if isinstance(cell, str) else cell.decode("latin-1") for cell in row]
 
 
-def _comments(cells: pd.DataFrame, is_log: bool) -> np.ndarray:
+def _comments(cells: pd.DataFrame, blank: Mapping[int, str | bytes], is_log: bool) -> np.ndarray:
     first = cells[0].to_numpy()
     comments = first.astype("U1") == "#" if first.dtype == object else first.astype("S1") == b"#"
     if is_log:  # A station may be called "#7".
-        comments[comments] = [not _is_dated(_texts(row)) for row in cells[comments].to_numpy()]
+        comments |= _rows_like(cells, {at: cell for at, cell in blank.items() if at})  # A heading.
+        rows = map(_texts, cells[comments].to_numpy())
+        comments[comments] = [not (_is_dated(row) or row[0][:1].isdigit()) for row in rows]
     return comments
 
 

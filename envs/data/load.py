@@ -100,8 +100,8 @@ def _find_blocks(path: Path, parts: list[Part]) -> tuple[list[_Block], list[str]
         except Malformed as problem:
             skipped.append((part, problem))
     if not blocks:
-        part, problem = max(skipped, key=lambda pair: len(pair[0].data))
-        raise InputError(f"{path}{_named(part) and ', '}{_named(part)}: {problem.message}")
+        part, largest = max(skipped, key=lambda pair: len(pair[0].data))
+        raise InputError(f"{path}{_named(part) and ', '}{_named(part)}: {largest.message}")
 
     kind, names = parts[0].kind, [part.name for block in blocks for part in block.parts]
     if len({_headers(block.layout) for block in blocks}) > 1:
@@ -144,7 +144,7 @@ def _join(
     first = blocks[0]
     spelled = {plain(name): name for name in first.layout.names}
     for block in blocks:
-        layout, before, texts = block.layout, lines, []
+        layout, before, texts = block.layout, lines, list[bytes]()
         for part in block.parts:
             origin.parts.append((lines, _named(part)))
             lines += part.data.count(b"\n") + 1

@@ -12,8 +12,9 @@ from evmarkets.envs.data.zones import zone_columns
 
 # For each role, the words for the car's stay come before those that may mean its charging.
 _ARRIVAL = (
-    r"arriv|(?<!dis)connect(?!or)|plug(ged)? ?in|ankunft",
-    r"start|begin|creat|d.but|inicio|\b(from|von)\b",
+    r"^(?!.*(end|stop))(.*(arriv|(?<!dis)connect(?!or)|plug(ged)? ?in|ankunft))",
+    r"start|begin|d.but|inicio|\b(from|von)\b",
+    "creat",
 )
 _DEPARTURE = (
     r"depart|disconnect|plug(ged)? ?out|unplug|abfahrt",
@@ -94,7 +95,7 @@ def _times(table: Table) -> list[tuple[str, ...]]:
     return [*((name,) for name in timed), *pairs]
 
 
-def _named(times: list[tuple[str, ...]], patterns: tuple[str, str]) -> list[tuple[str, ...]]:
+def _named(times: list[tuple[str, ...]], patterns: tuple[str, ...]) -> list[tuple[str, ...]]:
     """The times whose headers have the first of these patterns that any of them has."""
     for pattern in patterns:
         found = [
@@ -114,7 +115,7 @@ def _choose(
     table: Table,
     times: list[tuple[str, ...]],
     chosen: str | None,
-    patterns: tuple[str, str],
+    patterns: tuple[str, ...],
     kind: str,
     option: str,
 ) -> tuple[str, ...]:

@@ -53,7 +53,7 @@ def read_stays(
             end = end.mask(end < wall, end + DAY)
         end_utc = _to_utc(table, columns.departure, zones[1], left.assign(wall=end), chosen, utc)
         # Where only one of the two has a zone, both are taken to be on the same clock.
-        stay_hours = (end_utc - utc).fillna(end - wall) / HOUR
+        stay_hours = (end_utc - utc).fillna(end - wall).dt.total_seconds() / 3600
     arrival, name = _local(table, zones[0], wall, utc, chosen)
     return arrival, stay_hours, name
 
@@ -76,7 +76,7 @@ def _row_zones(table: Table, column: str, chosen: tzinfo | None) -> list[tuple[t
     found = []
     for code, name in enumerate(names):
         # A column that never changes names the clock, as "CET" may all year round.
-        minutes = offset_minutes(name, chosen) if len(names) > 1 else None
+        minutes = offset_minutes(name, chosen) if sum(map(bool, names)) > 1 else None
         zone = (
             zone_mentioned(name) or zone_named(name)
             if minutes is None

@@ -18,6 +18,7 @@ _UNIT = re.compile(
 def unit_in(text: str) -> str | None:
     """The one unit of power or energy that a header names."""
     text = re.sub(r"(?<=[a-z]{2})(?=[KM]?Wh?$|kWh?$)", " ", text)
+    text = re.sub(r"(?i)(?<![a-z])([kmg])[ _.-](wh?)(?![a-z])", r"\1\2", text)  # "Energy K Wh"
     found = {(match[1] or match[3]).lower() for match in _UNIT.finditer(text)}
     units = [unit for unit in KW | KWH if unit.lower() in found]
     return units[0] if len(units) == 1 else None

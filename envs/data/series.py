@@ -18,7 +18,7 @@ from evmarkets.envs.data.times import Clock
 from evmarkets.envs.data.zones import PASS_TIMEZONE
 
 _SERIES_WORDS = {"area", "zone", "region", "country", "node", "sequence"}
-_COUNTER = re.compile(r"\b(ptid|id|index|group|pos|interval|version)\b")
+_COUNTER = re.compile(r"\b(ptid|id|node|zone|index|group|pos|interval|version)\b")
 
 Day = tuple[datetime.date, tuple[int, ...], tuple[float, ...]]
 
@@ -37,13 +37,12 @@ def numeric_columns(table: Table, times: TimeColumns) -> list[str]:
 
 def without_counters(table: Table, names: list[str]) -> list[str]:
     """These columns but those that only number the rows or their groups, if any is left."""
-    return [
-        name
-        for name in names
-        if not (
-            _COUNTER.search(" ".join(words(name))) and all(map(str.isdigit, table.samples[name]))
-        )
-    ] or names
+    return [name for name in names if not _is_counter(table, name)] or names
+
+
+def _is_counter(table: Table, column: str) -> bool:
+    whole = all(re.fullmatch(r"\d+(\.0)?", cell) for cell in table.samples[column])
+    return whole and bool(_COUNTER.search(" ".join(words(column))))
 
 
 def refuse_several_series(
@@ -54,9 +53,18 @@ def refuse_several_series(
     moment = cells.groupby(times.names, sort=False).ngroup()
     interleaved = moment.duplicated(keep=False).mean() > 0.5
     not_labels = {value_column, *times.names, *table.matching(TIME), *table.matching(NUMBER_LIKE)}
+    labels = sorted(set(table.names) - not_labels, key=lambda name: (len(name), name))
+    if interleaved and cells[value_column].groupby(moment).nunique().max() > 1:
+        # Nodes may be known only by their numbers.
+        counters = set(table.matching(NUMBER_LIKE)) - {value_column, *times.all_names}
+        labels += [
+            name
+            for name in sorted(counters)
+            if _is_counter(table, name) and cells[name].nunique() <= moment.value_counts().max()
+        ]
     choices: dict[str, list[str]] = {}
     groupings = set()
-    for name in sorted(set(table.names) - not_labels, key=lambda name: (len(name), name)):
+    for name in labels:
         named = _SERIES_WORDS & set(words(name)) and "time" not in words(name)
         values = [value for value in cells[name].unique() if value]
         if len({value.casefold() for value in values}) < 2:

@@ -93,8 +93,8 @@ class Table:
 
     def legend(self, column: str) -> str:
         """What the text around the table says of a column: "P: power (W)" or "time in UTC"."""
-        name = re.escape(column)
-        pattern = rf"(?im)^{name}: (.*)|(?<![\w-]){name} in ([\w/+-]+)"
+        name = re.escape(column.removesuffix(" -"))
+        pattern = rf"(?im)^[ #]*{name}: (.*)|(?<![\w-]){name} in ([\w/+-]+)"
         found = re.search(pattern, f"{self.title}\n{self.footer}")
         return found[1] or found[2] or "" if found else ""
 
@@ -147,8 +147,8 @@ class Table:
         Unless `strict`, text is NaN as well. A number with the other decimal mark never is.
         """
         cells = self.cells[column]
-        codes, forms = shapes(cells.to_numpy(), keep_leading_zero=True)
-        forms = pd.Series(forms, dtype=object).str.replace("[−–]", "-", regex=True)
+        codes, found = shapes(cells.to_numpy(), keep_leading_zero=True)
+        forms = pd.Series(found, dtype=object).str.replace("[−–]", "-", regex=True)
 
         def rows(chosen: pd.Series) -> pd.Series:
             return pd.Series(chosen.to_numpy(bool)[codes], cells.index)

@@ -102,7 +102,8 @@ def _read_rows(
     if rows["wall_end"].notna().any():
         at_end = False
     elif not is_market and "step" not in rows and wall.dt.minute.nunique() == 1:
-        if (past := wall.iloc[0].minute) and rows["offset"].isna().all():
+        off_the_hour = zone and (zone.utcoffset(datetime(2024, 1, 1)) or HOUR) % HOUR
+        if (past := wall.iloc[0].minute) and not off_the_hour:
             table.note(f"Each value, stamped {past} minutes past the hour, stands for that hour.")
             wall, at_end = wall.dt.floor("h"), False
     if at_end is None:
@@ -133,6 +134,12 @@ def _find_zones(
             chosen.utcoffset(datetime(TYPICAL_YEAR, month, 1)) or 0 * HOUR for month in (1, 7)
         )
         return timezone(offset), chosen
+    around = " ".join([*columns.names, table.title]).replace("_", " ")
+    if chosen and not stated and (name := re.search(r"\b(A?E|[CMP])[SDP]T\b", around, re.I)):
+        table.note(
+            f"{name[0]} may or may not include summer time, so the times are taken as those of "
+            f'{chosen}. For another clock, state it in the header, as in "Time (UTC-5)".'
+        )
     return stated or chosen, chosen or stated
 
 

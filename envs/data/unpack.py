@@ -75,7 +75,7 @@ class _Unpacker:
             )
 
     def _gunzip(self, stream: IO[bytes]) -> IO[bytes]:
-        """Measures first and keeps nothing, since the size in a gzip file's trailer may be wrong."""
+        """Measures before it keeps anything, as the size in a gzip trailer may be wrong."""
         with gzip.GzipFile(fileobj=stream) as unpacked:
             while chunk := unpacked.read(1 << 20):
                 self._count(len(chunk))

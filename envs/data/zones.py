@@ -58,7 +58,7 @@ def zone_mentioned(text: str) -> tzinfo | None:
     if offset := re.search(r"(?:utc|gmt) ?[-+][\d:]+", text, re.I):
         return zone_named(offset[0])
     # Without capitals, the words of "HourUTC" and "UTCTransactionStart" run together.
-    joined = re.search(r"\butc(?:trans|time|date|st|end)|(?:hour|time|date|stamp)utc", text, re.I)
+    joined = re.search("(?<![a-z])utc|utc(?![a-z])", text, re.I)
     return UTC if joined or found & {"utc", "gmt"} else None
 
 

@@ -81,6 +81,12 @@ SAME = {
     "one date": log("Date,Plug in,Plug out,kWh", "{a:%F,%R},{d:%R},{kwh}"),
     "watt-hours": log("arrival,departure,energy_wh", "{a},{d},{wh}"),
     "watt-hours without a unit": log("arrival,departure,energy", "{a},{d},{wh}"),
+    "units in the cells": log("arrival,departure,energy", "{a},{d},{wh} Wh"),
+    "a unit in two words": log("Connection Start,Connection End,Energy K Wh"),
+    "a row of dashes": log("arrival,departure,kWh\n,,-"),
+    "cells of two lines": log('place,start,end,"energy\n(kWh)"', '"Main St,\nTown",{a},{d},{kwh}'),
+    "year, month and day": log("Year,Month,Day,Start,End,kWh", "{a:%Y,%m,%d,%R},{d:%R},{kwh}"),
+    "a heading under the header": log("start,end,kWh\nMay,,"),
     "a row of units": log("arrival,departure,energy\n,,Wh", "{a},{d},{wh}"),
     "a column of units": log("id,arrival,departure,energy,Unit", "7,{a},{d},{wh},Wh"),
     "length of stay": log("Start,Charging Time,Total Duration,kWh", "{a},0:10:00,{stay},{kwh}"),
@@ -109,6 +115,7 @@ def test_every_way_of_logging_reads_alike(read, name):
 
 EARLY = [(arrival.replace(day=arrival.day - 10), 0.5, kwh) for arrival, _, kwh in SESSIONS]
 ASKS = {
+    "Is 'energy (kWh)' in Wh?": (log(row="{a},{d},{wh}"), {"unit": "Wh"}),
     'time_column with one of: "a", "b"': (
         log("a,b,kWh"),
         {"time_column": "a", "departure_column": "b"},
@@ -176,7 +183,7 @@ def test_invalid_rows_are_counted_by_their_first_reason(read):
     ("text", "note"),
     [
         (log("start,end,energy"), "fits only kWh"),
-        (log(row="{a},{d},{wh}"), "median session takes 7.25e+03 kWh"),
+        (log(row="{a},{d},0.02"), "median session takes 0.02 kWh"),
         (log(row="{ua},{ud},{kwh}"), "arrivals are in UTC"),
         (log().replace("2024", "0024"), "Years written like 0014"),
         (log(sessions=SESSIONS * 2), "are kept (3, first on line 5)"),

@@ -9,12 +9,12 @@ from datetime import UTC, date, datetime, time, timedelta
 
 import pytest
 from openpyxl import Workbook
-from plain_files import instants, lines
 
 from evmarkets.envs.data import convert, load, unpack
 from evmarkets.envs.data.options import ReaderOptions
 from evmarkets.envs.data.prices import read_prices
 from evmarkets.envs.errors import InputError
+from plain_files import instants, lines
 
 MAY_13, MAY_14 = date(2024, 5, 13), date(2024, 5, 14)
 CHANGES = {
@@ -225,6 +225,18 @@ def test_marked_hours_may_come_in_any_order(read):
     day = CHANGES[NEW_YORK][1]
     header, *rows = LAYOUTS["hour ending with a flag"][0](day, NEW_YORK).splitlines()
     assert_days(read(lines(header, rows[::-1]), **EUR), [day], NEW_YORK)
+
+
+def test_nodes_known_by_their_numbers_are_offered(read):
+    text = long("time,node_id,€/MWh", lambda t, n, p: f"{t},7,{p}\n{t},8,99")(MAY_13, BERLIN)
+    with pytest.raises(InputError, match=re.escape('where={node_id="7"}. node_id is one of')):
+        read(text)
+    assert_days(read(text, where={"node_id": 7}), [MAY_13])
+
+
+def test_a_zone_name_that_is_not_followed_is_pointed_out(read):
+    prices = read("All hours are EST\n" + plain(), timezone="America/Chicago")
+    assert "EST may or may not include summer time" in prices.notes[0]
 
 
 def test_hour_25_on_a_usual_day_is_refused(read):

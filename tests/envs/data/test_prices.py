@@ -199,6 +199,7 @@ REFUSED = {
     "short year first": (plain(spelling="%y/%m/%d %R", days=2), {}, "may have the year first"),
     "some offsets": (plain().replace("09:00", "09:00Z"), {}, "has no offset, unlike"),
     "cut in quotes": (old_export()[:-9], {}, "line 25: A quotation mark is never closed"),
+    "a stray quote": (old_export().replace('"EUR"', '"', 1), {}, "line 2: The row has more cells"),
     "cut in a number": (plain()[:-2], {}, "line 25: '20.2'"),
     "cut in a time": (plain()[:-11], {}, "The file may be cut off"),
     "two currencies": (old_export().replace('"EUR"', '"BGN"', 3), {}, 'where={Currency="BGN"}'),

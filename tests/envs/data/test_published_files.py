@@ -49,7 +49,14 @@ def test_prices_need_only_the_options_that_the_file_leaves_open(name):
     }
     assert set(truth["time_columns"]) <= set(found["time_columns"])
     assert found["rows"] == truth["rows_after_filter"]
-    for key in "unit value_column interval_minutes rows_without_price first_day last_day".split():
+    for key in [
+        "unit",
+        "value_column",
+        "interval_minutes",
+        "rows_without_price",
+        "first_day",
+        "last_day",
+    ]:
         assert found[key] == truth[key]
     if truth["interval_minutes"] == 60:
         hours = [price for day in days.values() for price in day]
