@@ -6,6 +6,7 @@ Memory is the peak of that process. Writing the workbook needs openpyxl.
 
 import csv
 import gzip
+import json
 import multiprocessing
 import resource
 import sys
@@ -83,12 +84,23 @@ def write_log(path: Path) -> None:
             writer.writerow((at, *place, *times, *amounts, "Level 2", at * 7919 % 100_003))
 
 
+def write_json(path: Path) -> None:
+    def record(at: int) -> str:
+        came = datetime(2015, 1, 1, tzinfo=UTC) + timedelta(minutes=5 * at)
+        left = came + timedelta(minutes=at % 600)
+        fields = {"connectionTime": came.isoformat(), "disconnectTime": left.isoformat()}
+        return json.dumps(fields | {"kWhDelivered": at % 4000 / 100, "timezone": "Europe/Oslo"})
+
+    path.write_text(f'{{"_items": [{",".join(map(record, range(SESSIONS)))}]}}')
+
+
 FILES: dict[str, Callable[[Path], None]] = {
     "prices.csv": write_csv,
     "prices.csv.gz": write_gzip,
     "prices.zip": write_zip,
     "prices.xlsx": write_workbook,
     "log.csv": write_log,
+    "log.json": write_json,
 }
 
 

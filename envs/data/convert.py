@@ -7,6 +7,7 @@ import json
 import re
 import zipfile
 from collections.abc import Iterable, Iterator
+from operator import itemgetter
 from typing import IO, Any
 
 from python_calamine import CalamineError, CalamineWorkbook
@@ -77,20 +78,23 @@ def json_as_csv(data: bytes, origin: str) -> bytes:
         return (layouts.setdefault(names, names), *fields.values())
 
     try:
-        document = json.loads(data, object_hook=compact)
+        document = json.loads(data, object_hook=compact, parse_float=str)
     except (ValueError, RecursionError) as error:
         raise InputError(f"{origin}: The JSON is damaged or cut off: {error}.") from None
     records = _longest_list(document)
-    columns = list(dict.fromkeys(name for names in {r[0]: 0 for r in records} for name in names))
-    places = {
-        names: [names.index(name) + 1 if name in names else 0 for name in columns]
-        for names in {record[0] for record in records}
-    }
-    rows = (
-        ["" if type(record[at]) in (tuple, list) else record[at] for at in places[record[0]]]
-        for record in records
-    )
-    return _csv([columns]) + _csv(rows)
+    used = dict.fromkeys(map(itemgetter(0), records))
+    header = (None, *dict.fromkeys(name for names in used for name in names))
+    if len(used) > 1:
+        filled = (dict(zip(record[0], record[1:], strict=True)) for record in records)
+        records = [tuple(map(fields.get, header)) for fields in filled]
+    plain = [
+        at
+        for at in range(1, len(header))
+        if not {tuple, list} & set(map(type, map(itemgetter(at), records)))
+    ]
+    if len(plain) < 2:
+        raise InputError(f"{origin}: The JSON holds no list of records with a time and a value.")
+    return _csv(map(itemgetter(*plain), [header, *records]))
 
 
 def _longest_list(node: Any) -> list[tuple[Any, ...]]:

@@ -14,8 +14,8 @@ _YES = {"y", "yes", "true", "1"}
 
 def add_hours(
     table: Table, columns: TimeColumns, dates: pd.DataFrame, stamps: str | None
-) -> tuple[pd.DataFrame, bool]:
-    """The stamps of `dates` with their hours, and whether these mark the ends of intervals.
+) -> tuple[pd.DataFrame, bool | None]:
+    """The stamps of `dates` with their hours, and whether these are ends, if that shows.
 
     Adds `day` and `repeated` (the second of two hours with one name). Numbered periods also get
     their length as `step`.
@@ -43,13 +43,14 @@ def add_hours(
     # A day that runs from 01:00 to 00:00 under one date ends with 24:00.
     last = (minutes == 0) & (day == day.shift()) & (minutes.shift() >= _DAY_MINUTES - 60)
     wraps = last.any() and minutes.iloc[0] > 0 and not minutes.is_monotonic_decreasing
-    named_end = says_end(columns.hour) and (minutes.iloc[0] > 0 or minutes.max() >= _DAY_MINUTES)
     if wraps and last.sum() * 2 > day.nunique():
         minutes = minutes.mask(minutes == 0, _DAY_MINUTES)
-    at_end = named_end or (minutes.min() > 0 and minutes.max() >= _DAY_MINUTES)
-    if at_end and not stamps and not says_end(columns.hour):
+    rows = rows.assign(wall=day + _span(minutes))
+    if stamps or minutes.min() == 0 or minutes.max() < _DAY_MINUTES:
+        return rows, None
+    if not says_end(columns.hour):
         table.note(f"The times in {columns.hour!r} run to 24:00, so they end their intervals.")
-    return rows.assign(wall=day + _span(minutes)), stamps == "end" if stamps else bool(at_end)
+    return rows, True
 
 
 def _span(minutes: pd.Series) -> pd.Series:

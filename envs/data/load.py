@@ -11,7 +11,8 @@ from typing import Any, TypeVar
 import numpy as np
 import pandas as pd
 
-from evmarkets.envs.data.delimited import Layout, Malformed, ends_with_data, find_layout, parse
+from evmarkets.envs.data.delimited import parse
+from evmarkets.envs.data.layout import Layout, Malformed, ends_with_data, find_layout
 from evmarkets.envs.data.options import TableOptions
 from evmarkets.envs.data.reshape import with_title_date
 from evmarkets.envs.data.table import Origin, Table, listed, plain

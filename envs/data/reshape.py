@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from evmarkets.envs.data.spelling import NO_VALUE, NUMBER_LIKE, TIME, day_headers, label, words
-from evmarkets.envs.data.stamps import TYPICAL_YEAR, note_typical_year
+from evmarkets.envs.data.stamps import TYPICAL_YEAR, TYPICAL_YEAR_NOTE
 from evmarkets.envs.data.table import Table
 
 HOUR_COLUMN = "hour of the column"
@@ -63,7 +63,7 @@ def _date_parts(table: Table) -> list[str]:
 def _with_joined_date(table: Table, parts: list[str]) -> Table:
     cells = table.cells
     if len(parts) == 2:
-        note_typical_year(table)
+        table.note(TYPICAL_YEAR_NOTE)
     year = cells[parts[0]] if len(parts) == 3 else str(TYPICAL_YEAR)
     dates = year + "-" + cells[parts[-2]] + "-" + cells[parts[-1]]
     cells = cells.drop(columns=parts).rename(columns={"column 4": "hour"})

@@ -87,7 +87,7 @@ def label(text: str) -> Label | None:
         hour = hour % 12 + 12 * (found["half"].lower() == "pm")
     end = 60 * float(found["end"] or "nan") + int(found["end_minute"] or 0)
     minutes = 60 * hour + int(found["minute"] or 0)
-    return Label(np.nan, minutes, end, quarter, repeated) if hour <= 25 else None
+    return Label(np.nan, minutes, end, quarter, repeated) if minutes <= 24 * 60 else None
 
 
 def day_headers(headers: list[str]) -> list[str]:

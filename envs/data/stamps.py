@@ -17,11 +17,6 @@ TYPICAL_YEAR_NOTE = f"The dates have no year, so they are placed in {TYPICAL_YEA
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 
 
-def note_typical_year(table: Table) -> None:
-    """Say that the file describes a typical year, not a real one."""
-    table.note(TYPICAL_YEAR_NOTE)
-
-
 def split_stamps(cells: pd.Series) -> pd.DataFrame:
     """The parts of stamps or of "start - end" ranges, by row.
 
@@ -211,4 +206,4 @@ def _check_years(table: Table, column: str, dates: pd.Series) -> None:
     if dates.str.match(r"00(?!0[01])\d\d\D").any():
         table.note("Years written like 0014 are read as 2014.")
     if dates.str.fullmatch(r"\D+\d+").any():
-        note_typical_year(table)
+        table.note(TYPICAL_YEAR_NOTE)

@@ -17,7 +17,7 @@ from evmarkets.envs.data.changes import (
 )
 from evmarkets.envs.data.hours import add_hours
 from evmarkets.envs.data.options import ReaderOptions
-from evmarkets.envs.data.spelling import says_end, says_start, words
+from evmarkets.envs.data.readings import implied_minutes, read_rows
 from evmarkets.envs.data.stamps import TYPICAL_YEAR, TYPICAL_YEAR_NOTE, read_stamps
 from evmarkets.envs.data.table import Table, listed
 from evmarkets.envs.data.timecolumns import TimeColumns
@@ -50,7 +50,7 @@ def read_intervals(
     market's file has whole days of intervals, where others may hold samples from any time.
     """
     column, chosen = columns.stamp, chosen_zone(table, options.timezone)
-    rows, at_end = _read_rows(table, columns, options, chosen, is_market)
+    rows, at_end = read_rows(table, columns, options, chosen, is_market)
     rows = rows.assign(needed=needed)
     written_zone, day_zone = _find_zones(table, columns, chosen, rows["offset"])
     written = Clock(str(written_zone), written_zone)
@@ -74,7 +74,7 @@ def read_intervals(
         minutes = rows["step"]
     else:
         local = clock.local(utc)
-        minutes = _implied_minutes(local, at_end)
+        minutes = implied_minutes(local, at_end)
         if not is_market and (local.dt.minute != rows["wall"].dt.minute).any():
             minutes = minutes.clip(lower=rows["step"])  # Hours in UTC begin at half past in India.
     start = utc - minutes * MINUTE if at_end else utc
@@ -83,37 +83,6 @@ def read_intervals(
             clock = _clock_of_twin(table, columns, options, utc, start) or clock
         _check_unknown_days(table, column, start, clock, is_market)
     return pd.DataFrame({"start": start, "minutes": minutes}), clock
-
-
-def _read_rows(
-    table: Table, columns: TimeColumns, options: ReaderOptions, zone: tzinfo | None, is_market: bool
-) -> tuple[pd.DataFrame, bool]:
-    """The clock readings with all that `place` asks of them, and whether they are ends."""
-    column = columns.stamp
-    rows = read_stamps(table, column, columns.end, options.day_first, zone)
-    at_end = None
-    if columns.hour:
-        # The offset of a bare date is that of its midnight, not that of each hour.
-        rows["offset"] = rows["offset"].where(pd.Series(False, rows.index))
-        rows, at_end = add_hours(table, columns, rows, options.stamps)
-    # Spreadsheets store times as fractions of a day, which can turn 01:00 into 00:59:59.
-    wall = rows["wall"].dt.round("min")
-    table.refuse((wall - rows["wall"]).abs() > MINUTE / 60, column, "is not a whole minute.")
-    if rows["wall_end"].notna().any():
-        at_end = False
-    elif not is_market and "step" not in rows and wall.dt.minute.nunique() == 1:
-        off_the_hour = zone and (zone.utcoffset(datetime(2024, 1, 1)) or HOUR) % HOUR
-        if (past := wall.iloc[0].minute) and not off_the_hour:
-            table.note(f"Each value, stamped {past} minutes past the hour, stands for that hour.")
-            wall, at_end = wall.dt.floor("h"), False
-    if at_end is None:
-        at_end = _marks_end(table, column, options, wall)
-    rows = rows.assign(wall=wall, numbered="step" in rows)
-    if "step" not in rows:
-        rows["step"] = _implied_minutes(wall, at_end)
-    if not columns.hour:
-        rows = rows.assign(day=(wall - MINUTE * int(at_end)).dt.normalize(), repeated=False)
-    return rows, at_end
 
 
 def _find_zones(
@@ -162,7 +131,8 @@ def _clock_of_twin(
         rows = read_stamps(table, twin.stamp, None, options.day_first, None)
         if twin.hour:
             rows, at_end = add_hours(table.unheard(), twin, rows, None)
-            step = rows["step"] if "step" in rows else _implied_minutes(rows["wall"], at_end)
+            at_end = bool(at_end)
+            step = rows["step"] if "step" in rows else implied_minutes(rows["wall"], at_end)
             zone = zone_by_twin(
                 start, rows["wall"] - step * MINUTE * int(at_end), rows["day"][utc.index]
             )
@@ -193,7 +163,7 @@ def _to_utc(
         )
         _refuse_unsure_order(table, column, wall, placed)
     local = clock.local(utc - MINUTE * int(at_end))
-    outside = utc.notna() & (local.dt.normalize() != rows["day"]) & bool(columns.hour)
+    outside = utc.notna() & (local.dt.normalize() != rows["day"]) & rows["numbered"]
     problem = f"lies outside its day. Do the clocks go back then? {PASS_TIMEZONE}."
     table.refuse(outside & rows["needed"], column, problem)
     return utc.mask(outside)
@@ -227,38 +197,6 @@ def _stated_minutes(table: Table, column: str, stamps: pd.DataFrame, written: Cl
         + (f" Do the clocks change then? {PASS_TIMEZONE}." if unknown else ""),
     )
     return minutes.astype(int)
-
-
-def _marks_end(table: Table, column: str, options: ReaderOptions, wall: pd.Series) -> bool:
-    """Whether single stamps are the ends of their intervals."""
-    if options.stamps:
-        return options.stamps == "end"
-    if says_end(column) or says_start(column):
-        return says_end(column)
-    first = wall.nsmallest(1)
-    one_step_late = first - first.dt.normalize() == wall[wall > wall.min()].min() - first
-    # AEMO's SETTLEMENTDATE ends its interval, but other publishers' may not.
-    settlement = "settlementdate" in "".join(words(column))
-    if settlement and one_step_late.any():
-        table.note(f"{column!r} begins one step after midnight, so its times end their intervals.")
-        return True
-    question = (
-        "so the times may mark the ends of their intervals. "
-        'Pass the reader option stamps="end" or stamps="start".'
-    )
-    table.refuse(first.notna() & settlement, column, f"is a settlement time, {question}")
-    table.refuse(one_step_late, column, f"comes first and is one step after midnight, {question}")
-    midnights = table.cells[column][wall == wall.dt.normalize()]
-    table.refuse(midnights.str.contains(r"[ T]24(?::00|$)"), column, f"has hour 24, {question}")
-    return False
-
-
-def _implied_minutes(local: pd.Series, at_end: bool) -> pd.Series:
-    """The finest step of each row's day. The distance to the next row would paper over gaps."""
-    codes, days = pd.factorize((local - MINUTE * int(at_end)).dt.normalize())
-    steps = np.full(len(days), 60)
-    np.gcd.at(steps, codes, local.dt.minute.to_numpy(int))
-    return pd.Series(steps[codes], local.index)
 
 
 def _check_unknown_days(

@@ -46,6 +46,7 @@ def nested_json():
             {"connectionTime": f"{came:{spelling}}", "doneChargingTime": f"{came:{spelling}}"}
             | {"disconnectTime": f"{left:{spelling}}", "kWhDelivered": kwh, "timezone": str(ZONE)}
             | {"userInputs": [{"kWhRequested": 50}] * 5 if kwh > 5 else None}
+            | ({"note": "late"} if hours > 5 else {})
         )
     return json.dumps({"_meta": {"site": "a"}, "_items": items}, indent=1)
 

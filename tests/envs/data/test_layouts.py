@@ -239,6 +239,14 @@ def test_a_zone_name_that_is_not_followed_is_pointed_out(read):
     assert "EST may or may not include summer time" in prices.notes[0]
 
 
+def test_ends_in_a_column_of_their_own_are_not_taken_for_starts(read):
+    text = long("Date,Time,€/MWh", lambda t, n, p: f"{t + HOUR:%F,%R},{p}")(MAY_13, BERLIN)
+    with pytest.raises(InputError, match='stamps="end"'):
+        read(text)
+    assert_days(read(text, stamps="end"), [MAY_13])
+    assert_days(read(text.replace("Time", "Period End")), [MAY_13])
+
+
 def test_hour_25_on_a_usual_day_is_refused(read):
     text = lines("Date,Hour,€/MWh", [f"{MAY_13},{hour},5" for hour in range(1, 26)])
     for options in ({}, {"timezone": BERLIN}):
@@ -364,6 +372,7 @@ REFUSED = {
     "damaged or cut off": lambda: gzip.compress(plain().encode())[:-20],
     "archive is damaged": lambda: zipped({"a.csv": plain()})[:-20],
     "JSON is damaged or cut off": lambda: records(MAY_13, BERLIN)[:-20],
+    "holds no list of records": lambda: '{"time": [1, 2], "price": [3, 4]}',
     "holds no table": lambda: zipped({}),
     "workbook is damaged": lambda: zipped({"xl/workbook.xml": "<"}),
     "nested more than 3 deep": lambda: zipped(
