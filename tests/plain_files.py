@@ -16,3 +16,14 @@ def instants(day, zone="Europe/Berlin", minutes=60, days=1):
 
 def lines(header, rows):
     return "\n".join([header, *rows]) + "\n"
+
+
+def reading(folder, read_file, options_class):
+    """A function that saves text or bytes as a new file in `folder` and reads it with options."""
+
+    def read(content, **options):
+        path = folder / f"data{len(list(folder.iterdir()))}.csv"
+        path.write_bytes(content.encode() if isinstance(content, str) else content)
+        return read_file(path, options_class.checked(options))
+
+    return read

@@ -55,7 +55,7 @@ def shapes(cells: np.ndarray, keep_leading_zero: bool = False) -> tuple[np.ndarr
     """
     text = "\0".join(cells)
     if keep_leading_zero:
-        text = re.sub("0(?<![0-9]0)", "\1", text)
+        text = re.sub("0(?<![0-9]0)", "\1", text.replace("\1", "?"))
     ones = text.encode().translate(bytes.maketrans(b"\x010123456789", b"01111111111")).decode()
     first = ones.partition("\0")[0]
     if len(ones) == (len(first) + 1) * len(cells) - 1 and ones == "\0".join([first] * len(cells)):

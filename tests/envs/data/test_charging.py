@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from evmarkets.envs.data.charging import read_charging
 from evmarkets.envs.data.options import ChargingOptions
 from evmarkets.envs.errors import InputError
-from plain_files import lines
+from plain_files import lines, reading
 
 ZONE = ZoneInfo("America/Denver")
 # Arrival, hours of stay and kWh. The second stays over midnight.
@@ -53,12 +53,7 @@ def nested_json():
 
 @pytest.fixture
 def read(tmp_path):
-    def read(content, **options):
-        path = tmp_path / f"log{len(list(tmp_path.iterdir()))}"
-        path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return read_charging(path, ChargingOptions.checked(options))
-
-    return read
+    return reading(tmp_path, read_charging, ChargingOptions)
 
 
 def sessions_of(found):

@@ -14,7 +14,7 @@ from evmarkets.envs.data import convert, load, unpack
 from evmarkets.envs.data.options import ReaderOptions
 from evmarkets.envs.data.prices import read_prices
 from evmarkets.envs.errors import InputError
-from plain_files import instants, lines
+from plain_files import instants, lines, reading
 
 MAY_13, MAY_14 = date(2024, 5, 13), date(2024, 5, 14)
 CHANGES = {
@@ -182,12 +182,7 @@ LAYOUTS = {
 
 @pytest.fixture
 def read(tmp_path):
-    def read(content, **options):
-        path = tmp_path / f"prices{len(list(tmp_path.iterdir()))}"
-        path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return read_prices(path, ReaderOptions.checked(options))
-
-    return read
+    return reading(tmp_path, read_prices, ReaderOptions)
 
 
 def assert_days(prices, days, zone=BERLIN):

@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import evmarkets
-from evmarkets import InputError, SolverError, display
+from evmarkets import InputError, SolverError, display_data
 from evmarkets.envs.data import powerflow
 from support import real_data
 
@@ -133,7 +133,7 @@ def test_kilowatts_and_ohms_are_converted(inspect):
 def test_a_case_without_a_cost_says_why(inspect, capsys, text, note):
     found = inspect(text)
     assert found["dc_cost"] is None
-    display.inspected(found)
+    display_data.inspected(found)
     assert note in capsys.readouterr().out
 
 

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from evmarkets.envs.data.options import ReaderOptions
 from evmarkets.envs.data.prices import read_prices
 from evmarkets.envs.errors import InputError
-from plain_files import instants, lines
+from plain_files import instants, lines, reading
 
 MAY_13, MAY_14 = date(2024, 5, 13), date(2024, 5, 14)
 SPRING, AUTUMN = date(2024, 3, 31), date(2024, 10, 27)
@@ -71,12 +71,7 @@ def with_column(text, name, value):
 
 @pytest.fixture
 def read(tmp_path):
-    def read(text, **options):
-        path = tmp_path / f"prices{len(list(tmp_path.iterdir()))}.csv"
-        path.write_text(text, "utf-8")
-        return read_prices(path, ReaderOptions.checked(options))
-
-    return read
+    return reading(tmp_path, read_prices, ReaderOptions)
 
 
 SAME_DAY = {
@@ -184,6 +179,7 @@ REFUSED = {
     "empty": ("\n", {}, "is empty"),
     "header only": (HEADER, {}, "No rows with a date"),
     "text for a price": (plain().replace(",0.25", ",oops"), {}, "line 5: 'oops'"),
+    "control character": (plain().replace(",0.25", ",0.\x015"), {}, "line 5: '0."),
     "infinite": (plain().replace(",0.25", ",1e999"), {}, "line 5: '1e999'"),
     "line after a cell of two lines": (
         with_column(plain(), "note", "x").replace(",x", ',"a\nb"', 1).replace(",0.25", ",oops"),
@@ -240,7 +236,7 @@ REFUSED = {
 @pytest.mark.parametrize("name", REFUSED)
 def test_a_bad_file_is_refused_with_its_cause(read, name):
     text, options, message = REFUSED[name]
-    with pytest.raises(InputError, match=rf"prices0\.csv.*{re.escape(message)}"):
+    with pytest.raises(InputError, match=rf"data0\.csv.*{re.escape(message)}"):
         read(text, **options)
 
 

@@ -7,7 +7,7 @@ import evmarkets
 from evmarkets.envs.data.options import ReaderOptions
 from evmarkets.envs.data.solar import read_solar
 from evmarkets.envs.errors import InputError
-from plain_files import instants, lines
+from plain_files import instants, lines, reading
 
 MAY_13 = date(2024, 5, 13)
 KW = tuple(max(0, 6 - abs(hour - 12)) / 2 for hour in range(24))
@@ -25,12 +25,7 @@ def series(header="time,pv (kW)", row="{t:%F %R},{kw}", minutes=60, days=1, day=
 
 @pytest.fixture
 def read(tmp_path):
-    def read(text, **options):
-        path = tmp_path / f"solar{len(list(tmp_path.iterdir()))}.csv"
-        path.write_text(text, "utf-8")
-        return read_solar(path, ReaderOptions.checked(options))
-
-    return read
+    return reading(tmp_path, read_solar, ReaderOptions)
 
 
 LEGEND_BELOW = (
