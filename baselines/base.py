@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 from evmarkets.baselines.rollout import play
 from evmarkets.envs.errors import InputError, unknown
 from evmarkets.envs.market import MarketEnv
+from evmarkets.envs.sampling import standard_error
 
 EnvT = TypeVar("EnvT", bound=MarketEnv)
 # Takes the share of the work that is done, and a few words such as the gap so far.
@@ -91,9 +92,7 @@ class Baseline(ABC, Generic[EnvT]):
             bound=None if None in bounds else float(np.mean(bounds)),
             status="simulated",
             decisions={**self.decisions(), "per_episode": played.accounts},
-            standard_error=(
-                float(np.std(played.returns, ddof=1) / episodes**0.5) if episodes > 1 else None
-            ),
+            standard_error=standard_error(played.returns),
         )
 
 

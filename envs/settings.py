@@ -17,6 +17,26 @@ def key(
     return Field(default, description=description, json_schema_extra=extra, **limits)
 
 
+def one_number_serves_all(*names: str, copies: int = 1) -> Any:
+    """A validator by which these list keys also take a single number."""
+
+    def as_list(value: Any) -> Any:
+        return (value,) * copies if isinstance(value, int | float) else value
+
+    return field_validator(*names, mode="before")(staticmethod(as_list))
+
+
+def one_value_an_hour(*names: str) -> Any:
+    """A validator for keys that hold a day's 24 values."""
+
+    def checked(values: tuple[float, ...]) -> tuple[float, ...]:
+        if len(values) != 24:
+            raise ValueError(f"it must be one number or 24, not {len(values)}")
+        return values
+
+    return field_validator(*names)(staticmethod(checked))
+
+
 class Settings(BaseModel):
     """A set of keys that refuses unknown names and bad values with one readable message."""
 

@@ -55,7 +55,7 @@ def shapes(cells: np.ndarray, keep_leading_zero: bool = False) -> tuple[np.ndarr
     """
     text = "\0".join(cells)
     if keep_leading_zero:
-        text = re.sub("0(?<![0-9]0)", "\1", text)
+        text = re.sub("0(?<![0-9]0)", "\1", text.replace("\1", "?"))
     ones = text.encode().translate(bytes.maketrans(b"\x010123456789", b"01111111111")).decode()
     first = ones.partition("\0")[0]
     if len(ones) == (len(first) + 1) * len(cells) - 1 and ones == "\0".join([first] * len(cells)):
@@ -87,7 +87,7 @@ def label(text: str) -> Label | None:
         hour = hour % 12 + 12 * (found["half"].lower() == "pm")
     end = 60 * float(found["end"] or "nan") + int(found["end_minute"] or 0)
     minutes = 60 * hour + int(found["minute"] or 0)
-    return Label(np.nan, minutes, end, quarter, repeated) if hour <= 25 else None
+    return Label(np.nan, minutes, end, quarter, repeated) if minutes <= 24 * 60 else None
 
 
 def day_headers(headers: list[str]) -> list[str]:

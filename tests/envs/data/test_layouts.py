@@ -9,12 +9,12 @@ from datetime import UTC, date, datetime, time, timedelta
 
 import pytest
 from openpyxl import Workbook
-from plain_files import instants, lines
 
 from evmarkets.envs.data import convert, load, unpack
 from evmarkets.envs.data.options import ReaderOptions
 from evmarkets.envs.data.prices import read_prices
 from evmarkets.envs.errors import InputError
+from plain_files import instants, lines, reading
 
 MAY_13, MAY_14 = date(2024, 5, 13), date(2024, 5, 14)
 CHANGES = {
@@ -182,12 +182,7 @@ LAYOUTS = {
 
 @pytest.fixture
 def read(tmp_path):
-    def read(content, **options):
-        path = tmp_path / f"prices{len(list(tmp_path.iterdir()))}"
-        path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return read_prices(path, ReaderOptions.checked(options))
-
-    return read
+    return reading(tmp_path, read_prices, ReaderOptions)
 
 
 def assert_days(prices, days, zone=BERLIN):
@@ -225,6 +220,26 @@ def test_marked_hours_may_come_in_any_order(read):
     day = CHANGES[NEW_YORK][1]
     header, *rows = LAYOUTS["hour ending with a flag"][0](day, NEW_YORK).splitlines()
     assert_days(read(lines(header, rows[::-1]), **EUR), [day], NEW_YORK)
+
+
+def test_nodes_known_by_their_numbers_are_offered(read):
+    text = long("time,node_id,€/MWh", lambda t, n, p: f"{t},7,{p}\n{t},8,99")(MAY_13, BERLIN)
+    with pytest.raises(InputError, match=re.escape('where={node_id="7"}. node_id is one of')):
+        read(text)
+    assert_days(read(text, where={"node_id": 7}), [MAY_13])
+
+
+def test_a_zone_name_that_is_not_followed_is_pointed_out(read):
+    prices = read("All hours are EST\n" + plain(), timezone="America/Chicago")
+    assert "EST may or may not include summer time" in prices.notes[0]
+
+
+def test_ends_in_a_column_of_their_own_are_not_taken_for_starts(read):
+    text = long("Date,Time,€/MWh", lambda t, n, p: f"{t + HOUR:%F,%R},{p}")(MAY_13, BERLIN)
+    with pytest.raises(InputError, match='stamps="end"'):
+        read(text)
+    assert_days(read(text, stamps="end"), [MAY_13])
+    assert_days(read(text.replace("Time", "Period End")), [MAY_13])
 
 
 def test_hour_25_on_a_usual_day_is_refused(read):
@@ -352,6 +367,7 @@ REFUSED = {
     "damaged or cut off": lambda: gzip.compress(plain().encode())[:-20],
     "archive is damaged": lambda: zipped({"a.csv": plain()})[:-20],
     "JSON is damaged or cut off": lambda: records(MAY_13, BERLIN)[:-20],
+    "holds no list of records": lambda: '{"time": [1, 2], "price": [3, 4]}',
     "holds no table": lambda: zipped({}),
     "workbook is damaged": lambda: zipped({"xl/workbook.xml": "<"}),
     "nested more than 3 deep": lambda: zipped(
