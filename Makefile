@@ -3,7 +3,7 @@ BIN := .venv/bin
 INSTALLED := .venv/.installed
 VIEW := build/view/evmarkets
 
-.PHONY: benchmark test install lint docs view
+.PHONY: benchmark test install lint docs wheel view
 
 benchmark: $(INSTALLED)
 	$(BIN)/evmarkets benchmark --quick
@@ -25,6 +25,10 @@ lint: $(INSTALLED) view
 
 docs: $(INSTALLED)
 	$(BIN)/python docs/make_keys.py
+	$(BIN)/python docs/make_results.py
+
+wheel: $(INSTALLED)
+	.ci/wheel
 
 # Type checkers do not follow pyproject.toml's folder mapping, so they get it as links.
 view:

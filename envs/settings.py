@@ -21,7 +21,8 @@ def one_number_serves_all(*names: str, copies: int = 1) -> Any:
     """A validator by which these list keys also take a single number."""
 
     def as_list(value: Any) -> Any:
-        return (value,) * copies if isinstance(value, int | float) else value
+        is_number = isinstance(value, int | float) and not isinstance(value, bool)
+        return (value,) * copies if is_number else value
 
     return field_validator(*names, mode="before")(staticmethod(as_list))
 

@@ -1,7 +1,6 @@
 """How to train on an environment: the settings in `configs/agents/<env>.toml`."""
 
 import math
-from functools import reduce
 from pathlib import Path
 from typing import Annotated, Any, Literal, get_args
 
@@ -82,17 +81,15 @@ class Recipe(Settings):
 
     @classmethod
     def load(cls, task: Task, path: Path | None = None) -> "Recipe":
-        """The shipped settings, then a user's. Each file's tables for this task come last."""
-        values: dict[str, Any] = {}
+        """The shipped settings, then those of a user's file."""
         shipped = CONFIGS / "agents" / f"{task.entry.name}.toml"
-        for source in filter(None, (shipped, path)):
-            given = read_toml(source)
-            special = {name: given.pop(name) for name in _Tables.model_fields if name in given}
-            tables = _Tables.checked(special, str(source))
-            name = task.nearest_shipped if source is shipped else task.name
-            one_day = {} if task.scenario.days_vary else tables.one_day
-            values = reduce(merge, (given, one_day, tables.scenarios.get(name, {})), values)
-        return cls.checked(values, origin=str(source))
+        recipe = cls.checked(_for_task(shipped, task, task.nearest_shipped), origin=str(shipped))
+        return recipe.configured(task, path) if path else recipe
+
+    def configured(self, task: Task, path: Path) -> "Recipe":
+        """These settings, overridden by a user's file."""
+        values = merge(self.model_dump(), _for_task(path, task, task.name))
+        return self.checked(values, origin=str(path))
 
     def shortened(self) -> "Recipe":
         """The settings of a quick benchmark."""
@@ -111,3 +108,12 @@ class Recipe(Settings):
             if known == name:
                 return known, getattr(self, known)
         raise unknown("algorithm", algo, ALGOS)
+
+
+def _for_task(path: Path, task: Task, scenario: str) -> dict[str, Any]:
+    """A file's settings, with its tables for this task applied."""
+    values = read_toml(path)
+    special = {name: values.pop(name) for name in _Tables.model_fields if name in values}
+    tables = _Tables.checked(special, str(path))
+    one_day = {} if task.scenario.days_vary else tables.one_day
+    return merge(merge(values, one_day), tables.scenarios.get(scenario, {}))

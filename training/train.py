@@ -32,6 +32,8 @@ from evmarkets.training.run import (
 )
 from evmarkets.training.task import Task, checked_count
 
+_FROM_RECIPE = {"checkpoints", "selection_episodes"}
+
 
 @dataclass(frozen=True)
 class Request:
@@ -115,9 +117,10 @@ def _resume(request: Request, task: Task, recipe: Recipe, folder: Path, progress
     if request.seed not in (None, record.seed):
         changed.append("seed")
     if request.config:
-        given = Recipe.load(task, request.config)
-        settings = given.pick(record.algo)[1], given.checkpoints, given.selection_episodes
-        if settings != (record.agent, record.checkpoints, record.selection_episodes):
+        # Only the user's keys count, because a release may have changed the shipped ones.
+        own = {record.algo: record.agent, **record.model_dump(include=_FROM_RECIPE)}
+        given = recipe.model_copy(update=own).configured(task, request.config)
+        if any(getattr(given, name) != value for name, value in own.items()):
             changed.append("config")
     if changed:
         raise InputError(f"{folder} cannot resume: it began with another {', '.join(changed)}.")
