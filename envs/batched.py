@@ -28,9 +28,7 @@ class Rules(ABC, Generic[ScenarioT]):
     made once for each split, with the same spaces, state and draws.
     """
 
-    accounts: ClassVar[
-        tuple[str, ...]
-    ]  # "revenue" and "cost" first; the reward is their difference
+    accounts: ClassVar[tuple[str, ...]]  # "revenue" and "cost" first, which make the reward
     action_names: list[str]
     observation_ranges: Mapping[str, tuple[float, float]]
     state_size: int

@@ -57,7 +57,7 @@ class MarketParallelEnv(ParallelEnv, ABC, Generic[SingleT]):  # type: ignore[mis
 
     def place(self, agent: str) -> int:
         """An agent's position in `possible_agents`, and in the scenario's lists."""
-        if agent not in self.possible_agents:
+        if not isinstance(agent, str) or agent not in self._places:
             raise unknown("agent", agent, self.possible_agents)
         return self._places[agent]
 

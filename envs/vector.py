@@ -1,5 +1,6 @@
 """The native vector form of a market with batched rules."""
 
+from collections.abc import Sequence
 from typing import Any, ClassVar
 
 import gymnasium as gym
@@ -18,6 +19,8 @@ MAX_COPIES = 65_536
 MAX_NUMBERS = 100_000_000  # held for all copies together
 _DRAWS_AHEAD = 1024
 _MODES = {mode.value: mode for mode in (AutoresetMode.NEXT_STEP, AutoresetMode.SAME_STEP)}
+
+Seeds = int | Sequence[int | None] | None
 
 
 class MarketVectorEnv(VectorEnv):
@@ -40,7 +43,9 @@ class MarketVectorEnv(VectorEnv):
     ) -> None:
         self._single = single = self.single_class(scenario, render_mode, **overrides)
         self.scenario, self.rules, self.render_mode = single.scenario, single.rules, render_mode
-        width = self.rules.state_size + max(self.rules.draws, _DRAWS_AHEAD)
+        self.caveats = single.caveats
+        shown = 3 * len(single.observation_names)  # each with its bounds
+        width = self.rules.state_size + max(self.rules.draws, _DRAWS_AHEAD, shown)
         most = min(MAX_COPIES, MAX_NUMBERS // width)
         if not isinstance(num_envs, int | np.integer) or not 1 <= num_envs <= most:
             raise InputError(f"num_envs must be from 1 to {most:,} here, not {num_envs!r}.")
@@ -63,18 +68,11 @@ class MarketVectorEnv(VectorEnv):
         self._generators: list[np.random.Generator] = []
 
     def reset(
-        self, *, seed: int | list[int] | None = None, options: dict[str, Any] | None = None
+        self, *, seed: Seeds = None, options: dict[str, Any] | None = None
     ) -> tuple[Observation, dict[str, Any]]:
         split = checked_options(options, ("split",))["split"]
         if seed is not None or not self._generators:
-            seeds: list[Any] = [None] * self.num_envs
-            if seed is not None:
-                seeds = seed if isinstance(seed, list) else [seed + i for i in range(self.num_envs)]
-            if len(seeds) != self.num_envs:
-                raise InputError(f"There are {len(seeds)} seeds for {self.num_envs} copies.")
-            self._generators = [gym.utils.seeding.np_random(each)[0] for each in seeds]
-            self._used[:] = self._chance.shape[1]
-            super().reset(seed=seeds[0])
+            self._seed(seed)
         self._split, self.rules = split, self._single.rules_by_split[split]
         self._start(self._everyone)
         return self._batch.observations.copy(), {}
@@ -115,6 +113,24 @@ class MarketVectorEnv(VectorEnv):
             self._single.batch = Batch._make(part[copy, None].copy() for part in arrays)
             frames.append(self._single.render())
         return tuple(frames)
+
+    def _seed(self, seed: Any) -> None:
+        """As in Gymnasium's own vector classes, a copy whose seed is None keeps its generator."""
+        if isinstance(seed, int):
+            seeds: list[Any] = list(range(seed, seed + self.num_envs))
+        elif seed is None or isinstance(seed, list | tuple):
+            seeds = [None] * self.num_envs if seed is None else list(seed)
+        else:
+            raise InputError(f"seed must be a Python int or a list of them, not {seed!r:.80}.")
+        if len(seeds) != self.num_envs:
+            raise InputError(f"There are {len(seeds)} seeds for {self.num_envs} copies.")
+        kept = [each is None and bool(self._generators) for each in seeds]
+        self._generators = [
+            self._generators[copy] if kept[copy] else gym.utils.seeding.np_random(each)[0]
+            for copy, each in enumerate(seeds)
+        ]
+        self._used[np.logical_not(kept)] = self._chance.shape[1]
+        super().reset(seed=seeds[0])
 
     def _start(self, copies: Indices) -> None:
         if self.rules.draws:

@@ -38,9 +38,9 @@ def test_it_matches_single_environments_across_episode_ends(entry, scenario, mod
     assert isinstance(native, MarketVectorEnv)
     assert native.metadata["autoreset_mode"] is mode
     rng, ends, results, snapshots = np.random.default_rng(0), 0, [], []
-    for seed in (7, None):
+    for seed in (7, None, [None, 3, None]):
         assert np.array_equal(native.reset(seed=seed)[0], looped.reset(seed=seed)[0])
-        for _ in range(300):
+        for _ in range(200):
             actions = rng.uniform(-1.2, 1.2, native.action_space.shape)
             *ours, info = native.step(actions)
             *theirs, looped_info = looped.step(actions)
@@ -87,5 +87,9 @@ def test_bad_calls_are_refused(entry, scenario):
         envs.step(np.zeros(envs.single_action_space.shape))
     with pytest.raises(InputError, match="NaN"):
         envs.step(np.full(envs.action_space.shape, np.nan))
-    with pytest.raises(InputError, match="num_envs"):
-        gym.make_vec(entry.id, 10**9, scenario=scenario)
+    for seed, cause in (([1, 2], "2 seeds for 3 copies"), (np.arange(COPIES), "list of them")):
+        with pytest.raises(InputError, match=cause):
+            envs.reset(seed=seed)
+    for copies in (0, 65_537, 10**12):
+        with pytest.raises(InputError, match="num_envs"):
+            gym.make_vec(entry.id, copies, scenario=scenario)
