@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from evmarkets.envs.arrays import Floats
+from evmarkets.envs.arrays import Floats, Indices
 from evmarkets.envs.contracts.numerics import compiled
 from evmarkets.envs.contracts.screening_rules import TIE_TOLERANCE
 
@@ -111,7 +111,7 @@ def _interior_point(program: Program, tangent_at: Floats) -> tuple[Floats, Float
     point, step = np.zeros(columns), np.zeros(columns)
     slacks, multipliers, values = np.zeros(rows), np.zeros(rows), np.zeros(rows)
     slack_step, multiplier_step = np.zeros(rows), np.zeros(rows)
-    jacobian = np.zeros((rows, columns))
+    jacobian, system = np.zeros((rows, columns)), np.empty((columns, columns))
     # The start is inside all but the incentive constraints, so ln R never leaves its range.
     for i, theta in enumerate(program.types):
         rising = program.max_log_reward * (i + 1) / (size + 1)
@@ -119,6 +119,7 @@ def _interior_point(program: Program, tangent_at: Floats) -> tuple[Floats, Float
         point[size + i] = 0.9 * tangent_at[i] + 0.1 * rising if len(tangent_at) else rising
     point[-1] = 1 + program.demand_kwh
     _constraints(program, tangent_at, point, values, jacobian)
+    starts, used = _sparsity(jacobian)
     for row in range(rows):
         slacks[row] = abs(values[row]) + (1 + program.types[row] if row < size else 0.0)
         multipliers[row] = scale / slacks[row]
@@ -135,7 +136,7 @@ def _interior_point(program: Program, tangent_at: Floats) -> tuple[Floats, Float
         target = max(gap * (0.1 if length > 0.5 else 0.5), ACCURACY * scale / 10) / rows
 
         # Newton's equations for the variables, with slacks and multipliers eliminated.
-        system = np.zeros((columns, columns))
+        system.fill(0.0)
         step[-1] = -max(program.shortfall_price, 1e-9)
         for i, probability in enumerate(program.probabilities):
             paid = probability * math.exp(point[size + i])
@@ -146,11 +147,12 @@ def _interior_point(program: Program, tangent_at: Floats) -> tuple[Floats, Float
         for row in range(rows):
             weight = multipliers[row] / slacks[row]
             pull = target / slacks[row] + weight * (values[row] + slacks[row])
-            for i in range(columns):
-                if jacobian[row, i]:
-                    step[i] -= pull * jacobian[row, i]
-                    for j in range(i, columns):
-                        system[i, j] += weight * jacobian[row, i] * jacobian[row, j]
+            for entry in range(starts[row], starts[row + 1]):
+                i = used[entry]
+                step[i] -= pull * jacobian[row, i]
+                for later in range(entry, starts[row + 1]):
+                    j = used[later]
+                    system[i, j] += weight * jacobian[row, i] * jacobian[row, j]
         _solve_in_place(system, step)
 
         longest = 1.0  # the inverse of the step's length
@@ -158,8 +160,8 @@ def _interior_point(program: Program, tangent_at: Floats) -> tuple[Floats, Float
             longest = max(longest, step[size + i] / 2)  # an exponential is trusted only so far
         for row in range(rows):
             slack_step[row] = -values[row] - slacks[row]
-            for i in range(columns):
-                slack_step[row] -= jacobian[row, i] * step[i]
+            for entry in range(starts[row], starts[row + 1]):
+                slack_step[row] -= jacobian[row, used[entry]] * step[used[entry]]
             ratio = slack_step[row] / slacks[row]
             multiplier_step[row] = target / slacks[row] - multipliers[row] * (1 + ratio)
             longest = max(longest, -ratio / 0.99, -multiplier_step[row] / multipliers[row] / 0.99)
@@ -170,6 +172,19 @@ def _interior_point(program: Program, tangent_at: Floats) -> tuple[Floats, Float
             slacks[row] += length * slack_step[row]
             multipliers[row] += length * multiplier_step[row]
     return point, multipliers
+
+
+@compiled
+def _sparsity(matrix: Floats) -> tuple[Indices, Indices]:
+    """The columns of the entries that are not zero, after where each row's begin among them."""
+    starts, used = np.zeros(len(matrix) + 1, np.int32), np.empty(matrix.size, np.int32)
+    for row in range(len(matrix)):
+        starts[row + 1] = starts[row]
+        for column in range(matrix.shape[1]):
+            if matrix[row, column]:
+                used[starts[row + 1]] = column
+                starts[row + 1] += 1
+    return starts, used
 
 
 @compiled
@@ -186,7 +201,7 @@ def _solve_in_place(system: Floats, right: Floats) -> None:
             factor = system[i, j] / system[i, i]
             if factor:
                 right[j] -= factor * right[i]
-                for k in range(j, size):
+                for k in range(np.uint64(j), np.uint64(size)):  # unsigned, it is vectorised
                     system[j, k] -= factor * system[i, k]
     for i in range(size - 1, -1, -1):
         for j in range(i + 1, size):
