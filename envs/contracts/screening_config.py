@@ -31,9 +31,15 @@ class ScreeningScenario(Scenario):
         "ours",
         min_length=1,
         max_length=MAX_TYPES,
+        fail_fast=True,  # an error for each of a million values would fill the memory
     )
     probabilities: tuple[Probability, ...] | None = key(
-        None, "Each type's probability. Uniform if unset.", "", "ours", max_length=MAX_TYPES
+        None,
+        "Each type's probability. Uniform if unset.",
+        "",
+        "ours",
+        max_length=MAX_TYPES,
+        fail_fast=True,
     )
     evs: int | None = key(
         None, "The number of EVs. As many as types if unset.", "", "paper", ge=0, le=10_000

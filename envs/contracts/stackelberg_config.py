@@ -7,9 +7,9 @@ from pydantic import Field, field_validator, model_validator
 
 from evmarkets.envs.arrays import Floats
 from evmarkets.envs.scenario import Scenario
-from evmarkets.envs.settings import key
+from evmarkets.envs.settings import key, one_number_serves_all
 
-MAX_EVS = 100
+MAX_EVS = 500
 EV_KEYS = ("capacity_kwh", "soc", "reserve_soc", "min_discharge_kwh", "max_discharge_kwh")
 _LISTS = (*EV_KEYS, "initial_prices")
 
@@ -21,7 +21,7 @@ Price = Annotated[float, Field(ge=0)]
 
 
 def _per_ev(default: tuple[float, ...], description: str, unit: str, source: Any = "paper") -> Any:
-    return key(default, description, unit, source, min_length=1, max_length=MAX_EVS)
+    return key(default, description, unit, source, min_length=1, max_length=MAX_EVS, fail_fast=True)
 
 
 class StackelbergScenario(Scenario):
@@ -101,10 +101,7 @@ class StackelbergScenario(Scenario):
         """A key's value for each listed EV."""
         return np.resize(np.array(getattr(self, name), np.float64), self.listed_evs)
 
-    @field_validator(*_LISTS, mode="before")
-    @classmethod
-    def _one_number_for_all_evs(cls, value: Any) -> Any:
-        return (value,) if isinstance(value, int | float) else value
+    _lists = one_number_serves_all(*_LISTS)
 
     @field_validator("drawn_soc", "drawn_reserve_soc", mode="before")
     @classmethod

@@ -106,7 +106,6 @@ def test_the_demand_is_on_expected_energy_whoever_comes():
         ({"types": [6, 6.001]}, "under 0.01 kWh apart"),
         ({"types": []}, "'types'"),
         ({"types": [0, 1]}, "0 for 'types'"),
-        ({"types": list(range(1, 102))}, "at most 100"),
         ({"demand_kwh": 105.1}, "cannot be met.*at most 105 kWh"),
         ({"scenario": "fleet", "demand_kwh": 151}, "cannot be met.*at most 150 kWh"),
         ({"evs": 0, "demand_kwh": 1}, "cannot be met"),

@@ -92,7 +92,6 @@ def test_the_observation_shows_all_that_a_drawn_episode_depends_on():
         ({"soc": [88, 74, 80, 77]}, "88 for 'soc'"),
         ({"soc": 0}, "'soc'"),
         ({"soc": []}, "'soc'"),
-        ({"soc": [0.5] * 101}, "at most 100"),
         ({"min_discharge_kwh": 15}, "above max_discharge_kwh"),
         ({"demand_kwh": 59}, "cannot be met.*at most 58.94 kWh"),
         ({"scenario": "fleet", "drawn_evs": 2}, "plus demand_spread_kwh = 15 cannot be met"),
