@@ -1,7 +1,8 @@
 """The pricing game and the contracts of Jember et al."""
 
 from evmarkets.baselines.base import Suite
-from evmarkets.baselines.contracts import screening, stackelberg
+from evmarkets.baselines.contracts import screening_mechanisms as screening
+from evmarkets.baselines.contracts import stackelberg_mechanisms as stackelberg
 
 SUITES = {
     "V2GStackelberg": Suite(

@@ -1,5 +1,7 @@
 """The menus of the screening baselines, for a given distribution of types."""
 
+from collections.abc import Iterator
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -95,23 +97,25 @@ class Designer:
                 menu, utility = candidate, earned
         return menu, max(bound, utility)
 
-    def ccp_iterates(self, most: int = MAX_CCP_ITERATIONS) -> tuple[list[Solution], list[float]]:
-        """Each iterate of Algorithm 2, and its utility if every type takes its own item."""
+    def ccp_iterates(self) -> Iterator[tuple[Solution, float]]:
+        """Each iterate of Algorithm 2, and its utility if every type takes its own item.
+
+        It ends, since the utility is bounded and every iteration but the last gains a fixed amount.
+        """
         program, scenario = self.program, self._rules.scenario
         start = min(np.log(scenario.ccp_start_reward), program.max_log_reward)
-        logs, iterates, utilities = np.full(len(program.types), start), [], [-np.inf]
-        for _ in range(most):
-            iterates.append(solve_program(program, tangent_at=logs))
-            energy, logs, _ = iterates[-1]
-            utilities.append(self._evs * program.utility(energy, logs))
-            if utilities[-1] - utilities[-2] <= scenario.ccp_tolerance:  # (29)
-                break
-        return iterates, utilities[1:]
+        logs, utility, gain = np.full(len(program.types), start), -np.inf, np.inf
+        while gain > scenario.ccp_tolerance:  # (29)
+            iterate = solve_program(program, tangent_at=logs)
+            logs, before = iterate.log_rewards, utility
+            utility = self._evs * program.utility(iterate.energy_kwh, logs)
+            gain = utility - before
+            yield iterate, utility
 
-    def ccp(self) -> tuple[Menu, list[float]]:
-        """Algorithm 2, which serves every type, and its utility after each iteration."""
-        program, (iterates, utilities) = self.program, self.ccp_iterates()
-        energy, logs, _ = iterates[-1]
+    def ccp(self) -> tuple[Menu, int]:
+        """Algorithm 2, which serves every type, and the number of its iterations."""
+        program, iterates = self.program, list(islice(self.ccp_iterates(), MAX_CCP_ITERATIONS))
+        (energy, logs, _), _ = iterates[-1]
         # P4 leaves out the upward incentive constraints, which only its exact optimum is sure to
         # meet. A step in ln R outside the limits of Theorem 1 becomes the least that it allows.
         energy = np.maximum.accumulate(energy)
@@ -119,7 +123,7 @@ class Designer:
         least, tempting = costs / program.types[1:], costs / program.types[:-1]
         steps = np.where((least < steps) & (steps < tempting), steps, least)
         lowest = max(logs[0], program.discharge_cost * energy[0] / program.types[0])
-        return self._menu(0, energy, np.cumsum([lowest, *steps])), utilities
+        return self._menu(0, energy, np.cumsum([lowest, *steps])), len(iterates)
 
     def full_information(self) -> tuple[Menu, float, float]:
         """P5: the item addressed to each type, the expected utility, and a bound on any menu's.

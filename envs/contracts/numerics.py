@@ -2,11 +2,14 @@
 
 import numpy as np
 from numba import njit
+from numba.extending import register_jitable
 
 from evmarkets.envs.arrays import Floats, Observation
 
 # Without checks for division by zero, numba can drop the reference counting inside a loop.
 compiled = njit(cache=True, error_model="numpy")
+# An equation that compiled loops call on numbers, and other code on arrays.
+formula = register_jitable(error_model="numpy")
 
 
 def rounded_up(exact: Floats) -> Observation:

@@ -1,14 +1,14 @@
 """Screening: how an action becomes a menu, which item each type takes, and what that earns."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from evmarkets.envs.arrays import Flags, Floats, Indices, Observation
 from evmarkets.envs.batched import Batch, Rules
-from evmarkets.envs.contracts.numerics import compiled, rounded_up
+from evmarkets.envs.contracts.numerics import compiled, formula, rounded_up
 from evmarkets.envs.contracts.screening_config import ScreeningScenario
 from evmarkets.envs.errors import InputError
 from evmarkets.envs.splits import Split
@@ -130,10 +130,16 @@ class ScreeningRules(Rules[ScreeningScenario]):
         return np.concatenate([2 * energy / types - 1, premiums])
 
 
+@formula
+def ev_utility(theta: Any, energy_kwh: Any, log_reward: Any, cost: float) -> Any:
+    """(18)."""
+    return theta * log_reward - cost * energy_kwh
+
+
 @compiled
 def _utility(theta: float, energy: float, log_reward: float, cost: float) -> float:
-    """(18), for an item that asks no more than the type can give."""
-    return theta * log_reward - cost * energy if energy <= theta else -np.inf
+    """No type takes an item that asks for more than it can give."""
+    return ev_utility(theta, energy, log_reward, cost) if energy <= theta else -np.inf
 
 
 @compiled

@@ -1,14 +1,14 @@
 """The Stackelberg game: how EVs answer posted prices, and what the aggregator then earns."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from evmarkets.envs.arrays import Flags, Floats, Indices, Observation
 from evmarkets.envs.batched import Batch, Rules
-from evmarkets.envs.contracts.numerics import compiled, rounded_up
+from evmarkets.envs.contracts.numerics import compiled, formula, rounded_up
 from evmarkets.envs.contracts.stackelberg_config import EV_KEYS, StackelbergScenario
 from evmarkets.envs.errors import InputError
 from evmarkets.envs.splits import Split
@@ -120,7 +120,14 @@ def settle(fleet: Floats, prices: Floats, terms: Terms) -> tuple[float, float, f
     return revenue, cost, payments, energy, shortfall
 
 
-@compiled
+@formula
+def ev_utility(price: Any, discharge_kwh: Any, kwh_per_price: Any, total_kwh: Any, evs: int) -> Any:
+    """(7)."""
+    discomfort = _response_factor(evs) / kwh_per_price * discharge_kwh**2 / 2
+    return price * (discharge_kwh + (discharge_kwh - total_kwh / evs) / 2) - discomfort
+
+
+@formula
 def _response_factor(evs: int) -> float:
     """(10) divides this by the EV's dissatisfaction."""
     return 1.5 - 0.5 / evs
@@ -187,8 +194,7 @@ def _advance(
             price, slope = fleet[PRICE, ev], fleet[SLOPE, ev]
             discharge = response_kwh(price, slope, fleet[LEAST, ev], fleet[MOST, ev])
             fleet[DISCHARGE, ev] = discharge
-            discomfort = _response_factor(evs) / slope * discharge**2 / 2
-            surplus += price * (discharge + (discharge - energy / evs) / 2) - discomfort  # (7)
+            surplus += ev_utility(price, discharge, slope, energy, evs)
         values = revenue, cost, payments, surplus, revenue - cost + surplus, energy, shortfall
         for column, value in enumerate(values):
             accounts[copy, column] = value

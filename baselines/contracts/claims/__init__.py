@@ -10,8 +10,7 @@ PAPER = (
     "for Internet of Electric Vehicle"
 )
 EXPERIMENTS: tuple[Experiment, ...] = (
-    feasibility.proposition_1,
-    feasibility.proposition_2,
+    feasibility.propositions_1_and_2,
     feasibility.theorem_1,
     convergence.theorem_2,
     known_types.propositions_3_and_4,

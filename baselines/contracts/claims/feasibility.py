@@ -6,14 +6,16 @@ import numpy as np
 
 from evmarkets.baselines.claims import Claim, Findings, Setup
 from evmarkets.baselines.contracts.claims.instances import (
-    EQUAL,
-    TO_EQUAL,
     best_for_all_types,
     designer,
     ev_utilities,
+    random_markets,
+)
+from evmarkets.baselines.contracts.claims.verdicts import (
+    EQUAL,
+    TO_EQUAL,
     in_every_case,
     never_falls,
-    random_markets,
 )
 from evmarkets.baselines.contracts.one_step import tried
 from evmarkets.envs.arrays import Floats
@@ -23,29 +25,7 @@ from evmarkets.envs.contracts.screening_rules import NO_ITEM, Lot
 MARKETS, MENUS_EACH = 300, 20
 
 
-def proposition_1(setup: Setup) -> Findings:
-    distinct, trading_pools = [], 0
-    for env in random_markets(setup, MARKETS):
-        energy_kwh, logs, _ = best_for_all_types(designer(env).program)
-        pooled = np.diff(np.exp(logs)) <= EQUAL
-        if len(pooled):
-            distinct.append(not pooled.any())
-            trading_pools += bool((pooled & (energy_kwh[1:] > EQUAL)).any())
-    claim = in_every_case(
-        "Proposition 1: a higher type gets a strictly higher reward",
-        "two rewards are equal only if the types are",
-        distinct,
-        "optimal menus",
-        rule=f"neighbouring rewards differ by more than {EQUAL:g}",
-        reason="The incentive constraints allow two types one item, and the optimum often gives "
-        f"them one. In {trading_pools} of these menus it is an item with energy, and in the rest "
-        "the empty one. Only the weak order of Proposition 2 follows. C3 of P3 assumes the strict "
-        "order, under which these markets have no best menu.",
-    )
-    return Findings([claim])
-
-
-def proposition_2(setup: Setup) -> Findings:
+def propositions_1_and_2(setup: Setup) -> Findings:
     """The solvers impose the order, so this looks at what EVs pick from random menus."""
     rng, taken = np.random.default_rng(1), []
     for env in random_markets(setup, MARKETS):
@@ -57,20 +37,30 @@ def proposition_2(setup: Setup) -> Findings:
             if len(set(items)) > 1:
                 energy_kwh, logs = lot.energy_kwh[items], lot.log_rewards[items]
                 kept = ev_utilities(types[served], env.scenario.discharge_cost, energy_kwh, logs)
-                taken.append((energy_kwh, np.exp(logs), kept.diagonal()))
-    return Findings(
-        [
-            in_every_case(
-                f"Proposition 2: a higher type has no less {name}",
-                "it starts at 0 or more, and never falls",
-                [never_falls([0, *amounts[column]]) for amounts in taken],
-                "random menus from which EVs take two or more items",
-                rule=TO_EQUAL,
-                reason="The EVs' choices break the order that the incentive constraints imply.",
-            )
-            for column, name in enumerate(("energy", "reward", "utility"))
-        ]
+                taken.append((energy_kwh, np.exp(logs), kept.diagonal(), items))
+    cases = "random menus from which EVs take two or more items"
+    reason = "The EVs' choices break the order that the incentive constraints imply."
+    # Proposition 1 presupposes C3 of P3, under which no two types share an item.
+    strict = in_every_case(
+        "Proposition 1: of two types with different items, the higher gets the higher reward",
+        "strictly higher, given C3 of P3, which lets no types share an item",
+        [(np.diff(rewards)[np.diff(items) != 0] > 0).all() for _, rewards, _, items in taken],
+        cases,
+        rule="strictly higher",
+        reason=reason,
     )
+    weak = [
+        in_every_case(
+            f"Proposition 2: a higher type has no less {name}",
+            "it starts at 0 or more, and never falls",
+            [never_falls([0, *amounts[column]]) for amounts in taken],
+            cases,
+            rule=TO_EQUAL,
+            reason=reason,
+        )
+        for column, name in enumerate(("energy", "reward", "utility"))
+    ]
+    return Findings([strict, *weak])
 
 
 def theorem_1(setup: Setup) -> Findings:
@@ -104,20 +94,20 @@ def theorem_1(setup: Setup) -> Findings:
             in_every_case(
                 f"Theorem 1, sufficiency, {reading}",
                 "a menu that meets the four conditions is feasible",
-                [not met for feasible, met, _ in cases if not feasible],
-                "infeasible random menus",
-                rule="a condition fails",
+                [feasible for feasible, met, _ in cases if met],
+                "random menus that meet them",
+                rule="each type takes its own item",
                 reason=mismatch,
             ),
             in_every_case(
-                "Theorem 1 as printed, with m(Rₙ − Rₙ₋₁)",
+                "Theorem 1 as printed, with m(Rₙ − Rₙ₋₁) in the last condition",
                 "the four conditions hold for just the feasible menus",
                 [feasible == printed for feasible, _, printed in cases],
                 "random menus",
                 rule="the conditions match the EVs' choices",
-                reason="(22) compares the logarithms of two rewards, and the printed condition "
-                f"takes the logarithm of their difference. It refuses {refused:,} of the "
-                f"{sum(case[0] for case in cases):,} feasible menus. We take it for a misprint.",
+                reason="We take it for a misprint. (22) compares the logarithms of two rewards, "
+                "and the printed condition takes the logarithm of their difference. It refuses "
+                f"{refused:,} of the {sum(case[0] for case in cases):,} feasible menus.",
             ),
             _reduction(setup),
         ]

@@ -1,17 +1,17 @@
-"""Figures 2 to 4: the rounds of Algorithm 1 on Table 1."""
+"""Figures 2 to 4: the rounds of Algorithm 1 on Table 1, with (14) as its fifth step."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from evmarkets.baselines.claims import Claim, Findings, Plot, Setup, statement
-from evmarkets.baselines.contracts.claims.instances import EQUAL, TO_EQUAL
+from evmarkets.baselines.contracts.claims.verdicts import EQUAL, TO_EQUAL, listed
 from evmarkets.baselines.contracts.one_step import OPTIMAL_GAP, tried
-from evmarkets.baselines.contracts.stackelberg import PaperIteration, Stackelberg
+from evmarkets.baselines.contracts.stackelberg_mechanisms import PaperIteration, Stackelberg
 from evmarkets.envs.arrays import Floats
 from evmarkets.envs.contracts.stackelberg_config import StackelbergScenario
 from evmarkets.envs.contracts.stackelberg_env import V2GStackelbergEnv
-from evmarkets.envs.contracts.stackelberg_rules import Fleet
+from evmarkets.envs.contracts.stackelberg_rules import Fleet, ev_utility
 from evmarkets.envs.drawing import BLUE, GREY, ORANGE, PALETTE, legend_beside, panels
 
 SHOWN_ROUNDS = 20
@@ -30,9 +30,8 @@ def posted(env: V2GStackelbergEnv, path: list[Floats]) -> Rounds:
     rows = []
     for prices in path:
         batch, accounts = tried(env.rules, env.batch.state[0], env.action_for(prices))
-        soc, *_, kwh = Fleet.of(batch)
-        # The environment reports only the sum of (7).
-        own = prices * (1.5 * kwh - kwh.mean() / 2) - kwh**2 / (2 * soc * (1 / soc).sum())
+        _, slopes, *_, kwh = Fleet.of(batch)
+        own = ev_utility(prices, kwh, slopes, kwh.sum(), len(kwh))
         rows.append((kwh, prices, own, accounts["revenue"] - accounts["cost"]))
     return Rounds._make(map(np.array, zip(*rows, strict=True)))
 
@@ -51,7 +50,7 @@ def figures_2_to_4(setup: Setup) -> Findings:
     claims = [
         statement(
             "Figure 2: loss and wear lower the aggregator's utility",
-            "two curves, with and without them; the text gives no values",
+            "two curves; which is the lower is not stated, and follows from (11)",
             f"it settles at {rounds.utility[-1]:.4f} with them and {ideal.utility[-1]:.4f} without",
             bool((rounds.utility < ideal.utility - EQUAL).all()),
             rule=f"lower in every round, by more than {EQUAL:g}",
@@ -63,7 +62,7 @@ def figures_2_to_4(setup: Setup) -> Findings:
         statement(
             "Figure 3(a): EVs with different charge and limits sell different amounts",
             "no two sell the same",
-            f"{_listed(last_kwh)} kWh",
+            f"{listed(last_kwh)} kWh",
             bool((np.diff(np.sort(last_kwh)) > EQUAL).all()),
             rule=f"in the last round, apart by more than {EQUAL:g}",
             reason="Two EVs have the same charge, or are held at the same limit.",
@@ -76,15 +75,11 @@ def figures_2_to_4(setup: Setup) -> Findings:
     return Findings(claims, [_figure_2(rounds, ideal), _figure_3(rounds), _figure_4(rounds, best)])
 
 
-def _listed(values: Floats) -> str:
-    return ", ".join(f"{value:.4g}" for value in values)
-
-
 def _settles(claim: str, values: Floats) -> Claim:
     return statement(
         claim,
         "the curves level off",
-        f"{_listed(values[-1])} after {len(values) - 1} rounds",
+        f"{listed(values[-1])} after {len(values) - 1} rounds",
         bool(np.abs(values[-1] - values[-2]).max() <= EQUAL),
         rule=f"the last two rounds are equal {TO_EQUAL}",
         reason="Algorithm 1 was still moving at our limit on rounds.",
@@ -107,14 +102,15 @@ def _move_together(subject: str, prices: Floats, energy_kwh: Floats) -> Claim:
 def _reaches_equilibrium(env: V2GStackelbergEnv, rounds: Rounds, best: Rounds) -> Claim:
     reached, bound = rounds.utility[-1], Stackelberg(env).episode_bound()
     return statement(
-        "Figure 4: Algorithm 1 ends at the Stackelberg equilibrium (15)",
-        "its prices maximise the aggregator's utility (11)",
-        f"it earns {reached:.6f}; the proven maximum is {bound:.6f}",
+        "Equation (14): its prices are those of the Stackelberg equilibrium (15)",
+        "they maximise the aggregator's utility (11)",
+        f"where they settle, they earn {reached:.6f}; the proven maximum is {bound:.6f}",
         bool(bound - reached <= OPTIMAL_GAP * (1 + abs(bound))),
         rule=f"within {OPTIMAL_GAP:g} × (1 + |maximum|)",
         reason="(13) is not the derivative of (11), so (14) does not maximise it. (14) gives every "
-        f"EV the price {rounds.prices[-1, 0]:.4g}. The prices {_listed(best.prices[0])} earn "
-        f"{best.utility[0]:.6f}.",
+        f"EV the price {rounds.prices[-1, 0]:.4g}. The prices {listed(best.prices[0])} earn "
+        f"{best.utility[0]:.6f}. Step 5 of Algorithm 1 asks for that maximum without naming (14), "
+        "so the fault is the formula's.",
     )
 
 

@@ -1,20 +1,17 @@
-"""Random screening markets, and the verdict on a statement that must hold in all of them."""
+"""Random screening markets, and their menus under the paper's own constraints."""
 
-from collections.abc import Iterator, Sequence
-from typing import Any
+from collections.abc import Iterator
 
 import numpy as np
 
-from evmarkets.baselines.claims import Claim, Setup, statement
+from evmarkets.baselines.claims import Setup
 from evmarkets.baselines.contracts.menu_program import Program, proven_bound, solve_program
 from evmarkets.baselines.contracts.menus import Designer
 from evmarkets.envs.arrays import Floats
 from evmarkets.envs.contracts.screening_config import ScreeningScenario
 from evmarkets.envs.contracts.screening_env import V2GContractEnv
+from evmarkets.envs.contracts.screening_rules import ev_utility
 from evmarkets.envs.errors import InputError
-
-EQUAL = 1e-6  # amounts this close count as equal
-TO_EQUAL = f"to {EQUAL:g}"
 
 
 def started(scenario: ScreeningScenario) -> V2GContractEnv:
@@ -54,19 +51,4 @@ def best_for_all_types(program: Program) -> tuple[Floats, Floats, float]:
 
 def ev_utilities(types: Floats, cost: float, energy_kwh: Floats, logs: Floats) -> Floats:
     """(18) by type and item, for the paper's constraints (21) and (22), which ignore d ≤ θ."""
-    return np.outer(types, logs) - cost * energy_kwh
-
-
-def never_falls(values: Any) -> bool:
-    return bool((np.diff(values) >= -EQUAL).all())
-
-
-def in_every_case(
-    claim: str, published: str, held: Sequence[Any], cases: str, *, rule: str, reason: str = ""
-) -> Claim:
-    """One counterexample refutes a statement, and without any case it is undetermined."""
-    if not held:
-        reason = f"With these keys there are no {cases}."
-    computed = f"holds in {sum(map(bool, held)):,} of {len(held):,} {cases}"
-    holds = all(held) if held else None
-    return statement(claim, published, computed, holds, rule=f"every case: {rule}", reason=reason)
+    return ev_utility(types[:, None], energy_kwh, logs, cost)

@@ -10,12 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from evmarkets.baselines.claims import Findings, Setup
-from evmarkets.baselines.contracts.claims.instances import (
-    EQUAL,
-    TO_EQUAL,
-    in_every_case,
-    random_markets,
-)
+from evmarkets.baselines.contracts.claims.instances import random_markets
+from evmarkets.baselines.contracts.claims.verdicts import EQUAL, TO_EQUAL, in_every_case
 from evmarkets.envs.contracts.screening_config import ScreeningScenario
 from evmarkets.envs.contracts.screening_rules import Lot, ScreeningRules
 
@@ -60,8 +56,8 @@ def propositions_3_and_4(setup: Setup) -> Findings:
                 rule=f"{searched} has {fixed}, {TO_EQUAL}",
                 reason="The proof takes welfare to rise with energy, but the reward that it needs "
                 f"grows exponentially. Below θ = {threshold} the last kWh costs more than it "
-                f"earns. Of the {len(exceptions)} exceptions, "
-                f"{sum(not deal.above_threshold for deal in exceptions)} are such types.",
+                f"earns. {sum(not deal.above_threshold for deal in exceptions)} of the "
+                f"{len(exceptions)} exceptions lie below it. The paper states no such condition.",
             ),
             in_every_case(
                 f"Proposition 4, for types of at least {threshold}",

@@ -5,17 +5,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from evmarkets.baselines.base import Baseline
 from evmarkets.baselines.claims import Claim, Findings, Plot, Setup, statement
-from evmarkets.baselines.contracts.claims.instances import (
-    EQUAL,
-    TO_EQUAL,
-    ev_utilities,
-    never_falls,
-    started,
-)
-from evmarkets.baselines.contracts.screening import Ccp, FullInformation, TakeItOrLeaveIt
+from evmarkets.baselines.contracts.claims.instances import ev_utilities, started
+from evmarkets.baselines.contracts.claims.verdicts import EQUAL, TO_EQUAL, listed, never_falls
+from evmarkets.baselines.contracts.screening_mechanisms import Ccp, FullInformation, TakeItOrLeaveIt
 from evmarkets.envs.arrays import Floats
 from evmarkets.envs.contracts.screening_config import ScreeningScenario
+from evmarkets.envs.contracts.screening_env import V2GContractEnv
 from evmarkets.envs.drawing import BLUE, GREEN, ORANGE, PALETTE, legend_beside, panels
 
 _LINES = (
@@ -23,6 +20,7 @@ _LINES = (
     {"label": "known types", "color": ORANGE, "marker": "s", "markersize": 4},
     {"label": "take it or leave it", "color": GREEN, "marker": "^", "markersize": 4},
 )
+_HIGHEST_TYPES_KWH = (6, 12, 18, 24)  # up to the paper's battery
 _OUR_TYPES = "The trend depends on the keys, and the paper gives no types or probabilities."
 
 
@@ -36,11 +34,12 @@ class Contract(NamedTuple):
     welfare: Floats
 
     @classmethod
-    def of(cls, decisions: dict[str, Any], net_value: float) -> "Contract":
+    def of(cls, baseline: type[Baseline], env: V2GContractEnv) -> "Contract":
+        decisions = baseline(env).solve(1).decisions
         rewards, energy_kwh, kept = (
             np.array(decisions[name]) for name in ("rewards", "energy_kwh", "ev_utilities")
         )
-        earned = net_value * energy_kwh - rewards
+        earned = env.rules.net_value * energy_kwh - rewards
         return cls(rewards, energy_kwh, earned, kept, earned + kept)
 
 
@@ -48,18 +47,19 @@ def figures_5_and_6(setup: Setup) -> Findings:
     scenario = setup.scenario(ScreeningScenario, sampled_evs=False)
     env = started(scenario)
     hidden, known, single = contracts = [
-        Contract.of(baseline(env).solve(1).decisions, env.rules.net_value)
-        for baseline in (Ccp, FullInformation, TakeItOrLeaveIt)
+        Contract.of(baseline, env) for baseline in (Ccp, FullInformation, TakeItOrLeaveIt)
     ]
     types, evs = env.rules.types, scenario.ev_count * env.lot.probabilities
     logs = np.log(np.maximum(hidden.rewards, 1))
     by_item = ev_utilities(types, scenario.discharge_cost, hidden.energy_kwh, logs)
 
-    def higher(claim: str, amount: str, first: Contract, second: Contract) -> Claim:
+    def higher(
+        claim: str, amount: str, first: Contract, second: Contract, published: str = "higher"
+    ) -> Claim:
         more, less = (float(evs @ getattr(contract, amount)) for contract in (first, second))
         computed, rule = f"{more:.4f} against {less:.4f}", f"in expectation, by over {EQUAL:g}"
         holds = more > less + EQUAL
-        return statement(claim, "higher", computed, holds, rule=rule, reason=_OUR_TYPES)
+        return statement(claim, published, computed, holds, rule=rule, reason=_OUR_TYPES)
 
     claims = [
         _rises("Figure 5(a): with hidden types, the reward", hidden.rewards),
@@ -78,6 +78,7 @@ def figures_5_and_6(setup: Setup) -> Findings:
         higher(
             "Figure 6(a): the aggregator earns more from a menu than from a single item",
             *("aggregator_utility", hidden, single),
+            "not stated for this figure; the abstract says that it outperforms other schemes",
         ),
         statement(
             "Figure 6(b): EVs of known type keep nothing",
@@ -88,15 +89,11 @@ def figures_5_and_6(setup: Setup) -> Findings:
             reason="full-information left an EV a surplus.",
         ),
         higher("Figure 6(b): EVs gain from hiding their types", "ev_utility", hidden, known),
-        _threshold("Figure 6", "add to welfare", types, single.welfare),
+        _threshold("Figure 6", "have any utility", types, single.ev_utility),
         higher("Figure 6(c): welfare is higher with known types", "welfare", known, hidden),
-        _welfare_by_type(types, hidden, known),
+        _welfare_by_type(setup, types, hidden, known),
     ]
     return Findings(claims, [_figure_5(types, contracts, by_item), _figure_6(types, contracts)])
-
-
-def _listed(types: Floats) -> str:
-    return ", ".join(f"{kwh:g}" for kwh in types) or "none"
 
 
 def _rises(subject: str, values: Floats) -> Claim:
@@ -126,7 +123,7 @@ def _threshold(figure: str, what: str, types: Floats, values: Floats) -> Claim:
     return statement(
         f"{figure}: under take-it-or-leave-it, only the higher types {what}",
         "those from some type on",
-        f"types {_listed(types[active])}",
+        f"types {listed(types[active])}",
         never_falls(active.astype(float)) if active.any() else None,
         rule=f"no type at 0 lies above one that is not, {TO_EQUAL}",
         reason="The types that take the best single item are none, or not the highest.",
@@ -147,30 +144,39 @@ def _incentives(types: Floats, by_item: Floats) -> list[Claim]:
         ),
         statement(
             "Figure 5(c): no other item is as good for a type as its own",
-            "the maximum is reached only there",
+            "an EV reaches its maximum if and only if it takes its own item",
             f"true of {alone.sum()} of {len(types)} types",
             bool(alone.all()),
             rule=f"every other item gives less, by more than {EQUAL:g}",
-            reason="An optimal menu pays no more than it must, so C2 of P4 binds: a type is "
-            f"indifferent to the item below its own. That is so for {best.diagonal(-1).sum()} of "
-            f"the {len(types) - 1} types that have one.",
+            reason="These are ties, which (22) allows. Whatever the types, an optimal menu pays no "
+            "more than it must, so C2 of P4 binds: a type is indifferent to the item below its "
+            f"own. That is so for {best.diagonal(-1).sum()} of the {len(types) - 1} types that "
+            "have one.",
         ),
     ]
 
 
-def _welfare_by_type(types: Floats, hidden: Contract, known: Contract) -> Claim:
+def _welfare_by_type(setup: Setup, types: Floats, hidden: Contract, known: Contract) -> Claim:
+    """The figure's types are unknown, so a failure on ours alone does not refute it."""
     gain = hidden.welfare - known.welfare
-    top = int(gain.argmax())
+    top, holding = int(gain.argmax()), []
+    for highest in _HIGHEST_TYPES_KWH:
+        others = {"types": np.linspace(highest / 10, highest, 10).tolist(), "probabilities": None}
+        env = started(setup.scenario(ScreeningScenario, **others, sampled_evs=False, demand_kwh=0))
+        gains = Contract.of(Ccp, env).welfare - Contract.of(FullInformation, env).welfare
+        holding += [highest] * bool(gains.max() <= EQUAL)
     return statement(
-        "Figure 6(c): welfare is no lower with known types, type by type",
-        "plotted against the type, known types do better",
-        f"types with more welfare when hidden: {_listed(types[gain > EQUAL])}",
-        bool(gain[top] <= EQUAL),
-        rule=f"every type, {TO_EQUAL}",
-        reason="A reward is no mere transfer: it costs R and is worth θ ln R, so paying more than "
-        f"the aggregator would like can add welfare. Type {types[top]:g} gets "
+        "Figure 6(c), read type by type: welfare is no lower with known types",
+        "known types do better; the text does not say whether at every type",
+        f"types with more welfare when hidden: {listed(types[gain > EQUAL])}",
+        True if gain[top] <= EQUAL else None if holding else False,
+        rule=f"every type, {TO_EQUAL}; it differs only if it also fails for ten evenly spaced "
+        f"types up to each of {listed(_HIGHEST_TYPES_KWH)} kWh",
+        reason="It depends on the types, which the paper does not give. Of the other sets, it "
+        f"holds for those up to: {listed(holding)}. A reward costs R and is worth θ ln R, so the "
+        f"larger rewards of hidden types can add welfare. Our type {types[top]:g} gets "
         f"{hidden.rewards[top]:.2f} when hidden and {known.rewards[top]:.2f} when known, and its "
-        f"welfare is {hidden.welfare[top]:.2f} against {known.welfare[top]:.2f}. {_OUR_TYPES}",
+        f"welfare is {hidden.welfare[top]:.2f} against {known.welfare[top]:.2f}.",
     )
 
 

@@ -2,6 +2,7 @@ import io
 
 import numpy as np
 import pytest
+from scipy.optimize import minimize
 
 import plain_contracts as plain
 from evmarkets.baselines.claims import Setup
@@ -20,16 +21,15 @@ def verdicts(experiment, opening, **keys):
 def test_the_small_form_finds_the_papers_errors_and_no_others():
     findings = [experiment(Setup(small=True)) for experiment in EXPERIMENTS]
     claims = [claim for found in findings for claim in found.claims]
-    assert len({claim.claim for claim in claims}) == len(claims) == 42
+    assert len({claim.claim for claim in claims}) == len(claims) == 41
     assert all(claim.tolerance and claim.reason for claim in claims)
     assert {claim.claim: claim.verdict for claim in claims if claim.verdict != "agrees"} == {
-        "Proposition 1: a higher type gets a strictly higher reward": "differs",
-        "Theorem 1 as printed, with m(Rₙ − Rₙ₋₁)": "differs",
+        "Theorem 1 as printed, with m(Rₙ − Rₙ₋₁) in the last condition": "differs",
         "Theorem 2, with (28) as printed: every iterate is feasible": "differs",
         "Proposition 4: every known type gives all its energy for the same reward": "differs",
-        "Figure 4: Algorithm 1 ends at the Stackelberg equilibrium (15)": "differs",
+        "Equation (14): its prices are those of the Stackelberg equilibrium (15)": "differs",
         "Figure 5(c): no other item is as good for a type as its own": "differs",
-        "Figure 6(c): welfare is no lower with known types, type by type": "differs",
+        "Figure 6(c), read type by type: welfare is no lower with known types": "undetermined",
     }
     plots = [plot for found in findings for plot in found.plots]
     assert [plot.name for plot in plots] == [f"figure-{number}" for number in range(2, 8)]
@@ -51,7 +51,8 @@ def test_the_small_form_finds_the_papers_errors_and_no_others():
         (convergence.figure_7, "Figure 7", {"ccp_tolerance": 10}, "differs"),
         (propositions_3_and_4, "Proposition 4:", {"energy_value": 100}, "agrees"),
         (propositions_3_and_4, "Proposition 3", {"energy_value": 0}, "undetermined"),
-        (feasibility.proposition_1, "Proposition 1", {"types": [10, 20]}, "agrees"),
+        (lot.figures_5_and_6, "Figure 6(c), read", {"types": [4, 5, 6]}, "agrees"),
+        (lot.figures_5_and_6, "Figure 6(c), read", {"discharge_cost": 0.5}, "differs"),
     ],
 )
 def test_a_key_turns_its_verdict(experiment, opening, keys, turned):
@@ -59,7 +60,7 @@ def test_a_key_turns_its_verdict(experiment, opening, keys, turned):
 
 
 def test_random_markets_that_cannot_meet_a_demand_are_left_out():
-    assert verdicts(feasibility.proposition_2, "Proposition 2", demand_kwh=80) == ["agrees"] * 3
+    assert verdicts(feasibility.propositions_1_and_2, "Prop", demand_kwh=80) == ["agrees"] * 4
 
 
 def test_evs_that_choose_by_another_rule_turn_the_theorems(monkeypatch):
@@ -71,7 +72,7 @@ def test_evs_that_choose_by_another_rule_turn_the_theorems(monkeypatch):
         rules.types = rules.types[::-1].copy()
 
     monkeypatch.setattr(ScreeningRules, "advance", with_types_reversed)
-    assert verdicts(feasibility.proposition_2, "Proposition 2") == ["differs"] * 3
+    assert verdicts(feasibility.propositions_1_and_2, "Prop") == ["differs"] * 4
     assert verdicts(feasibility.theorem_1, "Theorem 1, sufficiency") == ["differs"]
 
 
@@ -83,14 +84,38 @@ def test_a_step_that_underpays_turns_theorem_2(monkeypatch):
         return solution._replace(log_rewards=0.99 * solution.log_rewards)
 
     monkeypatch.setattr(menus, "solve_program", underpaying)
-    assert verdicts(convergence.theorem_2, "Theorem 2, with (28) corrected: every") == ["differs"]
+    assert verdicts(convergence.theorem_2, "Theorem 2, with (28) corrected") == ["differs"] * 2
 
 
-def test_a_run_that_is_cut_short_leaves_convergence_open(monkeypatch):
-    monkeypatch.setattr(convergence, "MAX_CCP_ITERATIONS", 5)
-    (*_, claim) = convergence.theorem_2(Setup(small=True)).claims
-    assert claim.verdict == "undetermined"
-    assert "no rate" in claim.reason
+def test_the_limit_on_ccp_has_no_say_in_theorem_2(monkeypatch):
+    claims = convergence.theorem_2(Setup(small=True)).claims
+    monkeypatch.setattr(menus, "MAX_CCP_ITERATIONS", 5)
+    assert convergence.theorem_2(Setup(small=True)).claims == claims
+
+
+def test_a_step_under_the_printed_28_ends_at_an_infeasible_menu():
+    """The claim's witness is not the step itself, so a general solver takes that step here."""
+    types, start = np.arange(6.0, 16), 8.0
+
+    def slacks(point, own):
+        energy, rewards = point.reshape(2, -1)
+        below = types[1:] * np.log(rewards[:-1]) - 2 * energy[:-1]
+        incentives = types[1:] * own(rewards[1:]) - 2 * energy[1:] - below
+        return np.r_[types[0] * np.log(rewards[0]) - 2 * energy[0], incentives, np.diff(rewards)]
+
+    def tangent(rewards):
+        return np.log(start) + (rewards - start) / start
+
+    step = minimize(
+        lambda point: point[10:].sum() - 3.946 * point[:10].sum(),
+        np.repeat([6, start], 10),
+        method="SLSQP",
+        bounds=[(0, theta) for theta in types] + [(1, None)] * 10,
+        constraints={"type": "ineq", "fun": slacks, "args": (tangent,)},
+    )
+    assert slacks(step.x, tangent).min() > -1e-6
+    assert slacks(step.x, np.log).min() < -1
+    assert -step.fun > 243.13  # the witness
 
 
 def test_each_evs_utility_adds_up_to_the_environments_surplus():

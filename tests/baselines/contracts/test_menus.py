@@ -20,6 +20,10 @@ def solved(name, **keys):
     return env, make_baseline(name, env).solve(1)
 
 
+def ccp_utilities(env):
+    return [utility for _, utility in Designer(env.rules, env.lot.probabilities).ccp_iterates()]
+
+
 def rewards_of(actions, **keys):
     """What the environment itself pays for each of many actions."""
     envs = gym.make_vec(ID, len(actions), **keys).unwrapped
@@ -176,7 +180,7 @@ def test_take_it_or_leave_it_is_the_best_single_item(seed):
 )
 def test_ccp_climbs_to_the_optimum_of_p3(keys):
     env, result = solved("ccp", **keys)
-    _, utilities = Designer(env.rules, env.lot.probabilities).ccp()
+    utilities = ccp_utilities(env)
     assert utilities[0] < utilities[-1] - 0.1
     assert np.diff(utilities).min() > -1e-7
     assert result.value == pytest.approx(solve_p3(env.scenario), abs=1e-3)
@@ -192,7 +196,7 @@ def test_ccp_offers_a_very_rare_type_nothing_that_tempts_the_others(value):
 
 def test_ccp_stopped_early_still_gives_a_menu_that_works():
     env, result = solved("ccp", ccp_tolerance=3)
-    _, utilities = Designer(env.rules, env.lot.probabilities).ccp()
+    utilities = ccp_utilities(env)
     assert utilities[-1] < 230
     assert result.value == pytest.approx(utilities[-1], abs=1e-4)
 

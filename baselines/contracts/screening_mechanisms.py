@@ -12,8 +12,9 @@ from evmarkets.baselines.contracts.menus import Designer, Menu
 from evmarkets.baselines.contracts.one_step import OneStep, tried
 from evmarkets.envs.contracts.screening_config import ScreeningScenario
 from evmarkets.envs.contracts.screening_env import V2GContractEnv
-from evmarkets.envs.contracts.screening_rules import NO_ITEM, Lot, ScreeningRules
+from evmarkets.envs.contracts.screening_rules import NO_ITEM, Lot, ScreeningRules, ev_utility
 from evmarkets.envs.errors import InputError
+from evmarkets.envs.sampling import standard_error
 from evmarkets.envs.splits import seeds
 
 # A scenario and the probabilities of its types.
@@ -56,14 +57,14 @@ def _optimal(case: Case) -> tuple[Menu, float]:
 
 
 @lru_cache(maxsize=1024)
-def _ccp(case: Case) -> tuple[Menu, list[float]]:
+def _ccp(case: Case) -> tuple[Menu, int]:
     return _designer(case).ccp()
 
 
 def _by_type(scenario: ScreeningScenario, menu: Menu, served: Any) -> dict[str, Any]:
     """What each type gives, gets and keeps. One that stays out has zeros."""
     logs = np.log(np.maximum(menu.rewards, 1.0))
-    utilities = scenario.types * logs - scenario.discharge_cost * menu.energy_kwh
+    utilities = ev_utility(np.array(scenario.types), menu.energy_kwh, logs, scenario.discharge_cost)
     columns = {"energy_kwh": menu.energy_kwh, "rewards": menu.rewards, "ev_utilities": utilities}
     return {
         "types": list(scenario.types),
@@ -116,7 +117,7 @@ class Ccp(OfferedMenu):
         return _ccp(_public(self.env))[0]
 
     def decisions(self) -> dict[str, Any]:
-        return {**super().decisions(), "iterations": len(_ccp(_public(self.env))[1])}
+        return {**super().decisions(), "iterations": _ccp(_public(self.env))[1]}
 
 
 class OptimalMenu(OfferedMenu):
@@ -156,11 +157,10 @@ class FullInformation(Baseline[V2GContractEnv]):
             report(len(results) / episodes, "")
         values, bounds = np.transpose(results)
         decisions = _by_type(self.env.scenario, menu, menu.rewards > 1)
-        error = float(values.std(ddof=1) / episodes**0.5) if len(values) > 1 else None
         return Solved(
             value=float(values.mean()),
             bound=float(bounds.mean()),
             status="simulated" if random else "exact",
             decisions={"shown_for": "the last episode", **decisions} if random else decisions,
-            standard_error=error,
+            standard_error=standard_error(values),
         )
