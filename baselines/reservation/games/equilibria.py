@@ -3,19 +3,15 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from itertools import product
-from numbers import Integral, Real
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import brentq, minimize, root
-from scipy.special import gammaln, xlogy
 
 from evmarkets.envs.arrays import Floats
 from evmarkets.envs.errors import InputError
 
-MAX_SERVERS = 100
-MAX_RATE = 100.0
 _TOLERANCE = 1e-9
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(24)
 
@@ -179,21 +175,3 @@ def _grid(size: int, points: int) -> list[Floats]:
     if size > 2:
         return [np.full(size, level) for level in axis]
     return [np.array(levels) for levels in product(axis, repeat=size)]
-
-
-def poisson(mean: float, size: int) -> Floats:
-    """The chances of 0 … size − 1."""
-    counts = np.arange(size)
-    return np.exp(xlogy(counts, mean) - mean - gammaln(counts + 1))
-
-
-def tail_start(mean: float) -> int:
-    """A count that a Poisson variable reaches with a chance below 1e-15."""
-    return int(mean + 9 * mean**0.5 + 15)
-
-
-def check_number(name: str, value: object, low: float, high: float, whole: bool = False) -> None:
-    kind = Integral if whole else Real
-    if isinstance(value, bool) or not isinstance(value, kind) or not low <= float(value) <= high:
-        what = "a whole number" if whole else "a number"
-        raise InputError(f"{name} must be {what} from {low:g} to {high:g}, not {value!r:.80}.")

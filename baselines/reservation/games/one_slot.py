@@ -6,14 +6,9 @@ from typing import Literal, NamedTuple, get_args
 import numpy as np
 from numpy.typing import ArrayLike
 
-from evmarkets.baselines.reservation.games.equilibria import (
-    MAX_RATE,
-    MAX_SERVERS,
-    Game,
-    check_number,
-    poisson,
-    tail_start,
-)
+from evmarkets.baselines.reservation.games.counts import poisson, tail_start
+from evmarkets.baselines.reservation.games.equilibria import Game
+from evmarkets.baselines.reservation.games.limits import MAX_RATE, MAX_SERVERS, check_number
 from evmarkets.envs.arrays import Floats
 from evmarkets.envs.errors import InputError, unknown
 

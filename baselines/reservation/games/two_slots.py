@@ -5,14 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from evmarkets.baselines.reservation.games.equilibria import (
-    MAX_RATE,
-    MAX_SERVERS,
-    Game,
-    check_number,
-    poisson,
-    tail_start,
-)
+from evmarkets.baselines.reservation.games.counts import poisson, tail_start
+from evmarkets.baselines.reservation.games.equilibria import Game
+from evmarkets.baselines.reservation.games.limits import MAX_RATE, MAX_SERVERS, check_number
 from evmarkets.envs.arrays import Floats
 from evmarkets.envs.errors import InputError
 

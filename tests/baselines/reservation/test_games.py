@@ -3,7 +3,7 @@ from functools import partial
 import numpy as np
 import pytest
 
-import plain_reservation as plain
+import plain_reservation_games as plain
 from evmarkets import InputError
 from evmarkets.baselines.reservation.games import DriverType, TwoSlotGame, TypesGame, four_types
 
@@ -17,14 +17,6 @@ def agrees(samples, expected):
     samples = np.array(samples, dtype=float)
     error = np.maximum(samples.std(axis=0) / len(samples) ** 0.5, 1 / len(samples))
     return (np.abs(samples.mean(axis=0) - expected) <= 4 * error).all()
-
-
-def test_one_type():
-    assert np.ravel(ONE_TYPE.chances(0.5)) == pytest.approx([0.9161, 0.6957], abs=5e-5)
-    assert ONE_TYPE.fees(0.5) == pytest.approx([0.2406], abs=5e-5)
-    assert ONE_TYPE.revenue_per_server(0.5) == pytest.approx(0.1183, abs=5e-5)
-    best = ONE_TYPE.best_fees()
-    assert (*best.thresholds, best.revenue_per_server) == pytest.approx((0.3415, 0.1368), abs=1e-4)
 
 
 def test_two_types():

@@ -1,0 +1,17 @@
+"""Poisson counts of drivers."""
+
+import numpy as np
+from scipy.special import gammaln, xlogy
+
+from evmarkets.envs.arrays import Floats
+
+
+def poisson(mean: float, size: int) -> Floats:
+    """The chances of 0 … size − 1."""
+    counts = np.arange(size)
+    return np.exp(xlogy(counts, mean) - mean - gammaln(counts + 1))
+
+
+def tail_start(mean: float) -> int:
+    """A count that a Poisson variable reaches with a chance below 1e-15."""
+    return int(mean + 9 * mean**0.5 + 15)
