@@ -36,6 +36,12 @@ class Calendar:
         self._sessions = self._in_service(log) if log else {}
         self._supplies: dict[date | None, Supply] = {}
         self.caveats = caveats_of(prices, log)
+        if keys.prices_vary and not keys.drivers_vary:
+            self.caveats.append(
+                "As prices change from day to day, the reference `milp` plays the best plan of a "
+                "short search, which is not proved optimal. Scores may be too high, and can pass "
+                "1. Set prices_day for one day that `solve` can prove."
+            )
         energy_kwh = fitted_stays(keys, self._sessions["training"])[2].mean() if log else None
         self.grid = PriceGrid(keys, energy_kwh)
 

@@ -1,11 +1,11 @@
 """The scenario keys of advance reservation."""
 
-from typing import Annotated, Any, ClassVar, Literal, Self
+from typing import Annotated, ClassVar, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, model_validator
 
 from evmarkets.envs.feeds.keys import ChargingKeys, PriceKeys
-from evmarkets.envs.settings import key
+from evmarkets.envs.settings import key, one_number_serves_all
 
 MAX_TARIFF_STEPS = 500  # on each side of the rivals' tariff
 MAX_FEE_STEPS = 500_000  # a float32 action still tells this many apart
@@ -70,7 +70,12 @@ class ReservationScenario(ChargingKeys, PriceKeys):
         0.5, "Otherwise it is within this of the rivals'.", "money/kWh", "ours", ge=0, le=100
     )
     tariff_step_per_kwh: float = key(
-        0.01, "It differs from theirs by a multiple of this.", "money/kWh", "ours", ge=1e-6, le=100
+        0.01,
+        f"It differs from theirs by a multiple of this, by at most {MAX_TARIFF_STEPS} steps.",
+        "money/kWh",
+        "ours",
+        ge=1e-6,
+        le=100,
     )
     fee_limit: float = key(
         20.0,
@@ -80,7 +85,14 @@ class ReservationScenario(ChargingKeys, PriceKeys):
         gt=0,
         le=1e5,
     )
-    fee_step: float = key(0.01, "Fees are multiples of this.", "money", "ours", ge=1e-6, le=1000)
+    fee_step: float = key(
+        0.01,
+        f"Fees are multiples of this. `fee_limit` is 1 to {MAX_FEE_STEPS:,} steps.",
+        "money",
+        "ours",
+        ge=1e-6,
+        le=1000,
+    )
     fee_action_centre: float = key(
         0.0,
         "The share of `fee_limit` that an action of zero posts. It does not change the market.",
@@ -130,7 +142,7 @@ class ReservationScenario(ChargingKeys, PriceKeys):
     # The energy and regulation market
     day_ahead_per_kwh: tuple[Price, ...] = key(
         (1.0,),
-        "Day-ahead price in each slot, −100 to 100. One number serves all.",
+        "Day-ahead price, −100 to 100: one number for all slots, or one for each.",
         "money/kWh",
         "paper",
     )
@@ -183,10 +195,7 @@ class ReservationScenario(ChargingKeys, PriceKeys):
     def mean_energy_kwh(self) -> float:
         return (self.energy_min_kwh + self.energy_max_kwh) / 2
 
-    @field_validator("day_ahead_per_kwh", mode="before")
-    @classmethod
-    def _one_number_for_all_slots(cls, value: Any) -> Any:
-        return (value,) if isinstance(value, int | float) else value
+    _lists = one_number_serves_all("day_ahead_per_kwh")
 
     @model_validator(mode="after")
     def _keys_agree(self) -> Self:

@@ -12,6 +12,7 @@ from evmarkets.baselines.reservation.search import best_without_reservations, pr
 from evmarkets.baselines.reservation.thresholds import least_costs, quick_bound, thresholds_at
 from evmarkets.baselines.rollout import play
 from evmarkets.envs.solver.models import solve_problem
+from support import write_entsoe
 
 # Coarse enough that every list of prices can be tried.
 COARSE = {"slots": 2, "fee_limit": 2.4, "fee_step": 0.2, "tariff_range_per_kwh": 0.1}
@@ -179,6 +180,19 @@ def test_a_proof_for_posted_prices_is_no_bound_on_revised_ones():
     assert solved["status"] == "exact"
     assert solved["bound"] == pytest.approx(welfare_bound(make().day))
     assert solved["decisions"]["bound_if_posted_once"] == pytest.approx(solved["value"])
+
+
+@pytest.mark.filterwarnings("ignore::evmarkets.InputWarning")
+@pytest.mark.parametrize(
+    ("keys", "told"),
+    [({}, True), ({"prices_day": "2024-06-05"}, False), ({"scenario": "open"}, False)],
+)
+def test_results_say_when_changing_prices_leave_the_reference_unproved(keys, told, tmp_path):
+    prices = write_entsoe(tmp_path / "prices.csv", [[day] * 24 for day in range(30)])
+    solved = evmarkets.solve(
+        "Reservation", only="fcfs", episodes=2, progress=False, prices_file=prices, **keys
+    )
+    assert any("`milp`" in note and "not proved" in note for note in solved["notes"]) == told
 
 
 @settings(max_examples=25)

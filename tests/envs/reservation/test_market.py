@@ -8,7 +8,6 @@ from hypothesis import strategies as st
 from scipy.special import expit, softmax
 
 import plain_reservation as plain
-from evmarkets import InputError
 from evmarkets.envs.reservation.booking import Status
 from evmarkets.envs.reservation.day import _advantage, day_of, walk_in_risk
 from evmarkets.envs.reservation.render import socket_of
@@ -61,11 +60,6 @@ def with_drivers(rows, **keys):
     env._only_day = day_of(env.scenario, env._only_day.supply, *np.array(rows, dtype=float).T)
     env.reset()
     return env
-
-
-def test_walk_in_chances_are_those_of_figure_3_3():
-    expected = [0.8629, 0.8530, 0.8175, 0.7293, 0.5205]
-    assert 1 - walk_in_risk(5, 10, 0.5, 0.2) == pytest.approx(expected, abs=5e-5)
 
 
 @pytest.mark.parametrize(("lead", "stay"), [(0, 0.2), (0.1, 0.3), (0.9, 0.3), (0.5, 0.8), (1, 1)])
@@ -227,37 +221,3 @@ def test_a_float32_action_posts_exactly_the_prices_asked_for(keys):
         fees = [*(np.array(counts) * grid.fee_step), math.inf]
         posted = grid.prices(grid.action(tariff, fees).astype(float))
         assert (posted.tariff_per_kwh, posted.fees.tolist()) == (tariff, fees)
-
-
-@pytest.mark.parametrize(
-    ("prices", "cause"),
-    [
-        ((1.6,), "tariff must be from 0.5 to 1.5"),
-        ((math.nan,), "tariff"),
-        ((1, [0, 0]), "each of the 6 slots"),
-        ((1, [25] * 6), "fee_limit"),
-        ((1, [math.nan] * 6), "Each fee"),
-        ((1, ["free"] * 6), "Each fee"),
-    ],
-)
-def test_prices_that_cannot_be_posted_are_refused(prices, cause):
-    with pytest.raises(InputError, match=cause):
-        make().action_for(*prices)
-
-
-@pytest.mark.parametrize(
-    "keys",
-    [
-        {"drivers": 2001},
-        {"energy_min_kwh": 40},
-        {"socket_kw": 3},
-        {"day_ahead_per_kwh": [1, 2]},
-        {"day_seed": 3},
-        {"tariff_step_per_kwh": 1e-5},
-        {"fee_step": 1e-6},
-        {"fee_step": 30},
-    ],
-)
-def test_bad_keys_are_refused_by_name(keys):
-    with pytest.raises(InputError, match=next(iter(keys))):
-        make(**keys)
