@@ -3,7 +3,7 @@
 import numpy as np
 
 from evmarkets.baselines.claims import Findings, Plot, Setup, statement
-from evmarkets.baselines.reservation.claims.rules import ROUNDING, worked
+from evmarkets.baselines.reservation.claims.rules import ROUNDING, own_check
 from evmarkets.envs.drawing import PALETTE, legend_beside, panels
 from evmarkets.envs.reservation.config import ReservationScenario
 from evmarkets.envs.reservation.day import walk_in_risk
@@ -32,8 +32,9 @@ def walk_in_chance(setup: Setup) -> Findings:
             rule="within 1e-9",
         ),
         *(
-            worked(
-                f"Figure 3.3: the chance at a lead of 0.5, with {taken} taken",
+            own_check(
+                "Figure 3.3",
+                f"the chance at a lead of 0.5, with {taken} taken",
                 reference,
                 chances[len(leads) // 2, taken] if taken < keys.sockets else 0.0,
             )

@@ -10,6 +10,8 @@ from evmarkets.baselines.claims import Setup
 from evmarkets.baselines.reservation.claims.rules import interval, mean
 from evmarkets.baselines.reservation.search import best_without_reservations, search
 from evmarkets.envs.arrays import Floats
+from evmarkets.envs.drawing import BLUE, RED
+from evmarkets.envs.errors import InputError
 from evmarkets.envs.reservation.config import ReservationScenario
 from evmarkets.envs.reservation.env import ReservationEnv
 from evmarkets.envs.reservation.prices import Prices
@@ -23,8 +25,14 @@ _SEEDS = 2**63
 def sample_days(setup: Setup, **swept: Any) -> list[ReservationEnv]:
     """The scenario's day and those of the next seeds, with prices posted once as in the thesis."""
     swept |= {"new_day_each_episode": False, "revise_hourly": False}
-    first = setup.scenario(ReservationScenario, **swept).day_seed
-    seeds = [(first + later) % _SEEDS for later in range(SMALL_DAYS if setup.small else DAYS)]
+    keys = setup.scenario(ReservationScenario, **swept)
+    if keys.days_vary:  # prices would be found on one day, and played on another
+        raise InputError(
+            "The thesis's claims compare prices on fixed days. With a prices_file set prices_day, "
+            "and with a charging_file set charging_day."
+        )
+    count = SMALL_DAYS if setup.small else DAYS
+    seeds = [(keys.day_seed + later) % _SEEDS for later in range(count)]
     envs = [ReservationEnv(setup.scenario(ReservationScenario, day_seed=s, **swept)) for s in seeds]
     for env in envs:
         env.reset()
@@ -73,3 +81,9 @@ def draw_mean(panel: Any, points: ArrayLike, values: Floats, **style: Any) -> No
     (line,) = panel.plot(points, [*map(mean, values)], marker="o", markersize=4, **style)
     low, high = zip(*map(interval, values), strict=True)
     panel.fill_between(points, low, high, color=line.get_color(), alpha=0.15, linewidth=0)
+
+
+def draw_power(panel: Any, available_kwh: Floats, load_kwh: Floats, name: str, line: str) -> None:
+    hours = np.arange(len(load_kwh)) + 1
+    panel.plot(hours, available_kwh, line, color=RED, markersize=4, label=f"Available, {name}")
+    panel.plot(hours, load_kwh, line, color=BLUE, markersize=4, label=f"Charging, {name}")

@@ -9,6 +9,7 @@ from scipy.special import stdtrit
 
 from evmarkets.baselines.claims import Claim, number, statement
 from evmarkets.envs.arrays import Floats
+from evmarkets.envs.sampling import standard_error
 
 POSITIVE, NEGATIVE = (0.0, math.inf), (-math.inf, 0.0)
 ROUNDING = 1e-9
@@ -46,7 +47,7 @@ def interval(values: ArrayLike) -> tuple[float, float]:
     sample = known(values)
     if len(sample) < _FEWEST_DAYS:
         return math.nan, math.nan
-    half = stdtrit(len(sample) - 1, 0.975) * sample.std(ddof=1) / len(sample) ** 0.5
+    half = stdtrit(len(sample) - 1, 0.975) * (standard_error(sample) or 0.0)
     return sample.mean() - half, sample.mean() + half
 
 
@@ -85,7 +86,11 @@ def one_day(
 
     A further day of the same model falls in the range of n others with chance (n − 1) / (n + 1).
     """
-    sample, rule = known(per_day), f"within the range of our days, ±{within:g}"
+    sample = known(per_day)
+    rule = (
+        "a weak test: the thesis's value may lie anywhere from our lowest day to our highest, "
+        f"or up to {within:g} outside"
+    )
     if len(sample) < _FEWEST_DAYS:
         return Claim(claim, published, "no value", rule, "undetermined", _TOO_FEW)
     low, high = sample.min(), sample.max()
@@ -94,7 +99,11 @@ def one_day(
     return Claim(claim, published, computed, rule, "agrees" if inside else "differs", reason)
 
 
-def worked(claim: str, reference: float, computed: float) -> Claim:
-    """A value that the thesis does not print, worked out from its formulas to four decimals."""
-    checked = number(claim, reference, computed, within=5e-5)
-    return replace(checked, published=f"not printed; its formulas give {reference:.4f}")
+def own_check(place: str, quantity: str, reference: float, computed: float) -> Claim:
+    """Our code against our own separate calculation of a value that the thesis does not print."""
+    claim = f"{place}, a check of our code and not of the thesis: {quantity}"
+    return replace(
+        number(claim, reference, computed, within=5e-5),
+        published="none printed",
+        tolerance=f"within 0.00005 of {reference:.4f}, our separate calculation from its formulas",
+    )

@@ -21,7 +21,7 @@ from evmarkets.baselines.reservation.claims.rules import (
 )
 from evmarkets.baselines.reservation.search import profits
 from evmarkets.envs.arrays import Floats
-from evmarkets.envs.drawing import BLUE, RED, legend_beside, panels
+from evmarkets.envs.drawing import legend_beside, panels
 from evmarkets.envs.reservation.booking import empty_book, revenue, run_events
 from evmarkets.envs.reservation.config import ReservationScenario
 from evmarkets.envs.reservation.day import Day
@@ -124,16 +124,16 @@ def _claims(
     tariff: float,
     dearest_per_kwh: float,
 ) -> list[Claim]:
-    plain_loss, booked_loss = (
-        _loss_percent(plain, chance_plain),
-        _loss_percent(booked, chance_booked),
-    )
+    plain_loss = _loss_percent(plain, chance_plain)
+    booked_loss = _loss_percent(booked, chance_booked)
     sales = ratio(chance_plain.load_kwh.sum(), plain.load_kwh.sum())
     reason = (
+        "A negative loss is a gain. Most drivers are nearer to a rival, so choice by chance wins "
+        f"more of them than it loses, and multiplies sales without reservations by {sales:.1f}. "
         "The thesis puts its loss down to hours in which charging loses money. Here a kWh sold "
-        f"costs at most {dearest_per_kwh:g} in any hour, against a tariff of {tariff:g}, and "
-        f"choice by chance multiplies sales without reservations by {sales:.1f}. The thesis gives "
-        "neither the rivals' tariff nor the efficiency, which decide whether a sale can lose."
+        f"costs at most {dearest_per_kwh:g} in any hour, against a tariff of {tariff:g}. The "
+        "thesis gives neither the rivals' tariff nor the efficiency, which decide whether a sale "
+        "can lose, and it does not fully state how distance enters the choice."
     )
     return [
         one_day(
@@ -192,15 +192,10 @@ def _claims(
 
 def _plot(booked: Outcomes, plain: Outcomes, *by_chance: Outcomes) -> Plot:
     figure, axes = panels(2, height_in=5.5)
-    hours, titles = (
-        np.arange(booked.fees.shape[1]) + 1,
-        ("Reservations", "First come, first served"),
-    )
+    titles = "Reservations", "First come, first served"
     for panel, title, *pair in zip(axes, titles, (booked, plain), by_chance, strict=True):
         for outcomes, name, line in zip(pair, ("certain", "by chance"), ("s--", "o-"), strict=True):
-            available, load = outcomes.available_kwh[0], outcomes.load_kwh[0]
-            panel.plot(hours, available, line, color=RED, markersize=4, label=f"Available, {name}")
-            panel.plot(hours, load, line, color=BLUE, markersize=4, label=f"Charging, {name}")
+            days.draw_power(panel, outcomes.available_kwh[0], outcomes.load_kwh[0], name, line)
         panel.set(title=title, ylabel="Mean power (kW)", ylim=(0, None))
     axes[-1].set_xlabel("Hour")
     legend_beside(axes[0])

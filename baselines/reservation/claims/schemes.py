@@ -167,14 +167,14 @@ def _drivers(booked: Days, plain: Days, at_one: Days) -> list[Claim]:
         trend(
             f"{gained_by} have long lead times",
             "longer",
-            "their lead less that of those served without, in hours",
+            "their lead minus that of those served without, in hours",
             leads,
             POSITIVE,
         ),
         trend(
             f"{gained_by} come from farther away",
             "farther",
-            "their saving on distance less that of those served without",
+            "their saving on distance minus that of those served without",
             nearness,
             NEGATIVE,
         ),
@@ -185,9 +185,7 @@ def _power_plot(booked: ReservationEnv, plain: ReservationEnv, note: str) -> Plo
     figure, (power, fees) = panels(2, height_in=5)
     hours = np.arange(booked.grid.slots) + 1
     for env, name, line in ((booked, "reservations", "o-"), (plain, "first come", "s--")):
-        available, load = env.load_kwh()
-        power.plot(hours, available, line, color=RED, markersize=4, label=f"Available, {name}")
-        power.plot(hours, load, line, color=BLUE, markersize=4, label=f"Charging, {name}")
+        days.draw_power(power, *env.load_kwh(), name, line)
     power.set(ylabel="Mean power (kW)", ylim=(0, None))
     legend_beside(power)
     fees.bar(hours, days.open_fees(booked), color=GREY, width=0.5)

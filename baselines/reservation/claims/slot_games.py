@@ -48,7 +48,7 @@ def two_slots(setup: Setup) -> Findings:
         f"would peak at a threshold of {uncapped[0]:.3f} and a length of {uncapped[1]:.3f}."
     )
     first, second = _game(LENGTH).fees(THRESHOLD)
-    point = "at threshold 0.2 and slot length 0.49"
+    point = "at threshold 0.2 and slot length 0.49, with the order of walk-ins chosen to fit"
     claims = [
         number(
             "Figure A.5: the best revenue per server", 0.3953, revenue, within=5e-5, reason=reason

@@ -38,7 +38,7 @@ def longer_stays(setup: Setup) -> Findings:
         trend(
             "Figure 4.5: profit drops when stays grow further",
             "drops",
-            f"profit with an extra 3 h less with the best shorter one, {EXTRA_HOURS[peak]:g} h",
+            f"change in profit from the best shorter extra stay, {EXTRA_HOURS[peak]:g} h, to 3 h",
             earned[LONGEST] - earned[peak],
             NEGATIVE,
             reason,

@@ -42,14 +42,14 @@ def _demand(booked: Sweep, plain: Sweep, prompt: list[ReservationEnv]) -> Findin
         trend(
             "Figure 4.1: demand falls as the tariff rises",
             "falls",
-            "drivers served at 1.1 less at 0.9",
+            "drivers served at 1.1 minus those at 0.9",
             served[HIGH] - served[LOW],
             NEGATIVE,
         ),
         trend(
             "Figure 4.1: the drivers who accept a higher tariff are the nearer ones",
             "nearer",
-            "their saving on distance at 1.1 less at 0.9",
+            "their saving on distance at 1.1 minus that at 0.9",
             nearness[HIGH] - nearness[LOW],
             POSITIVE,
         ),
@@ -97,7 +97,7 @@ def _fees(booked: Sweep) -> Findings:
         trend(
             "Figure 4.3: fees fall as the tariff rises",
             "fall",
-            "the day's median fee at 1.1 less at 0.9",
+            "the day's median fee at 1.1 minus that at 0.9",
             typical[HIGH] - typical[LOW],
             NEGATIVE,
         ),
@@ -138,7 +138,7 @@ def _welfare(booked: Sweep) -> Findings:
         trend(
             "Figure 4.6: the value of certainty grows as the tariff falls",
             "grows",
-            "a walk-in's surplus less a reserving driver's, at 0.9 less at 1.1",
+            "a walk-in's surplus minus a reserving driver's: its value at 0.9 minus that at 1.1",
             gap[LOW] - gap[HIGH],
             POSITIVE,
             reason,
@@ -146,14 +146,14 @@ def _welfare(booked: Sweep) -> Findings:
         trend(
             "Figure 4.6: at a low tariff, drivers give up surplus for certainty",
             "positive, like the fee",
-            "a walk-in's surplus less a reserving driver's, at 0.9",
+            "a walk-in's surplus minus a reserving driver's, at 0.9",
             gap[LOW],
             POSITIVE,
         ),
         trend(
             "Figure 4.6: at a high tariff, the difference is an incentive to reserve",
             "negative, like the fee",
-            "a walk-in's surplus less a reserving driver's, at 1.1",
+            "a walk-in's surplus minus a reserving driver's, at 1.1",
             gap[HIGH],
             NEGATIVE,
             reason,

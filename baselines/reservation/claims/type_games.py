@@ -10,7 +10,7 @@ from itertools import product
 import numpy as np
 
 from evmarkets.baselines.claims import Claim, Findings, Plot, Setup, number, statement
-from evmarkets.baselines.reservation.claims.rules import worked
+from evmarkets.baselines.reservation.claims.rules import own_check
 from evmarkets.baselines.reservation.games import DriverType, Equilibrium, TypesGame, four_types
 from evmarkets.baselines.reservation.games.one_slot import Formulas
 from evmarkets.envs.drawing import BLUE, ORANGE, PALETTE, RED, legend_beside, panels
@@ -39,8 +39,8 @@ def one_type(setup: Setup) -> Findings:
         ("best threshold", 0.3416, best.thresholds[0]),
         ("best revenue per server", 0.1368, best.revenue_per_server),
     )
-    place = "Section A.1, one type with 6 servers and a rate of 6"
-    return Findings([worked(f"{place}: {name}", *values) for name, *values in rows])
+    case = "in our example of one type, 6 servers and a rate of 6"
+    return Findings([own_check("Section A.1", f"{name}, {case}", *pair) for name, *pair in rows])
 
 
 def differentiated_rates(setup: Setup) -> Findings:
@@ -71,7 +71,7 @@ def differentiated_rates(setup: Setup) -> Findings:
         statement(
             "Figure A.1: the fee depends on the driver's type",
             "depends",
-            f"type 2's less type 1's, at equal thresholds: {apart.min():.3f} to {apart.max():.3f}",
+            f"type 2's minus type 1's, at equal thresholds: {apart.min():.3f} to {apart.max():.3f}",
             bool(np.abs(apart).max() > 5e-4),
             rule="apart by more than 0.0005",
         ),

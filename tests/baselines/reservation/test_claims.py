@@ -5,10 +5,11 @@ import pytest
 from scipy.optimize import minimize_scalar
 from scipy.stats import poisson, ttest_1samp
 
+from evmarkets import InputError
 from evmarkets.baselines.claims import Setup
 from evmarkets.baselines.reservation.claims import EXPERIMENTS, rules
-from evmarkets.baselines.reservation.claims.beliefs import AT_HALF_LEAD
 from evmarkets.envs.drawing import pixels
+from support import write_entsoe
 
 BY_NAME = {experiment.__name__: experiment for experiment in EXPERIMENTS}
 STATION = ("walk_in_chance", "fixed_tariffs", "optimised_tariff", "longer_stays")
@@ -85,10 +86,9 @@ def test_a_bare_station_gives_the_same_claims_without_an_error(keys):
         assert len(run(name, **keys).claims) == len(run(name).claims)
 
 
-def test_the_worked_values_follow_from_the_plain_formulas():
+def test_the_references_of_our_own_checks_follow_from_the_plain_formulas():
     demand = poisson(10 * (0.5**2 + 0.2**2 / 2))
     chances = 1 - demand.sf(4) / demand.sf(np.arange(5) - 1)
-    assert chances == pytest.approx(AT_HALF_LEAD, abs=5e-5)
 
     def one_type(threshold):
         count = np.arange(80)
@@ -98,10 +98,18 @@ def test_the_worked_values_follow_from_the_plain_formulas():
         return first, booked @ lucky @ walking, fee, fee * booked @ np.minimum(count, 6) / 6
 
     best = minimize_scalar(lambda x: -one_type(x)[-1], bounds=(0, 1), options={"xatol": 1e-8})
-    for found, value in zip(
-        run("one_type").claims, (*one_type(0.5), best.x, -best.fun), strict=True
-    ):
-        assert (found.verdict, found.published[-6:]) == ("agrees", f"{value:.4f}")
+    assert best.x == pytest.approx(0.3415633, abs=1e-6)  # by bisection, in 40-digit arithmetic
+    checks = [each for name in BY_NAME for each in run(name).claims if "our code" in each.claim]
+    for found, value in zip(checks, (*chances, *one_type(0.5), best.x, -best.fun), strict=True):
+        assert (found.verdict, found.published) == ("agrees", "none printed")
+        assert f"of {value:.4f}, our separate calculation" in found.tolerance
+
+
+@pytest.mark.parametrize("name", STATION[1:])
+def test_a_file_whose_days_vary_is_refused(name, tmp_path):
+    prices = write_entsoe(tmp_path / "prices.csv", [[day] * 24 for day in range(30)])
+    with pytest.raises(InputError, match="set prices_day"):
+        run(name, prices_file=prices)
 
 
 @pytest.mark.parametrize(
@@ -123,3 +131,4 @@ def test_the_interval_is_students_and_a_number_must_be_in_the_range():
     assert rules.interval(sample) == pytest.approx(ttest_1samp(sample, 0).confidence_interval())
     verdicts = [rules.one_day("", value, sample, within=0.5).verdict for value in (0.4, 8.5, 8.6)]
     assert verdicts == ["differs", "agrees", "differs"]
+    assert rules.one_day("", 1, sample, within=0.5).tolerance.startswith("a weak test")
