@@ -98,10 +98,14 @@ class Baseline(ABC, Generic[EnvT]):
 
 @dataclass(frozen=True)
 class Suite:
-    """An environment's baselines. `anchors` names those that score 0 and 1 in a scenario."""
+    """An environment's baselines. `anchors` names those that score 0 and 1 in a scenario.
+
+    `caveats` takes the environment, and says what a reader of its scores must know of those two.
+    """
 
     baselines: Mapping[str, type[Baseline]]
     anchors: Callable[[Any], tuple[str, str]]
+    caveats: Callable[[Any], list[str]] = lambda env: []
 
     @property
     def playable(self) -> list[str]:

@@ -14,6 +14,8 @@ def key(
 ) -> Any:
     """Declare a scenario key. `source` says whether the default is the paper's or ours."""
     extra: dict[str, Any] = {"unit": unit, "source": source}
+    if "max_length" in limits or isinstance(default, tuple):
+        limits["fail_fast"] = True  # an error for each of a million entries would take gigabytes
     return Field(default, description=description, json_schema_extra=extra, **limits)
 
 

@@ -5,10 +5,16 @@ import runpy
 
 import pytest
 
+import evmarkets
+from doc_blocks import run_blocks
 from evmarkets.envs.registry import ENTRIES
 from support import ROOT, run_python
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").rglob("*.md"))]
+
+
+def name_of(page):
+    return page.relative_to(ROOT).as_posix()
 
 
 @pytest.mark.parametrize("entry", ENTRIES, ids=lambda entry: entry.name)
@@ -18,15 +24,31 @@ def test_key_tables_are_current(entry):
     assert stored == page(entry), "run `make docs`"
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_links_exist_and_python_blocks_run(page, tmp_path, monkeypatch):
-    text = page.read_text("utf-8")
-    for target in re.findall(r"\]\((?!https?:)([^)#]+)", text):
-        assert (page.parent / target).exists(), target
+def test_the_results_table_is_that_of_the_stored_json():
+    script = runpy.run_path(str(ROOT / "docs" / "make_results.py"))
+    assert script["page"]() == (ROOT / "docs" / "results.md").read_text("utf-8"), "run `make docs`"
+
+
+def test_the_citation_names_this_version():
+    assert f"\nversion: {evmarkets.__version__}\n" in (ROOT / "CITATION.cff").read_text("utf-8")
+
+
+@pytest.mark.parametrize("page", PAGES, ids=name_of)
+def test_links_lead_to_files_and_headings(page):
+    for target, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)", page.read_text("utf-8")):
+        path = page.parent / target if target else page
+        assert path.exists(), target
+        if anchor:
+            titles = re.findall(r"^#+ (.*)", path.read_text("utf-8"), re.MULTILINE)
+            names = [re.sub(r"[^\w -]", "", title).lower().replace(" ", "-") for title in titles]
+            numbered = [f"{name}-{names[:at].count(name)}" for at, name in enumerate(names)]
+            assert anchor in names + numbered, f"{target}#{anchor}"
+
+
+@pytest.mark.parametrize("page", PAGES, ids=name_of)
+def test_every_code_block_runs(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    names = {}
-    for block in re.findall(r"```python\n(.*?)```", text, re.DOTALL):
-        exec(block, names)
+    run_blocks(page.read_text("utf-8"), tmp_path)
 
 
 @pytest.mark.parametrize("example", sorted((ROOT / "examples").glob("*.py")), ids=lambda p: p.name)

@@ -1,10 +1,12 @@
 """Imports run app → training → baselines → envs, and markets know nothing of each other."""
 
 import ast
+import re
 
 import pytest
 
 import evmarkets
+from evmarkets.baselines import suite_for
 from evmarkets.envs.registry import ENTRIES
 from support import ROOT, run_python
 
@@ -51,3 +53,25 @@ def test_importing_the_package_loads_nothing_heavy():
 def test_every_public_name_exists():
     assert all(callable(getattr(evmarkets, name)) for name in evmarkets.__all__)
     assert evmarkets.list is evmarkets.list_envs
+
+
+@pytest.mark.parametrize("entry", ENTRIES, ids=lambda entry: entry.name)
+def test_markets_have_the_same_shape(entry):
+    env_class, package = entry.env_class(), f"evmarkets.envs.{entry.market}"
+    role = env_class.__module__.removeprefix(f"{package}.").removesuffix("env")
+    assert env_class.scenario_class.__module__ == f"{package}.{role}config"
+    assert (ROOT / "envs" / entry.market / f"{role}render.py").exists()
+    takes_files = "prices_file" in env_class.scenario_class.model_fields
+    assert (ROOT / "envs" / entry.market / "calendar.py").exists() == takes_files
+    if entry.parallel_entry_point:
+        assert entry.parallel_class().__module__ == f"{package}.parallel"
+    modules = {baseline.__module__ for baseline in suite_for(entry).baselines.values()}
+    assert modules == {f"evmarkets.baselines.{entry.market}.{role}mechanisms"}
+
+    page = (ROOT / "docs" / f"{entry.market}.md").read_text("utf-8")
+    headings = re.findall(r"^##+ (.*)", page, re.MULTILINE)
+    wanted = ["Action", "Observation", "Reward and info", "Baselines", "Method"]
+    wanted += ["Departures from the paper", "Limits"]
+    assert [heading for heading in dict.fromkeys(headings) if heading in wanted] == wanted
+    assert "](images/" in page
+    assert f"](papers/{entry.market}.md" in page

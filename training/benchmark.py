@@ -152,7 +152,8 @@ def _rows(task: Task, done: list[tuple[Job, Outcome]]) -> list[dict[str, Any]]:
 def _about(task: Task, ended: Ended, rows: list[dict[str, Any]]) -> dict[str, Any]:
     floor, reference = task.anchors
     records = [outcome.record for _, outcome in ended if isinstance(outcome, Outcome)]
-    notes = list(task.make_env().caveats)
+    env = task.make_env()
+    notes = env.caveats + task.suite.caveats(env)
     for job, outcome in ended:
         if isinstance(outcome, Failure):
             which = f"Seed {job.record.seed} of {job.agent}" if job.record else job.agent

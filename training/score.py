@@ -49,7 +49,7 @@ def score(
     if not agents:
         raise InputError("Name at least one agent to score.")
     env, episodes = task.make_env(), episode_count(Recipe.load(task), episodes)
-    notes = list(env.caveats)
+    notes = env.caveats + task.suite.caveats(env)
     # Baselines keep their names, so a user's function cannot stand in for the reference.
     policies = {name: policy_for(name, task, env) for name in task.anchors}
     names = []

@@ -6,6 +6,7 @@ import threading
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +15,7 @@ from rich.progress import Progress
 
 from evmarkets.baselines.rollout import play
 from evmarkets.envs.errors import InputError
-from evmarkets.envs.scenario import ScenarioSource
+from evmarkets.envs.scenario import Scenario, ScenarioSource
 from evmarkets.envs.splits import SEEDS_PER_SPLIT, seeds
 from evmarkets.training.agents import read_run
 from evmarkets.training.checkpoints import Checkpoints
@@ -154,14 +155,26 @@ def _learn(task: Task, learner: Learner, record: Record, folder: Path, progress:
 
 def _with_baseline_returns(task: Task, record: Record, bars: Progress) -> Record:
     """The record with what each baseline earns on the selection episodes."""
-    env, returns = task.make_env(), dict(record.baseline_returns)
-    for caveat in env.caveats:
+    returns = dict(record.baseline_returns)
+    for caveat in task.make_env().caveats:
         bars.console.print(f"Note: {caveat}")
     for name in bars.track(task.suite.playable, description="baselines"):
         if name not in returns:
-            played = play(env, task.suite.make(name, env), record.selection_episodes, "selection")
-            returns[name] = played.mean_return
+            data = tuple(record.data_sha256.values())
+            returns[name] = _selection_return(
+                task.entry.id, task.scenario, data, name, record.selection_episodes
+            )
     return record.model_copy(update={"baseline_returns": returns})
+
+
+@lru_cache(64)
+def _selection_return(
+    env_id: str, scenario: Scenario, data_sha256: tuple[str, ...], baseline: str, episodes: int
+) -> float:
+    """Kept, because every seed of a benchmark asks again. The hashes only tell files apart."""
+    task = Task.of(env_id, scenario)
+    env = task.make_env()
+    return play(env, task.suite.make(baseline, env), episodes, "selection").mean_return
 
 
 @contextmanager

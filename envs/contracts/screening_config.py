@@ -31,7 +31,6 @@ class ScreeningScenario(Scenario):
         "ours",
         min_length=1,
         max_length=MAX_TYPES,
-        fail_fast=True,  # an error for each of a million values would fill the memory
     )
     probabilities: tuple[Probability, ...] | None = key(
         None,
@@ -39,7 +38,6 @@ class ScreeningScenario(Scenario):
         "",
         "ours",
         max_length=MAX_TYPES,
-        fail_fast=True,
     )
     evs: int | None = key(
         None, "The number of EVs. As many as types if unset.", "", "paper", ge=0, le=10_000

@@ -21,7 +21,7 @@ Price = Annotated[float, Field(ge=0)]
 
 
 def _per_ev(default: tuple[float, ...], description: str, unit: str, source: Any = "paper") -> Any:
-    return key(default, description, unit, source, min_length=1, max_length=MAX_EVS, fail_fast=True)
+    return key(default, description, unit, source, min_length=1, max_length=MAX_EVS)
 
 
 class StackelbergScenario(Scenario):

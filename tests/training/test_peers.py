@@ -29,7 +29,11 @@ def test_peers_share_episodes_and_a_reward_is_the_lead_over_them(env, scenario):
     ("env", "settings", "message"),
     [
         ("V2GContract", "[sac]\ncopies_per_episode = 2", "PPO and A2C only"),
-        ("StorageBidder", "[ppo]\nn_envs = 512\ncopies_per_episode = 2\nlog_std_init = 3", "length"),
+        (
+            "StorageBidder",
+            "[ppo]\nn_envs = 512\ncopies_per_episode = 2\nlog_std_init = 3",
+            "length",
+        ),
     ],
 )
 def test_peers_are_refused_where_they_would_bias_learning(env, settings, message, tmp_path):

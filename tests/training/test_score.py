@@ -102,3 +102,11 @@ def test_coinciding_anchors_give_regret_alone():
 def test_a_bad_agent_is_named(agent, message):
     with pytest.raises(InputError, match=message):
         score(agent)
+
+
+def test_a_reference_that_is_not_proved_gets_a_note():
+    def notes(**keys):
+        return evmarkets.score("Reservation", "fcfs", progress=False, **keys)["notes"]
+
+    assert notes() == []
+    assert "not proved optimal" in notes(drivers=8)[0]
