@@ -16,9 +16,9 @@ from evmarkets.envs.bidding.config import (
     BiddingScenario,
     NetworkTable,
 )
-from evmarkets.envs.data.matpower import read_network
-from evmarkets.envs.data.network import Network, Piecewise
-from evmarkets.envs.data.powerflow import PowerFlow
+from evmarkets.envs.data.network.matpower import read_network
+from evmarkets.envs.data.network.model import Network, Piecewise
+from evmarkets.envs.data.network.powerflow import PowerFlow
 from evmarkets.envs.errors import InputError
 from evmarkets.envs.scenario import read_toml
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from evmarkets.envs.data.charging import read_charging
-from evmarkets.envs.data.matpower import read_network
+from evmarkets.envs.data.network.matpower import read_network
 from evmarkets.envs.data.options import ChargingOptions, ReaderOptions
 from evmarkets.envs.data.prices import Prices, read_prices
 from evmarkets.envs.data.solar import Solar, read_solar
@@ -94,7 +94,7 @@ def _charging(path: Path, options: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _network(path: Path, options: Mapping[str, Any]) -> dict[str, Any]:
-    from evmarkets.envs.data.powerflow import PowerFlow, dc_cost  # loads SciPy and HiGHS
+    from evmarkets.envs.data.network.powerflow import PowerFlow, dc_cost  # loads SciPy and HiGHS
 
     if options:
         raise InputError(

@@ -8,7 +8,7 @@ from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
 from evmarkets.envs.arrays import Floats, Indices
-from evmarkets.envs.data.network import Network
+from evmarkets.envs.data.network.model import Network
 from evmarkets.envs.errors import InputError, SolverError
 from evmarkets.envs.solver.linear import LinearProgram
 from evmarkets.envs.solver.warm import Cuts, solve_with_cuts, sparse_program

@@ -5,9 +5,9 @@ from pathlib import Path
 import numpy as np
 
 from evmarkets.envs.arrays import Flags, Floats, Indices
-from evmarkets.envs.data.casefile import read_tables
-from evmarkets.envs.data.matlab import Table
-from evmarkets.envs.data.network import Network, Piecewise, Polynomial
+from evmarkets.envs.data.network.casefile import read_tables
+from evmarkets.envs.data.network.matlab import Table
+from evmarkets.envs.data.network.model import Network, Piecewise, Polynomial
 from evmarkets.envs.data.text import read_text
 from evmarkets.envs.errors import InputError
 

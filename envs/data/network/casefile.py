@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from evmarkets.envs.data.matlab import Statement, Table, read_table, statements
+from evmarkets.envs.data.network.matlab import Statement, Table, read_table, statements
 from evmarkets.envs.errors import InputError
 
 # The columns that each table must have.

@@ -1,0 +1,1 @@
+"""Power networks: the reader of MATPOWER cases, and their DC power flow."""
