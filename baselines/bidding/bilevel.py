@@ -3,20 +3,15 @@
 import pickle
 from typing import NamedTuple
 
-import numpy as np
-from numpy.typing import ArrayLike, NDArray
-
 from evmarkets.baselines.base import Report
-from evmarkets.baselines.bidding.curves import Curve, trace
+from evmarkets.baselines.bidding.bids import Action, with_best_bids, with_charge
+from evmarkets.baselines.bidding.curves import trace
 from evmarkets.baselines.bidding.per_bus import per_bus_bound, per_bus_plan
 from evmarkets.baselines.bidding.sales import cases
 from evmarkets.baselines.bidding.schedule import added_cost_bound, best_schedule
 from evmarkets.envs.bidding.auction import HAIR
-from evmarkets.envs.bidding.config import HOURS
 from evmarkets.envs.bidding.env import StationBiddingEnv
 
-Action = NDArray[np.float32]
-MOST_BIDS_TRIED = 20
 MOST_DAYS_KEPT = 500
 ROUNDING = 1e-8  # the share of a bound that is added for the solvers' tolerances
 
@@ -92,28 +87,5 @@ def _plan(env: StationBiddingEnv) -> _Known:
     return _Known(action, bound * thousands)
 
 
-def with_charge(curves: list[Curve], bid: float, charge: float) -> list[Curve]:
-    """The curves, with the deviation charge on each step whose price this bid does not reach."""
-    return [
-        curve._replace(high=curve.high + charge * (curve.high > bid + 1e-6)) for curve in curves
-    ]
-
-
 def _has_buyers(env: StationBiddingEnv) -> bool:
     return bool(env.grid.evs.any() and cases(env.day))
-
-
-def with_best_bids(env: StationBiddingEnv, offers: ArrayLike, shares: ArrayLike) -> Action:
-    """Try each generator's cost as the bid, and keep the cheapest for each hour.
-
-    A low bid buys a part at a low price, and the rest at the full load's price plus the charge.
-    """
-    if not env.scenario.two_settlement:
-        return env.action_for(offers, shares)
-    low, high = np.min(env.scenario.bid_ranges_per_mwh), np.max(env.scenario.bid_ranges_per_mwh)
-    costs = np.ceil(np.round(100 * env.grid.segment_cost, 6)) / 100
-    bids = np.unique(np.r_[low, costs.clip(low, high), high])[::-1]
-    bids = bids[np.unique(np.linspace(0, len(bids) - 1, MOST_BIDS_TRIED).round().astype(int))]
-    paid = [env.outcome_of(env.action_for(offers, shares, bid)).cost for bid in bids]
-    by_hour = np.reshape(paid, (len(bids), HOURS, -1)).sum(axis=2).round(6)
-    return env.action_for(offers, shares, bids[by_hour.argmin(axis=0)])

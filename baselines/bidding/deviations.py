@@ -5,13 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from evmarkets.baselines.bidding.bilevel import (
-    ROUNDING,
-    Action,
-    day_key,
-    with_best_bids,
-    with_charge,
-)
+from evmarkets.baselines.bidding.bids import Action, with_best_bids, with_charge
+from evmarkets.baselines.bidding.bilevel import ROUNDING, day_key
 from evmarkets.baselines.bidding.curves import Curve, trace
 from evmarkets.baselines.bidding.undercut import best_postings, openings, profit_bound
 from evmarkets.baselines.deviation import BestResponse, Strategies, act
@@ -28,12 +23,12 @@ class Seat(StationBiddingEnv):
 
     def __init__(self, market: StationBiddingParallelEnv, actions: Floats, station: int) -> None:
         vars(self).update(vars(market.single))
-        self.market, self.actions, self.station = market, actions, station
+        self.actions, self.station = actions, station
 
     def outcome_of(self, action: ArrayLike) -> Outcome:
         actions, own = self.actions.copy(), [self.station]
         actions[self.station] = action
-        outcome = self.market.outcome_of(actions)
+        outcome = super().outcome_of(actions)
         return outcome._replace(revenue=outcome.revenue[..., own], cost=outcome.cost[..., own])
 
 

@@ -13,7 +13,7 @@ from evmarkets.baselines.bidding.sales import Case
 from evmarkets.envs.arrays import Floats
 from evmarkets.envs.bidding.auction import HAIR
 from evmarkets.envs.bidding.config import HOURS
-from evmarkets.envs.bidding.fleets import fill
+from evmarkets.envs.bidding.fleets import fill, fill_best_first
 
 UNITS = 4000  # that the energy is counted in
 CLEARANCE = 1e-6  # of the day's energy
@@ -51,7 +51,7 @@ def added_cost_bound(case: Case, curves: list[Curve], home_kw: float) -> float:
     margin, size = np.concatenate(margins), np.concatenate(sizes)
     if size.sum() < case.left_kwh - 1e-9:
         return -np.inf
-    return float(margin @ _fill_best_first(case.left_kwh, margin, size))
+    return float(margin @ fill_best_first(case.left_kwh, margin, size))
 
 
 def _search(case: Case, curves: list[Curve], home_kw: float) -> tuple[Floats, float] | None:
@@ -113,11 +113,5 @@ def _move_to_kinks(
     else:
         sharing = [last, HOURS] if margins[last] >= 0 else [HOURS, last]
         sizes[sharing] = fill(top_kw[last], sizes[sharing])
-    sold = _fill_best_first(case.left_kwh, np.r_[margins, 0.0], sizes)[:HOURS]
+    sold = fill_best_first(case.left_kwh, np.r_[margins, 0.0], sizes)[:HOURS]
     return Schedule(float(margins @ sold), case, sold)
-
-
-def _fill_best_first(amount: float, margins: Floats, sizes: Floats) -> Floats:
-    order, filled = np.argsort(-margins, kind="stable"), np.empty(len(sizes))
-    filled[order] = fill(amount, sizes[order])
-    return filled

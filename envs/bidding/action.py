@@ -26,8 +26,8 @@ class ActionScale:
         self._bid_ranges = np.array(scenario.bid_ranges_per_mwh).T if "bid" in kinds else None
 
     def postings(self, day: Day, action: Floats) -> Postings:
-        """Every station posts the common offer and bid, or the nearest that its range allows."""
-        entries = action.reshape(*self.shape, 1)
+        """From one action for all stations, or a row for each. Each keeps within its ranges."""
+        entries = np.ascontiguousarray(action.T).reshape(*self.shape, -1)
         offers = np.interp(entries[0], _OFFER_KNOTS, _offer_knots(day)).round()
         offers = offers.clip(day.lowest_offer[:, None], day.highest_offer[:, None])
         shares = np.broadcast_to(((entries[1] + 1) / 2) ** 2, offers.shape)

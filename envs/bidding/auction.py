@@ -14,6 +14,7 @@ from evmarkets.envs.bidding.grid import Grid
 # LMPs are the duals with station load scaled down by this share. At a kink that selects the
 # optimal duals at which stations pay least. It is well above the rounding of a float32 action.
 HAIR = 1e-5
+SOLD_MW = 1e-4  # less is the rounding of an action
 
 
 class Postings(NamedTuple):
@@ -41,6 +42,11 @@ class Outcome(NamedTuple):
     def fleet_mw(self) -> Floats:
         return self.home_mw + self.station_mw.sum(axis=2)
 
+    def per_mwh_sold(self, money: Floats) -> Floats:
+        """`revenue` or `cost` as each hour's mean price, or NaN without sales."""
+        sold = self.station_mw.sum(axis=(1, 2))
+        return money.sum(axis=(1, 2)) / np.where(sold > SOLD_MW, sold, np.nan)
+
 
 def run_auction(scenario: BiddingScenario, grid: Grid, day: Day, postings: Postings) -> Outcome:
     on_sale_kw = postings.shares * day.station_kw[:, None, None]
@@ -65,7 +71,7 @@ def run_auction(scenario: BiddingScenario, grid: Grid, day: Day, postings: Posti
 def accounts(grid: Grid, day: Day, outcome: Outcome) -> dict[str, float]:
     revenue, cleared = float(outcome.revenue.sum()), outcome.cleared
     owners_bill = revenue + day.tariff @ outcome.home_mw.sum(axis=1)
-    bill_without_stations = day.tariff @ charge_at_home(day, day.need_kwh) * grid.evs.sum() / 1000
+    bill_without_stations = day.tariff @ charge_at_home(day) * grid.evs.sum() / 1000
     generation_cost = (cleared.generation_mw @ grid.segment_cost + grid.must_run_cost).sum()
     totals = {
         "revenue": revenue,

@@ -5,26 +5,19 @@ from typing import Annotated, Any, ClassVar, Self
 
 from pydantic import Field, field_validator, model_validator
 
+from evmarkets.envs.bidding.network_table import MAX_SEGMENTS, Bus, NetworkTable, PerMwh
 from evmarkets.envs.feeds.keys import PriceKeys, SolarKeys
-from evmarkets.envs.settings import Settings, key
+from evmarkets.envs.settings import key, one_number_serves_all, one_value_an_hour
 
 HOURS = 24
-MAX_BUSES = 3000
-MAX_BRANCHES = 6000
-MAX_GENERATORS = 1000
 MAX_FLEETS = 200
-MAX_STATIONS = 10
+MAX_STATIONS = 50
 MAX_TARIFF_PER_KWH = 100
 
-Bus = Annotated[int, Field(ge=1, lt=2**31, strict=True)]
-Megawatts = Annotated[float, Field(ge=0, le=1e6)]
-PerMwh = Annotated[float, Field(ge=-1e5, le=1e5)]
 Tariff = Annotated[float, Field(ge=-MAX_TARIFF_PER_KWH, le=MAX_TARIFF_PER_KWH)]
 Share = Annotated[float, Field(ge=0, le=1)]
 Multiple = Annotated[float, Field(ge=0, le=5)]
 Energy = Annotated[float, Field(ge=0, le=1000)]
-Reactance = Annotated[float, Field(ge=1e-6, le=1e3)]
-SegmentCosts = Annotated[tuple[PerMwh, ...], Field(min_length=1, max_length=50)]
 
 # The inputs that the authors publish at github.com/rezabayani/pub_data, hour by hour.
 # fmt: off
@@ -41,24 +34,6 @@ CONNECTED = (
 # fmt: on
 TARIFF = (0.20,) * 6 + (0.25,) * 4 + (0.20,) * 4 + (0.25,) * 2 + (0.45,) * 5 + (0.25,) * 3
 _HOURLY = ("load_shape", "solar_shape", "tariff_per_kwh", "driving_kwh", "connected_share")
-
-
-class NetworkTable(Settings):
-    """A network written into a scenario. Its lowest bus number is the reference for angles."""
-
-    loads: tuple[tuple[Bus, Megawatts], ...] = Field(min_length=1, max_length=MAX_BUSES)
-    generators: tuple[tuple[Bus, Megawatts, SegmentCosts], ...] = Field(
-        min_length=1, max_length=MAX_GENERATORS
-    )
-    lines: tuple[tuple[Bus, Bus, Reactance, Megawatts], ...] = Field((), max_length=MAX_BRANCHES)
-    angle_limit_degrees: float | None = Field(None, ge=0.01, le=360)
-
-    @field_validator("generators")
-    @classmethod
-    def _costs_never_fall(cls, generators: Any) -> Any:
-        if any(list(costs) != sorted(costs) for _, _, costs in generators):
-            raise ValueError("a generator's costs must not fall from one segment to the next")
-        return generators
 
 
 class BiddingScenario(SolarKeys, PriceKeys):
@@ -86,13 +61,18 @@ class BiddingScenario(SolarKeys, PriceKeys):
 
     # The network
     network_file: Path | None = key(
-        None, "A MATPOWER case to use instead of the paper's 30 buses.", "", "ours"
+        None, "A MATPOWER case of up to 3,000 buses, instead of the paper's 30.", "", "ours"
     )
     network: NetworkTable | None = key(
-        None, "Or a table of `loads`, `generators` and `lines` to use instead.", "", "ours"
+        None, "Or a table of up to 3,000 `loads`, 1,000 `generators` and 6,000 `lines`.", "", "ours"
     )
     cost_segments: int = key(
-        10, "Equal segments that stand for a curved cost in a case.", "", "ours", ge=1, le=50
+        10,
+        "Equal segments that stand for a curved cost in a case.",
+        "",
+        "ours",
+        ge=1,
+        le=MAX_SEGMENTS,
     )
     load_shape: tuple[Multiple, ...] = key(
         LOAD_SHAPE, "Each hour's load as a multiple of the network's, 0 to 5.", "", "paper"
@@ -155,7 +135,7 @@ class BiddingScenario(SolarKeys, PriceKeys):
     )
     offer_ranges: tuple[tuple[Multiple, Multiple], ...] = key(
         ((0.4, 1.4), (0.5, 1.6), (0.6, 1.8)),
-        "The lowest and highest offer of each of 1 to 10 stations, 0 to 5.",
+        "The lowest and highest offer of each of 1 to 50 stations, 0 to 5.",
         "× tariff",
         "paper",
         min_length=1,
@@ -195,17 +175,8 @@ class BiddingScenario(SolarKeys, PriceKeys):
         """What one EV buys on an average day: (3i) summed over the cycle."""
         return sum(self.driving_kwh) / self.ev_efficiency**2
 
-    @field_validator(*_HOURLY, mode="before")
-    @classmethod
-    def _one_number_for_all_hours(cls, value: Any) -> Any:
-        return (value,) * HOURS if isinstance(value, int | float) else value
-
-    @field_validator(*_HOURLY)
-    @classmethod
-    def _one_value_an_hour(cls, values: tuple[float, ...]) -> tuple[float, ...]:
-        if len(values) != HOURS:
-            raise ValueError(f"it must be one number or {HOURS}, not {len(values)}")
-        return values
+    _lists = one_number_serves_all(*_HOURLY, copies=HOURS)
+    _hours = one_value_an_hour(*_HOURLY)
 
     @field_validator("fleet_buses", "solar_buses")
     @classmethod

@@ -69,7 +69,7 @@ class StationBiddingEnv(MarketEnv[BiddingScenario]):
         return self.scale.action(self.day, offers_per_mwh, shares, bids_per_mwh)
 
     def outcome_of(self, action: ArrayLike) -> Outcome:
-        """What an action inside the space would lead to today. It changes nothing."""
+        """What an action in the space, or a row for each station, leads to. It changes nothing."""
         postings = self.scale.postings(self.day, np.asarray(action, np.float64))
         return run_auction(self.scenario, self.grid, self.day, postings)
 

@@ -32,11 +32,16 @@ def charge(day: Day, offers: Floats, on_sale_kw: Floats) -> tuple[Floats, Floats
     return share_at_equal_prices(sold, offers, on_sale_kw), bought[:, -HOURS:].T
 
 
-def charge_at_home(day: Day, energy_kwh: float) -> Floats:
-    """One EV's power in each hour, when it buys this much at home."""
-    power_kw = np.empty(HOURS)
-    power_kw[day.tariff.argsort(kind="stable")] = fill(energy_kwh, np.full(HOURS, day.home_kw))
-    return power_kw
+def charge_at_home(day: Day) -> Floats:
+    """One EV's power in each hour, if there are no stations."""
+    return fill_best_first(day.need_kwh, -day.tariff, np.full(HOURS, day.home_kw))
+
+
+def fill_best_first(amount: float, margins: Floats, sizes: Floats) -> Floats:
+    """Pour an amount into slots of these sizes, from the highest margin down."""
+    order, filled = np.argsort(-margins, kind="stable"), np.empty(len(sizes))
+    filled[order] = fill(amount, sizes[order])
+    return filled
 
 
 def fill(amount: float, sizes: Floats) -> Floats:

@@ -6,25 +6,23 @@ from pathlib import Path
 from weakref import WeakValueDictionary
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from evmarkets.envs.arrays import Floats, Indices
-from evmarkets.envs.bidding.config import (
+from evmarkets.envs.bidding.config import BiddingScenario
+from evmarkets.envs.bidding.network_table import (
     MAX_BRANCHES,
     MAX_BUSES,
     MAX_GENERATORS,
-    BiddingScenario,
     NetworkTable,
 )
 from evmarkets.envs.data.network.matpower import read_network
-from evmarkets.envs.data.network.model import Network, Piecewise
+from evmarkets.envs.data.network.model import Network
 from evmarkets.envs.data.network.powerflow import PowerFlow
 from evmarkets.envs.errors import InputError
 from evmarkets.envs.scenario import read_toml
 
 PAPER_NETWORK = Path(__file__).with_name("network.toml")
 PAPER_BUSES = {"fleet_buses": (2, 4, 8, 12, 15, 17, 19, 21, 24, 29), "solar_buses": (4, 14, 17, 24)}
-BASE_MVA = 100.0
 
 # Shift factors take up to 300 MB, so the copies of an environment in training share them.
 _in_use: WeakValueDictionary[object, "Grid"] = WeakValueDictionary()
@@ -108,7 +106,7 @@ def _network(scenario: BiddingScenario) -> tuple[Network, float | None]:
             raise InputError(f"{scenario.network_file}: A market needs the costs in mpc.gencost.")
     else:
         table = scenario.network or NetworkTable.checked(read_toml(PAPER_NETWORK))
-        network, limit = _from_table(table), table.angle_limit_degrees
+        network, limit = table.as_network(), table.angle_limit_degrees
     for kind, count, most in (
         ("buses", len(network.buses), MAX_BUSES),
         ("branches", len(network.from_bus), MAX_BRANCHES),
@@ -120,34 +118,3 @@ def _network(scenario: BiddingScenario) -> tuple[Network, float | None]:
                 f"market is {most:,}."
             )
     return network, limit
-
-
-def _from_table(table: NetworkTable) -> Network:
-    loads, lines = np.array(table.loads), np.reshape(table.lines, (-1, 4))
-    unit_buses, capacities, segment_costs = zip(*table.generators, strict=True)
-    buses = np.unique(np.r_[loads[:, 0], unit_buses, lines[:, :2].ravel()]).astype(np.int32)
-
-    def positions(numbers: ArrayLike) -> Indices:
-        return np.searchsorted(buses, np.asarray(numbers)).astype(np.int32)
-
-    def cost(capacity_mw: float, per_mwh: tuple[float, ...]) -> Piecewise:
-        width = (capacity_mw or 1.0) / len(per_mwh)
-        return Piecewise(*width * np.array([range(len(per_mwh) + 1), np.cumsum([0, *per_mwh])]))
-
-    rating = np.where(lines[:, 3] == 0, np.inf, lines[:, 3])
-    return Network(
-        buses=buses,
-        load_mw=np.bincount(positions(loads[:, 0]), loads[:, 1], len(buses)).astype(np.float64),
-        shunt_mw=np.zeros(len(buses)),
-        reference=0,
-        generator_bus=positions(unit_buses),
-        min_mw=np.zeros(len(capacities)),
-        max_mw=np.array(capacities),
-        costs=tuple(map(cost, capacities, segment_costs)),
-        from_bus=positions(lines[:, 0]),
-        to_bus=positions(lines[:, 1]),
-        mw_per_radian=BASE_MVA / lines[:, 2],
-        shift_radians=np.zeros(len(lines)),
-        min_flow_mw=-rating,
-        max_flow_mw=rating,
-    )

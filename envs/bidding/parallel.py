@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from evmarkets.envs.arrays import Flags, Floats, Observation
-from evmarkets.envs.bidding.auction import Outcome, Postings, accounts, run_auction
+from evmarkets.envs.bidding.auction import accounts
 from evmarkets.envs.bidding.env import StationBiddingEnv
 from evmarkets.envs.parallel import MarketParallelEnv
 
@@ -31,18 +31,6 @@ class StationBiddingParallelEnv(MarketParallelEnv[StationBiddingEnv]):
         """Any station's action that posts these today, as in `StationBiddingEnv`."""
         return self.single.action_for(offers_per_mwh, shares, bids_per_mwh)
 
-    def outcome_of(self, actions: Floats) -> Outcome:
-        """What these actions, a row for each station, would lead to today. It changes nothing."""
-        single = self.single
-        wishes = [single.scale.postings(single.day, action) for action in actions]
-        offers, shares, bids = (
-            None if kind[0] is None else np.diagonal(np.stack(kind, axis=-1), axis1=2, axis2=3)
-            for kind in zip(*wishes, strict=True)
-        )
-        assert offers is not None
-        assert shares is not None
-        return run_auction(self.scenario, single.grid, single.day, Postings(offers, shares, bids))
-
     def _count(self) -> int:
         return len(self.scenario.offer_ranges)
 
@@ -50,7 +38,7 @@ class StationBiddingParallelEnv(MarketParallelEnv[StationBiddingEnv]):
         self._seen = np.tile(self.single._observation(), (self._count(), 1))
 
     def _advance(self, actions: Floats) -> tuple[list[dict[str, Any]], Flags]:
-        self.single.outcome = outcome = self.outcome_of(actions)
+        self.single.outcome = outcome = self.single.outcome_of(actions)
         market = accounts(self.single.grid, self.single.day, outcome)
         own = {
             "revenue": outcome.revenue,

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from evmarkets.envs.arrays import Flags, Floats
-from evmarkets.envs.bidding.auction import Outcome
+from evmarkets.envs.bidding.auction import SOLD_MW, Outcome
 from evmarkets.envs.bidding.clearing import congested
 from evmarkets.envs.bidding.config import HOURS
 
@@ -15,7 +15,6 @@ if TYPE_CHECKING:
     from evmarkets.envs.bidding.env import StationBiddingEnv
 
 MOST_LINES_SHOWN = 10
-SOLD_MW = 1e-4  # less is the rounding of an action
 
 
 def describe(env: "StationBiddingEnv") -> str:
@@ -23,7 +22,7 @@ def describe(env: "StationBiddingEnv") -> str:
     text = f"{evs:,.0f} EVs on {len(env.buses)} buses need {evs * day.need_kwh / 1000:,.1f} MWh\n"
     if outcome is None:
         return f"{text}The auction is open\n"
-    lines, retail = _congested_lines(env, outcome), _retail_prices(outcome)
+    lines, retail = _congested_lines(env, outcome), outcome.per_mwh_sold(outcome.revenue)
     text += "hour  tariff  retail  stations MW  home MW  lowest LMP  highest LMP  congested\n"
     for hour, lmp in enumerate(outcome.cleared.lmp):
         price = "-" if np.isnan(retail[hour]) else f"{retail[hour]:.0f}"
@@ -56,7 +55,12 @@ def draw_day(env: "StationBiddingEnv") -> "Figure":
         prices.set_title(f"Profit {outcome.profit:,.0f}")
         steps(prices, offers.mean(axis=(1, 2)), GREEN, "mean offer")
         prices.plot(
-            middles, _retail_prices(outcome), "o", color=BLUE, ms=4, label="paid at stations"
+            middles,
+            outcome.per_mwh_sold(outcome.revenue),
+            "o",
+            color=BLUE,
+            ms=4,
+            label="paid at stations",
         )
         sold = outcome.station_mw.sum(axis=(1, 2))
         power.bar(middles, sold, 0.85, color=BLUE, label="at stations")
@@ -78,12 +82,6 @@ def draw_day(env: "StationBiddingEnv") -> "Figure":
     legend_beside(prices)
     legend_beside(power)
     return figure
-
-
-def _retail_prices(outcome: Outcome) -> Floats:
-    """The mean price paid at stations in each hour, or NaN without sales."""
-    sold = outcome.station_mw.sum(axis=(1, 2))
-    return outcome.revenue.sum(axis=(1, 2)) / np.where(sold > SOLD_MW, sold, np.nan)
 
 
 def _congested_lines(env: "StationBiddingEnv", outcome: Outcome) -> dict[str, Flags]:

@@ -4,41 +4,31 @@
     subject to  low ≤ (injections − load) @ factors ≤ high
 
 Column j injects sign[j] × x[j] at bus[j]. The tableau starts with no rows, and gains one whenever
-its solution breaks a limit. It holds each basic variable as a combination of the nonbasic ones.
-Variables are numbered with the columns first, and then the rows in the order of their entry.
+its solution breaks a limit.
 
 Each problem starts afresh, so a result never depends on what was solved before.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 from numba import njit
-from numpy.typing import NDArray
 
 from evmarkets.envs.arrays import Flags, Floats
 from evmarkets.envs.bidding.limits import TOLERANCE_MW, Flows, Model, most_broken, new_flows
+from evmarkets.envs.bidding.tableau import (
+    MAX_ROWS,
+    Places,
+    Tableau,
+    add_row,
+    bound_row,
+    new_tableau,
+    pivot,
+    set_basic,
+    set_nonbasic,
+)
 
-MAX_ROWS = 150
 MAX_STEPS = 1500
 SMALLEST_PIVOT = 1e-9
 PROOF_TOLERANCE = 1e-7
-
-_Places = NDArray[np.uint32]  # unsigned, so that numba need not test for an index from the end
-
-
-class _Tableau(NamedTuple):
-    body: Floats  # (rows, columns)
-    reduced_cost: Floats  # (columns,) of the nonbasic variables
-    basic: _Places  # (rows,) variables
-    nonbasic: _Places  # (columns,) variables
-    limit: _Places  # (rows,) the limit that each added row stands for
-    lower: Floats  # (variables,)
-    upper: Floats
-    value: Floats
-    direction: Floats  # 1 for a nonbasic variable at its lower bound, and −1 at its upper
-    numbers: Floats  # (columns,) room for a list of columns, each with a number
-    listed: _Places
 
 
 @njit(cache=True, error_model="numpy")
@@ -51,19 +41,7 @@ def dispatch(
     before. `duals` are those of the first stage, and `x` is that of the last.
     """
     columns = len(model.bus)
-    table = _Tableau(
-        np.empty((MAX_ROWS, columns)),
-        np.empty(columns),
-        np.empty(MAX_ROWS, np.uint32),
-        np.empty(columns, np.uint32),
-        np.empty(MAX_ROWS, np.uint32),
-        np.zeros(columns + MAX_ROWS),
-        np.empty(columns + MAX_ROWS),
-        np.empty(columns + MAX_ROWS),
-        np.empty(columns + MAX_ROWS),
-        np.empty(columns),
-        np.empty(columns, np.uint32),
-    )
+    table = new_tableau(columns)
     later_duals, flows = np.empty(duals.shape[1]), new_flows(model)
     for problem in range(len(cost)):
         rows = np.int64(0)
@@ -83,16 +61,16 @@ def dispatch(
 
 @njit(cache=True, error_model="numpy")
 def _optimise(
-    model: Model, table: _Tableau, flows: Flows, rows: int, upper: Floats, load: Floats
+    model: Model, table: Tableau, flows: Flows, rows: int, upper: Floats, load: Floats
 ) -> int:
     """Pivot until no limit is broken. Returns the number of rows, or −1 on giving up."""
     _, _, basic, nonbasic, _, least, most, value, direction, _, _ = table
     for j in range(len(nonbasic)):
         most[j] = upper[j]
     for row in range(rows):
-        _bound_row(model, table, row, load)
-    count = _set_nonbasic(table)
-    _set_basic(table, count, 0, rows)
+        bound_row(model, table, row, load)
+    count = set_nonbasic(table)
+    set_basic(table, count, 0, rows)
     for _step in range(MAX_STEPS):
         leaving, worst, rise = -1, TOLERANCE_MW, 0.0
         for row in range(rows):
@@ -107,77 +85,24 @@ def _optimise(
             if entering < 0:
                 return -1
             direction[basic[leaving]] = rise
-            _pivot(table, rows, leaving, entering)
-            count = _set_nonbasic(table)
-            _set_basic(table, count, 0, rows)
+            pivot(table, rows, leaving, entering)
+            count = set_nonbasic(table)
+            set_basic(table, count, 0, rows)
             continue
         broken = most_broken(model, flows, value, load) if rows else 0  # a balance goes first
         if broken < 0:
             return rows
         if rows == MAX_ROWS:
             return -1
-        _add_row(model, table, rows, broken)
-        _bound_row(model, table, rows, load)
-        _set_basic(table, count, rows, rows + 1)
+        add_row(model, table, rows, broken)
+        bound_row(model, table, rows, load)
+        set_basic(table, count, rows, rows + 1)
         rows += 1
     return -1
 
 
 @njit(cache=True, error_model="numpy")
-def _set_nonbasic(table: _Tableau) -> int:
-    """Put the nonbasic variables at their bounds. List those that are not zero, and count them."""
-    _, _, _, nonbasic, _, least, most, value, direction, levels, listed = table
-    count = 0
-    for j in range(len(nonbasic)):
-        variable = nonbasic[j]
-        level = least[variable] if direction[variable] > 0 else most[variable]
-        value[variable] = level
-        if level != 0:
-            levels[count], listed[count] = level, j
-            count += 1
-    return count
-
-
-@njit(cache=True, error_model="numpy")
-def _set_basic(table: _Tableau, count: int, first: int, rows: int) -> None:
-    """Work out the basic variables from that list."""
-    body, _, basic, _, _, _, _, value, _, levels, listed = table
-    for row in range(first, rows):
-        line, total = body[row], 0.0
-        for entry in range(count):
-            total += line[listed[entry]] * levels[entry]
-        value[basic[row]] = total
-
-
-@njit(cache=True, error_model="numpy")
-def _add_row(model: Model, table: _Tableau, row: int, limit: int) -> None:
-    body, columns = table.body, len(table.nonbasic)
-    for j in range(columns):
-        column = table.nonbasic[j]
-        is_column = column < columns
-        body[row, j] = (
-            model.factors[model.bus[column], limit] * model.sign[column] if is_column else 0
-        )
-    for other in range(row):
-        column = table.basic[other]
-        if column < columns:
-            weight = model.factors[model.bus[column], limit] * model.sign[column]
-            for j in range(columns):
-                body[row, j] += weight * body[other, j]
-    table.basic[row], table.limit[row] = columns + row, limit
-
-
-@njit(cache=True, error_model="numpy")
-def _bound_row(model: Model, table: _Tableau, row: int, load: Floats) -> None:
-    limit, variable, taken = table.limit[row], len(table.nonbasic) + row, 0.0
-    for bus in range(len(load)):
-        taken += load[bus] * model.factors[bus, limit]
-    table.lower[variable] = model.low[limit] + taken
-    table.upper[variable] = model.high[limit] + taken
-
-
-@njit(cache=True, error_model="numpy")
-def _ratio_test(table: _Tableau, row: int, rise: float, missing: float) -> int:
+def _ratio_test(table: Tableau, row: int, rise: float, missing: float) -> int:
     """The column to enter. Cheaper ones that cannot mend the row alone go to their other bound."""
     body, reduced_cost, _, nonbasic, _, least, most, _, direction, ratios, movable = table
     count, cheapest, lowest, next_lowest = 0, 0, np.inf, np.inf
@@ -194,7 +119,7 @@ def _ratio_test(table: _Tableau, row: int, rise: float, missing: float) -> int:
                 next_lowest = ratio
     if lowest < next_lowest and missing - _reach(table, row, cheapest) <= TOLERANCE_MW:
         return cheapest
-    # A heap, because the first pivot passes over every segment that runs, and there may be 50,000.
+    # A heap, because the first pivot passes over every segment that runs, and there may be 100,000.
     for parent in range(count // 2 - 1, -1, -1):
         _sink(ratios, movable, count, parent, parent)
     while count:
@@ -209,14 +134,14 @@ def _ratio_test(table: _Tableau, row: int, rise: float, missing: float) -> int:
 
 
 @njit(cache=True, inline="always")
-def _reach(table: _Tableau, row: int, j: int) -> float:
+def _reach(table: Tableau, row: int, j: int) -> float:
     """How far a column can move a row."""
     variable = table.nonbasic[j]
     return abs(table.body[row, j]) * (table.upper[variable] - table.lower[variable])
 
 
 @njit(cache=True, inline="always")
-def _sink(ratios: Floats, movable: _Places, count: int, source: int, place: int) -> None:
+def _sink(ratios: Floats, movable: Places, count: int, source: int, place: int) -> None:
     """Move an entry to `place` in a heap of `count` ratios, and down past any that are lower."""
     ratio, column = ratios[source], movable[source]
     while 2 * place + 1 < count:
@@ -231,25 +156,7 @@ def _sink(ratios: Floats, movable: _Places, count: int, source: int, place: int)
 
 
 @njit(cache=True, error_model="numpy")
-def _pivot(table: _Tableau, rows: int, leaving: int, entering: int) -> None:
-    body, reduced_cost, columns = table.body, table.reduced_cost, len(table.nonbasic)
-    scale = -1.0 / body[leaving, entering]
-    body[leaving, entering] = -1.0
-    for j in range(columns):
-        body[leaving, j] *= scale
-    for row in range(rows):
-        if row != leaving:
-            weight, body[row, entering] = body[row, entering], 0.0
-            for j in range(columns):
-                body[row, j] += weight * body[leaving, j]
-    weight, reduced_cost[entering] = reduced_cost[entering], 0.0
-    for j in range(columns):
-        reduced_cost[j] += weight * body[leaving, j]
-    table.basic[leaving], table.nonbasic[entering] = table.nonbasic[entering], table.basic[leaving]
-
-
-@njit(cache=True, error_model="numpy")
-def _prove(model: Model, table: _Tableau, rows: int, cost: Floats, duals: Floats) -> bool:
+def _prove(model: Model, table: Tableau, rows: int, cost: Floats, duals: Floats) -> bool:
     """Write the duals, and check complementary slackness on the model's own numbers."""
     _, reduced_cost, _, nonbasic, limits, least, most, value, _, _, _ = table
     columns, holds = len(nonbasic), True

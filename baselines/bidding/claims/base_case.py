@@ -16,7 +16,7 @@ from evmarkets.baselines.bidding.claims.optimum import (
 from evmarkets.baselines.bidding.claims.responses import responses
 from evmarkets.baselines.claims import Claim, Findings, Setup, statement
 from evmarkets.envs.arrays import Floats
-from evmarkets.envs.bidding.render import SOLD_MW
+from evmarkets.envs.bidding.auction import SOLD_MW
 
 TABLE_I_BUSES = (2, 4, 19, 29)
 TABLE_I = {
@@ -102,7 +102,7 @@ def _offers(day: Optimum) -> Iterator[Claim]:
         "An offer that sells nothing does not affect the profit, so (7) leaves it open. "
         "Ours stay as near the cheapest tariff as their ranges allow.",
     )
-    highest_paid = float(np.fmax.reduce(day.hourly_price(day.outcome.revenue)))
+    highest_paid = float(np.fmax.reduce(day.outcome.per_mwh_sold(day.outcome.revenue)))
     yield printed("Figure 2a, the highest price paid, ¢/kWh", "22.5", highest_paid / 10, ONE_PRICE)
     yield _correlation(
         "Figure 2a, offers and charging across hours",

@@ -36,13 +36,13 @@ def _stations(day: Optimum) -> Figure:
     _steps(retail, day.offers.mean(axis=(1, 2)) / 10, GREEN, "mean offer")
     retail.plot(
         CLOCK,
-        day.hourly_price(outcome.revenue) / 10,
+        outcome.per_mwh_sold(outcome.revenue) / 10,
         "o",
         color=BLUE,
         ms=4,
         label="paid at stations",
     )
-    wholesale.plot(CLOCK, day.hourly_price(outcome.cost), "o", color=BLUE, ms=4, label="paid")
+    wholesale.plot(CLOCK, outcome.per_mwh_sold(outcome.cost), "o", color=BLUE, ms=4, label="paid")
     below = np.zeros(HOURS)
     for station, sold_mw in enumerate(outcome.station_mw.sum(axis=1).T):
         colour, label = PALETTE[station % len(PALETTE)], f"station {station + 1}"

@@ -10,10 +10,9 @@ from evmarkets.baselines.bidding.mechanisms import Bilevel, NoStations
 from evmarkets.baselines.claims import Claim, Setup, number
 from evmarkets.baselines.rollout import play
 from evmarkets.envs.arrays import Floats
-from evmarkets.envs.bidding.auction import Outcome
+from evmarkets.envs.bidding.auction import SOLD_MW, Outcome
 from evmarkets.envs.bidding.config import BiddingScenario
 from evmarkets.envs.bidding.env import StationBiddingEnv
-from evmarkets.envs.bidding.render import SOLD_MW
 
 OTHER_PLAN = "The published plan comes from a local solver, and is not the optimum."
 ONE_PRICE = (
@@ -38,11 +37,6 @@ class Optimum:
         self.offers = np.broadcast_to(offers, self.outcome.station_mw.shape)
         self.bids = np.broadcast_to(np.nan if bids is None else bids, self.offers.shape)
         self.need_mwh = float(env.grid.evs.sum()) * env.day.need_kwh / 1000
-
-    def hourly_price(self, money: Floats) -> Floats:
-        """The outcome's revenue or cost per MWh sold in each hour, or NaN without sales."""
-        sold = self.outcome.station_mw.sum(axis=(1, 2))
-        return money.sum(axis=(1, 2)) / np.where(sold > SOLD_MW, sold, np.nan)
 
     @cached_property
     def even_profit(self) -> float:

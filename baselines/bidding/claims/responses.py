@@ -9,7 +9,7 @@ import numpy as np
 
 from evmarkets.baselines.bidding.claims.optimum import Optimum, on_sale_mw
 from evmarkets.baselines.claims import Claim, Setup, statement
-from evmarkets.envs.bidding.render import SOLD_MW
+from evmarkets.envs.bidding.auction import SOLD_MW
 
 
 def responses(day: Optimum, setup: Setup) -> Iterator[Claim]:
