@@ -9,14 +9,13 @@ from typing import NamedTuple
 import numpy as np
 
 from evmarkets.envs.arrays import Floats, Indices
-from evmarkets.envs.bidding.clearing import clear
+from evmarkets.envs.bidding.clearing import batches, clear
 from evmarkets.envs.bidding.config import HOURS
 from evmarkets.envs.bidding.day import Day
 from evmarkets.envs.bidding.grid import Grid
 
 STRAIGHT = 1e-8  # a bend of less, in money per 1,000 EVs, is rounding
 LARGE_NETWORK_BUSES = 500
-HOURS_AT_ONCE = 240
 
 
 class Curve(NamedTuple):
@@ -59,8 +58,8 @@ def trace(grid: Grid, day: Day) -> list[Curve]:
 def _probe(grid: Grid, day: Day, hours: Floats, power_kw: Floats) -> Floats:
     """Rows of the hour, the power, the cost per 1,000 EVs and its slope."""
     points, evs = np.array([hours, power_kw, 0 * hours, 0 * hours]), grid.evs
-    for start in range(0, len(hours), HOURS_AT_ONCE):
-        part = points[:, start : start + HOURS_AT_ONCE]
+    for batch in batches(grid, len(hours)):
+        part = points[:, batch]
         cleared = clear(grid, day, part[1, :, None] * evs / 1000, part[0].astype(np.int32))
         part[2:] = 1000 * cleared.cost / evs.sum(), cleared.lmp[:, grid.fleet_bus] @ evs / evs.sum()
     return points

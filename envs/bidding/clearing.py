@@ -16,6 +16,8 @@ from evmarkets.envs.solver.linear import solve_program
 EVERY_HOUR = np.arange(HOURS, dtype=np.int32)
 # Lets a bid clear when it equals a generator's cost, and an earlier fleet's before a later one's.
 BID_TIE_PER_MWH = 1e-6
+HOURS_AT_ONCE = 240
+COLUMNS_AT_ONCE = 2_500_000
 
 
 class Cleared(NamedTuple):
@@ -85,6 +87,13 @@ def clear(
     # Where all of a bus's load is shed, one more MW would be shed too.
     lmp = np.minimum(duals, penalty)
     return Cleared(lmp, (cost * x).sum(axis=1) + grid.must_run_cost, *(x[:, p] for p in parts))
+
+
+def batches(grid: Grid, hours: int) -> list[slice]:
+    """Parts of so many clearings, each of which takes at most about 100 MB."""
+    columns = len(grid.segment_bus) + 2 * len(grid.network.buses)
+    size = min(HOURS_AT_ONCE, COLUMNS_AT_ONCE // columns)
+    return [slice(start, start + size) for start in range(0, hours, size)]
 
 
 def congested(grid: Grid, day: Day, fleet_mw: Floats, cleared: Cleared) -> Flags:
