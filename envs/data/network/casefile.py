@@ -9,6 +9,7 @@ from evmarkets.envs.errors import InputError
 
 # The columns that each table must have.
 COLUMNS = {"baseMVA": 1, "bus": 13, "gen": 10, "branch": 11, "gencost": 5}
+MAX_ROWS = {"bus": 15_000, "gen": 15_000, "branch": 30_000, "gencost": 30_000}
 _UNSUPPORTED = {"dcline": "DC lines", "A": "extra constraints", "N": "extra costs"}
 _SAVE_AGAIN = "Load the case in MATPOWER and write it with savecase, which leaves plain tables."
 
@@ -60,6 +61,9 @@ def _assign(tables: dict[str, Table], name: str, value: str, line: int) -> None:
         )
     if name not in COLUMNS:
         return
+    rows = sum(bool(row.strip()) for row in re.split("[;\n]", value.strip("[]")))
+    if name in MAX_ROWS and rows > MAX_ROWS[name]:
+        raise InputError(f"mpc.{name} has {rows:,} rows, and the limit is {MAX_ROWS[name]:,}.")
     values, lines = read_table(value, line)
     if name == "baseMVA" and not (values.size == 1 and 0 < values.item() < np.inf):
         raise InputError(f"Line {line}: mpc.baseMVA must be one positive number.")

@@ -12,7 +12,6 @@ from evmarkets.envs.data.text import read_text
 from evmarkets.envs.errors import InputError
 
 MAX_BYTES = 20_000_000
-MAX_ROWS = {"bus": 15_000, "gen": 15_000, "branch": 30_000}
 MAX_COST_TERMS = 100
 LARGEST_VALUE = 1e12
 
@@ -34,9 +33,6 @@ def read_network(path: Path) -> Network:
 
 
 def _network(tables: dict[str, Table]) -> Network:
-    for name, most in MAX_ROWS.items():
-        if (count := len(tables[name].lines)) > most:
-            raise InputError(f"mpc.{name} has {count:,} rows, and the limit is {most:,}.")
     bus, gen, branch = tables["bus"], tables["gen"], tables["branch"]
     _check_finite(bus, BUS_I=BUS_I, PD=PD, GS=GS)
     _check_finite(gen, GEN_STATUS=GEN_STATUS)

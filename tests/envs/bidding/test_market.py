@@ -47,6 +47,8 @@ def test_the_papers_day_without_stations():
     assert (env.day.need_kwh, info["home_mwh"]) == pytest.approx((51.19, 398.65), abs=0.005)
     assert info["owners_bill"] == pytest.approx(87_981, abs=0.5)
     assert info["revenue"] == info["cost"] == 0
+    least_bill = plain.fleet_plan(env.scenario, env.day, *np.zeros((2, 24, 1)))[0]
+    assert info["owners_bill"] == pytest.approx(7.787 * least_bill)
 
 
 @pytest.mark.parametrize(("pv_mw", "lowest"), [(40, 0), (0, 12.13)])

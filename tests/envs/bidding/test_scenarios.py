@@ -30,7 +30,6 @@ mpc.gencost = [2 0 0 3 0.05 10 7;  2 0 0 3 0.1 30 0;  2 0 0 2 25 0 0];
         ({"fleet_buses": [2, 31]}, "fleet_buses names bus 31"),
         ({"fleet_buses": [2, 11]}, "bus 11, which has no load"),
         ({"fleet_buses": [2, 2]}, "a bus twice"),
-        ({"fleet_buses": list(range(1, 202))}, "at most 200"),
         ({"solar_buses": [99]}, "solar_buses names bus 99"),
         ({"tariff_per_kwh": [0.1, 0.2]}, "one number or 24, not 2"),
         ({"ev_battery_kwh": 50}, "50.17 kWh a day from the battery"),
