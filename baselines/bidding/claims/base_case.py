@@ -24,14 +24,18 @@ TABLE_I = {
     "mean bid, $/MWh": "24.4 23.2 23.8 21.7",
     "charged at stations, MWh": "37.2 24.1 30.1 7.6",
     "charged at home, MWh": "31.6 0 0 0",
-    # Not printed, but the sum of the two rows above. It does not depend on the plan.
-    "charged in all, MWh": "68.8 24.1 30.1 7.6",
+    # This row alone does not depend on the plan.
+    "our sum of the two printed charging rows, MWh": "68.8 24.1 30.1 7.6",
 }
 # The paper counts hours from 1.
 MORNING, NOON, EVENING = range(6, 10), range(10, 14), range(16, 21)
 NO_BIDS = (
     "In (2) a bid never limits what is bought, so any bid within its range is as good as another, "
     "and `paper` has none."
+)
+IDLE_OFFERS = (
+    "Those do not affect the profit, so (7) leaves them open. Ours stay as near the cheapest "
+    "tariff as their ranges allow."
 )
 
 
@@ -56,8 +60,8 @@ def _totals(day: Optimum) -> Iterator[Claim]:
         "Section IV-A, the owners' bill without stations, $",
         "88030",
         without,
-        f"Ours is {abs(without / 88030 - 1):.2%} away. No plan of the stations enters this bill, "
-        "and we have not found the cause in the published data.",
+        f"Ours, {abs(without / 88030 - 1):.2%} away, is the minimum of (3) on the authors' data, "
+        "and no plan of the stations enters it. We have not found the cause.",
     )
     yield statement(
         "Section IV-A, who gains",
@@ -72,7 +76,10 @@ def _table(day: Optimum) -> Iterator[Claim]:
     outcome = day.outcome
     at_stations, at_home = outcome.station_mw.sum(axis=(0, 2)), outcome.home_mw.sum(axis=0)
     ours = (
-        (day.offers.mean(axis=(0, 2)) / 10, f"{OTHER_PLAN} {ONE_PRICE}"),
+        (
+            day.offers.mean(axis=(0, 2)) / 10,
+            f"{OTHER_PLAN} The mean also counts offers that sell nothing. {IDLE_OFFERS}",
+        ),
         (day.bids.mean(axis=(0, 2)), NO_BIDS),
         (at_stations, f"{OTHER_PLAN} Ours leaves nothing to charge at home."),
         (at_home, f"{OTHER_PLAN} Ours leaves nothing to charge at home."),
@@ -99,8 +106,7 @@ def _offers(day: Optimum) -> Iterator[Claim]:
         "Figure 2a, the highest mean offer, ¢/kWh",
         "45.3",
         offers.max() / 10,
-        "An offer that sells nothing does not affect the profit, so (7) leaves it open. "
-        "Ours stay as near the cheapest tariff as their ranges allow.",
+        f"The highest offers sell nothing. {IDLE_OFFERS}",
     )
     highest_paid = float(np.fmax.reduce(day.outcome.per_mwh_sold(day.outcome.revenue)))
     yield printed("Figure 2a, the highest price paid, ¢/kWh", "22.5", highest_paid / 10, ONE_PRICE)
@@ -129,7 +135,9 @@ def _offers(day: Optimum) -> Iterator[Claim]:
     yield statement(
         "Figure 2c and d, hours 7 to 10",
         "Offers equal the tariff, and fleets still choose the stations",
-        f"They do in {chose_stations.sum()} of {tied.sum()} such hours of a fleet",
+        f"They do in {chose_stations.sum()} of {tied.sum()} such hours of a fleet"
+        if tied.any()
+        else "no value",
         bool(chose_stations.all()) if tied.any() else None,
         rule="in every such hour",
         reason="Our plan offers less than the tariff in these hours, so the tie never arises. The "

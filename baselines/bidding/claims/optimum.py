@@ -14,7 +14,7 @@ from evmarkets.envs.bidding.auction import SOLD_MW, Outcome
 from evmarkets.envs.bidding.config import BiddingScenario
 from evmarkets.envs.bidding.env import StationBiddingEnv
 
-OTHER_PLAN = "The published plan comes from a local solver, and is not the optimum."
+OTHER_PLAN = "The published plan, from a local solver, is not the optimum."
 ONE_PRICE = (
     "Our plan sells everything at the cheapest tariff. Asking more would first let the fleets fill "
     "all of that tariff's hours at home."
@@ -73,13 +73,17 @@ def quantities(day: Optimum) -> dict[str, Quantity]:
     )
     return {
         "revenue, $": Quantity(totals["revenue"], volume),
-        "cost, $": Quantity(totals["cost"], f"{volume} Ours also buys in cheaper hours."),
+        "cost, $": Quantity(totals["cost"], f"{volume} Ours also pays less per MWh."),
         "profit, $": Quantity(
             profit,
-            f"{OTHER_PLAN} No action earns more than ${day.solved.bound:z,.0f} here. Even asking "
-            f"the cheapest tariff all day, with one share on sale, earns ${day.even_profit:z,.0f}.",
+            f"{OTHER_PLAN} Even asking the cheapest tariff all day, with one share on sale, earns "
+            f"${day.even_profit:z,.0f}. No plan that treats all buses alike earns more than "
+            f"${day.solved.bound:z,.0f}.",
         ),
-        "profit over cost, %": Quantity(100 * ratio(profit, totals["cost"]), timing),
+        "profit margin over cost, %": Quantity(
+            100 * ratio(profit, totals["cost"]),
+            f"{OTHER_PLAN} The margin follows from the two prices, and both differ.",
+        ),
         "retail price, ¢/kWh": Quantity(ratio(totals["revenue"], sold_mwh) / 10, ONE_PRICE),
         "purchase price, $/MWh": Quantity(ratio(totals["cost"], sold_mwh), timing),
         "solar used, MWh": Quantity(solar_mwh, sunshine),

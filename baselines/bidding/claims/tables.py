@@ -19,7 +19,7 @@ TABLE_II = {
     "revenue, $": "60.6k 93.1k 132.6k 171.4k",
     "cost, $": "4.9k 8.3k 14.4k 94.68k",
     "profit, $": "55.6k 84.8k 118.2k 76.7k",
-    "profit over cost, %": "1135 1022 821 81",
+    "profit margin over cost, %": "1135 1022 821 81",
     "retail price, ¢/kWh": "20.6 20.6 20.7 20.3",
     "purchase price, $/MWh": "16.7 18.4 22.5 122.2",
     "highest LMP, $/MWh": "39.3 138.8 140.23 13219.0",
@@ -30,7 +30,7 @@ TABLE_III = {
     "revenue, $": "59.5k 60.6k 60.0k",
     "cost, $": "5.71k 4.9k 3.36k",
     "profit, $": "53.7k 55.6k 56.7k",
-    "profit over cost, %": "940 1135 1688",
+    "profit margin over cost, %": "940 1135 1688",
     "retail price, ¢/kWh": "20.6 20.7 20.6",
     "purchase price, $/MWh": "19.8 16.7 11.5",
     "solar used, MWh": "0 1113.8 1518.1",
@@ -38,6 +38,7 @@ TABLE_III = {
     "highest LMP, $/MWh": "38.7 39.3 38.8",
     "lowest LMP, $/MWh": "12.3 0 0",
 }
+SAME = "It stays about the same"
 
 
 def penetration(setup: Setup) -> Findings:
@@ -56,9 +57,10 @@ def penetration(setup: Setup) -> Findings:
             f"{OTHER_PLAN} Its profit falls at 25% because it pays $122/MWh. Ours spreads the "
             f"charging so as to pay ${paid[-1]:z,.1f}.",
         ),
-        _steady("Table II, retail price", _row(days, "retail price, ¢/kWh"), 0.02),
+        _steady("Table II, retail price", SAME, _row(days, "retail price, ¢/kWh"), 0.02),
         _steady(
             "Table II, revenue per MWh that the fleets need",
+            "Revenue grows in proportion to the fleets",
             [ratio(day.accounts["revenue"], day.need_mwh) for day in days],
             0.10,
         ),
@@ -107,7 +109,7 @@ def solar(setup: Setup) -> Findings:
             100 * (1 - ratio(paid[-1], paid[0])),
             quantities(days[-1])["solar used, MWh"].reason,
         ),
-        _steady("Table III, retail price", _row(days, "retail price, ¢/kWh"), 0.02),
+        _steady("Table III, retail price", SAME, _row(days, "retail price, ¢/kWh"), 0.02),
     ]
     columns = [f"{mw} MW of solar" for mw in SOLAR_MW]
     return Findings([*_cells("Table III", TABLE_III, columns, days), *trends])
@@ -134,6 +136,6 @@ def _trend(
     return statement(claim, published, computed, holds, rule=rule, reason=reason)
 
 
-def _steady(claim: str, row: Sequence[float], share: float) -> Claim:
+def _steady(claim: str, published: str, row: Sequence[float], share: float) -> Claim:
     holds = bool(np.ptp(row) <= share * abs(np.mean(row)))
-    return _trend(claim, "It stays about the same", row, holds, f"a range of at most {share:.0%}")
+    return _trend(claim, published, row, holds, f"a range of at most {share:.0%}")

@@ -71,6 +71,21 @@ def test_the_bound_for_separate_buses():
     assert result.status == "within-gap"
 
 
+def test_a_plan_for_each_bus_beats_the_common_one_under_hourly_prices():
+    """Each of two islands has cheap power to spare, but in other hours."""
+    network = {
+        "loads": [[1, 10], [2, 10]],
+        "generators": [[1, 7, [10]], [1, 90, [90]], [2, 5, [10]], [2, 90, [90]]],
+    }
+    keys = {
+        "network": network,
+        "solar_buses": [2],
+        "tariff_per_kwh": np.linspace(0.2, 0.223, 24).tolist(),
+    }
+    common, separate = (solved(per_bus=per_bus, **keys)[1] for per_bus in (False, True))
+    assert common.bound < separate.value <= separate.bound
+
+
 @pytest.mark.parametrize(
     "keys",
     [*({"evs_per_mwh": 30 * p / (1 - p)} for p in (0.15, 0.2, 0.25)), {"pv_mw": 0}, {"pv_mw": 80}],

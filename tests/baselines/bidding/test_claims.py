@@ -10,7 +10,7 @@ from evmarkets.baselines.claims import Setup
 from evmarkets.envs.bidding import auction
 from evmarkets.envs.drawing import pixels
 
-AT_BUS_4 = "Table I, bus 4: charged in all, MWh"
+AT_BUS_4 = "Table I, bus 4: our sum of the two printed charging rows, MWh"
 BID = "Table I, bus 2: mean bid, $/MWh"
 CHOICES = [
     f"Figure 2c and d, the fleets' choice {among}" for among in ("among stations", "against home")
