@@ -10,12 +10,11 @@ from evmarkets.baselines.bidding.mechanisms import Bilevel, NoStations
 from evmarkets.baselines.claims import Claim, Setup, number
 from evmarkets.baselines.rollout import play
 from evmarkets.envs.arrays import Floats
-from evmarkets.envs.bidding.auction import Outcome
+from evmarkets.envs.bidding.auction import SOLD_MW, Outcome
 from evmarkets.envs.bidding.config import BiddingScenario
 from evmarkets.envs.bidding.env import StationBiddingEnv
-from evmarkets.envs.bidding.render import SOLD_MW
 
-OTHER_PLAN = "The published plan comes from a local solver, and is not the optimum."
+OTHER_PLAN = "The published plan, from a local solver, is not the optimum."
 ONE_PRICE = (
     "Our plan sells everything at the cheapest tariff. Asking more would first let the fleets fill "
     "all of that tariff's hours at home."
@@ -38,11 +37,6 @@ class Optimum:
         self.offers = np.broadcast_to(offers, self.outcome.station_mw.shape)
         self.bids = np.broadcast_to(np.nan if bids is None else bids, self.offers.shape)
         self.need_mwh = float(env.grid.evs.sum()) * env.day.need_kwh / 1000
-
-    def hourly_price(self, money: Floats) -> Floats:
-        """The outcome's revenue or cost per MWh sold in each hour, or NaN without sales."""
-        sold = self.outcome.station_mw.sum(axis=(1, 2))
-        return money.sum(axis=(1, 2)) / np.where(sold > SOLD_MW, sold, np.nan)
 
     @cached_property
     def even_profit(self) -> float:
@@ -79,13 +73,17 @@ def quantities(day: Optimum) -> dict[str, Quantity]:
     )
     return {
         "revenue, $": Quantity(totals["revenue"], volume),
-        "cost, $": Quantity(totals["cost"], f"{volume} Ours also buys in cheaper hours."),
+        "cost, $": Quantity(totals["cost"], f"{volume} Ours also pays less per MWh."),
         "profit, $": Quantity(
             profit,
-            f"{OTHER_PLAN} No action earns more than ${day.solved.bound:z,.0f} here. Even asking "
-            f"the cheapest tariff all day, with one share on sale, earns ${day.even_profit:z,.0f}.",
+            f"{OTHER_PLAN} Even asking the cheapest tariff all day, with one share on sale, earns "
+            f"${day.even_profit:z,.0f}. No plan that treats all buses alike earns more than "
+            f"${day.solved.bound:z,.0f}.",
         ),
-        "profit over cost, %": Quantity(100 * ratio(profit, totals["cost"]), timing),
+        "profit margin over cost, %": Quantity(
+            100 * ratio(profit, totals["cost"]),
+            f"{OTHER_PLAN} The margin follows from the two prices, and both differ.",
+        ),
         "retail price, ¢/kWh": Quantity(ratio(totals["revenue"], sold_mwh) / 10, ONE_PRICE),
         "purchase price, $/MWh": Quantity(ratio(totals["cost"], sold_mwh), timing),
         "solar used, MWh": Quantity(solar_mwh, sunshine),
