@@ -1,25 +1,25 @@
 """The storage market of Satchidanandan and Dahleh."""
 
 from evmarkets.baselines.base import Suite
-from evmarkets.baselines.storage import bidders, operators
+from evmarkets.baselines.storage import bidder_mechanisms, operator_mechanisms
 
 SUITES = {
     "StorageOperator": Suite(
         baselines={
-            "no-storage": operators.NoStorage,
-            "mean-deadline": operators.MeanDeadline,
-            "stochastic-program": operators.StochasticProgram,
-            "clairvoyant": operators.Clairvoyant,
+            "no-storage": operator_mechanisms.NoStorage,
+            "mean-deadline": operator_mechanisms.MeanDeadline,
+            "stochastic-program": operator_mechanisms.StochasticProgram,
+            "clairvoyant": operator_mechanisms.Clairvoyant,
         },
         anchors=lambda scenario: ("no-storage", "stochastic-program"),
     ),
     "StorageBidder": Suite(
         baselines={
-            "stay-out": bidders.StayOut,
-            "truthful": bidders.Truthful,
-            "leave-early": bidders.LeaveEarly,
-            "overstate": bidders.Overstate,
-            "best-response": bidders.BestResponse,
+            "stay-out": bidder_mechanisms.StayOut,
+            "truthful": bidder_mechanisms.Truthful,
+            "leave-early": bidder_mechanisms.LeaveEarly,
+            "overstate": bidder_mechanisms.Overstate,
+            "best-response": bidder_mechanisms.BestResponse,
         },
         anchors=lambda scenario: (
             "stay-out",

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from evmarkets.baselines.deviation import BestResponse, Strategies, play_together
-from evmarkets.baselines.storage.bidders import GAP, daily_bound
+from evmarkets.baselines.storage.bidder_mechanisms import GAP, daily_bound
 from evmarkets.baselines.storage.conduct import Conduct, ResponsePolicy, conduct_of
 from evmarkets.baselines.storage.response import Response
 from evmarkets.baselines.storage.season import Season

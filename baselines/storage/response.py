@@ -10,8 +10,8 @@ import numpy as np
 from evmarkets.baselines.storage.season import Counts, Season
 from evmarkets.envs.arrays import Floats, Indices
 from evmarkets.envs.errors import InputWarning
+from evmarkets.envs.storage.bidder_config import BidderScenario
 from evmarkets.envs.storage.bidder_rules import BidderRules
-from evmarkets.envs.storage.roles import BidderScenario
 
 MAX_REPORTS = 2000
 MAX_SOLVED_REPORTS = 50  # where each needs its own solve of (9)

@@ -9,10 +9,10 @@ from scipy.special import comb as combs
 from scipy.special import gammaln
 
 from evmarkets.envs.arrays import Floats, Indices
+from evmarkets.envs.storage.bidder_config import MAX_SEASON_DAYS
 from evmarkets.envs.storage.bidder_env import report_action
 from evmarkets.envs.storage.bidder_rules import BidderRules, daily_accounts, read_report
 from evmarkets.envs.storage.payments import Prospect, strays
-from evmarkets.envs.storage.roles import MAX_SEASON_DAYS
 
 MAX_COUNT_WORK = 100_000_000  # histories of counts, times slots squared
 _LOG_FACTORIALS = gammaln(np.arange(MAX_SEASON_DAYS + 1) + 1)

@@ -9,8 +9,8 @@ from evmarkets.envs.arrays import Floats
 from evmarkets.envs.batched import BatchedEnv
 from evmarkets.envs.errors import InputError
 from evmarkets.envs.storage import bidder_rules as layout
+from evmarkets.envs.storage.bidder_config import BidderScenario
 from evmarkets.envs.storage.bidder_rules import NO_WEIGHT, ON_TIME, BidderRules
-from evmarkets.envs.storage.roles import BidderScenario
 from evmarkets.envs.vector import MarketVectorEnv
 
 if TYPE_CHECKING:
@@ -68,12 +68,12 @@ class StorageBidderEnv(BatchedEnv[BidderScenario, BidderRules]):
         return departure_action(slot, self.deadline, self.scenario.slots)
 
     def _describe(self) -> str:
-        from evmarkets.envs.storage.render import describe_season
+        from evmarkets.envs.storage.bidder_render import describe_season
 
         return describe_season(self)
 
     def figure(self) -> "Figure":
-        from evmarkets.envs.storage.render import draw_season
+        from evmarkets.envs.storage.bidder_render import draw_season
 
         return draw_season(self)
 

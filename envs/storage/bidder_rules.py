@@ -6,11 +6,11 @@ from numba import njit
 from evmarkets.envs.arrays import Flags, Floats, Indices, Observation
 from evmarkets.envs.batched import Batch, Rules
 from evmarkets.envs.splits import Split
-from evmarkets.envs.storage.data import Data
+from evmarkets.envs.storage.bidder_config import BidderScenario
+from evmarkets.envs.storage.calendar import Calendar
 from evmarkets.envs.storage.fleet import Fleet, drawn_deadline
 from evmarkets.envs.storage.payments import own_share_kwh, strays, windows_and_fines
 from evmarkets.envs.storage.reports import Answers, answers_for
-from evmarkets.envs.storage.roles import BidderScenario
 from evmarkets.envs.storage.schedule import TAKEN, schedule, workspace
 from evmarkets.envs.storage.system import KWH_PER_MWH
 
@@ -37,9 +37,9 @@ class BidderRules(Rules[BidderScenario]):
         self, scenario: BidderScenario, split: Split = "training", answers: Answers | None = None
     ) -> None:
         # One dispatch and one payment serve a whole season, so it has the split's mean costs.
-        data = Data(scenario)
-        super().__init__(scenario := data.profile(split))
-        self.caveats += data.caveats
+        calendar = Calendar(scenario)
+        super().__init__(scenario := calendar.profile(split))
+        self.caveats += calendar.caveats
         self.fleet, self.answers = Fleet.of(scenario), answers or answers_for(scenario)
         self.windows, self.fines = windows_and_fines(scenario)
         slots, system = range(1, scenario.slots + 1), self.answers.system

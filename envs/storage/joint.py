@@ -8,12 +8,12 @@ from functools import lru_cache
 import numpy as np
 
 from evmarkets.envs.arrays import Floats
+from evmarkets.envs.storage.bidder_config import BidderScenario
 from evmarkets.envs.storage.bidder_rules import BidderRules
 from evmarkets.envs.storage.fleet import Fleet
 from evmarkets.envs.storage.payments import Participant, Prospect
 from evmarkets.envs.storage.program import best_dispatch
 from evmarkets.envs.storage.reports import Answers, answers_for
-from evmarkets.envs.storage.roles import BidderScenario
 from evmarkets.envs.storage.system import System
 
 _TRUTHFUL = 1e-6  # a report this near the truth differs only by an action's rounding

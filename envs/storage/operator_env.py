@@ -11,8 +11,8 @@ from evmarkets.envs.errors import InputError
 from evmarkets.envs.storage import operator_rules as rows
 from evmarkets.envs.storage.dial import dial_for
 from evmarkets.envs.storage.fleet import Fleet
+from evmarkets.envs.storage.operator_config import OperatorScenario
 from evmarkets.envs.storage.operator_rules import OperatorRules
-from evmarkets.envs.storage.roles import OperatorScenario
 from evmarkets.envs.storage.system import System
 from evmarkets.envs.vector import MarketVectorEnv
 
@@ -82,12 +82,12 @@ class StorageOperatorEnv(BatchedEnv[OperatorScenario, OperatorRules]):
         return action
 
     def _describe(self) -> str:
-        from evmarkets.envs.storage.render import describe_day
+        from evmarkets.envs.storage.operator_render import describe_day
 
         return describe_day(self)
 
     def figure(self) -> "Figure":
-        from evmarkets.envs.storage.render import draw_day
+        from evmarkets.envs.storage.operator_render import draw_day
 
         return draw_day(self)
 

@@ -8,10 +8,10 @@ from numba import njit
 from evmarkets.envs.arrays import Flags, Floats, Indices, Observation
 from evmarkets.envs.batched import Batch, Rules
 from evmarkets.envs.splits import Split
-from evmarkets.envs.storage.data import Data
+from evmarkets.envs.storage.calendar import Calendar
 from evmarkets.envs.storage.dial import dialled_kwh
 from evmarkets.envs.storage.fleet import MAX_SAMPLES, Fleet, drawn_deadline
-from evmarkets.envs.storage.roles import OperatorScenario
+from evmarkets.envs.storage.operator_config import OperatorScenario
 from evmarkets.envs.storage.system import (
     KWH_PER_MWH,
     System,
@@ -46,10 +46,10 @@ class OperatorRules(Rules[OperatorScenario]):
     accounts = ("revenue", "cost", "generator_cost", "reserve_cost", "shortfall_kwh", "surplus_kwh")
 
     def __init__(self, scenario: OperatorScenario, split: Split = "training") -> None:
-        data, most_outcomes = Data(scenario), scenario.most_outcomes()
+        calendar, most_outcomes = Calendar(scenario), scenario.most_outcomes()
         draws_day = scenario.prices_vary
-        super().__init__(scenario := data.profile(split))
-        self.caveats += data.caveats
+        super().__init__(scenario := calendar.profile(split))
+        self.caveats += calendar.caveats
         self.system, self.fleet = system, fleet = System.of(scenario), Fleet.of(scenario)
         slots = range(1, scenario.slots + 1)
         self.action_names = [*(f"dispatch_{slot}" for slot in slots), "keep", "hand_over"]
@@ -62,13 +62,15 @@ class OperatorRules(Rules[OperatorScenario]):
         self.draws = scenario.fleet_size + (4 * scenario.slots if any(self._spreads) else 0)
         self.draws += draws_day
         limits_kwh = fixed_limits_kwh(scenario)
-        self._bases = np.array([[system.demand_kwh, *day, limits_kwh] for day in data.costs[split]])
+        self._bases = np.array(
+            [[system.demand_kwh, *day, limits_kwh] for day in calendar.costs[split]]
+        )
         self._units = (  # of the observed demand, costs and stored energy
             float(system.demand_kwh.max() * (1 + scenario.demand_spread)) or 1.0,
-            float(np.abs(data.costs["training"]).max(axis=(1, 2)).mean()) or 1.0,
+            float(np.abs(calendar.costs["training"]).max(axis=(1, 2)).mean()) or 1.0,
             float(fleet.capacities_kwh.sum()) or 1.0,
         )
-        highest = max(np.abs(costs).max() for costs in data.costs.values())
+        highest = max(np.abs(costs).max() for costs in calendar.costs.values())
         if highest * (1 + scenario.cost_spread) > _MOST * self._units[1]:
             self.caveats.append(
                 f"Costs reach {highest:,.0f} per MWh. They are paid in full, but the observation "

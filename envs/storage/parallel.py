@@ -11,18 +11,16 @@ from evmarkets.envs.batched import Batch
 from evmarkets.envs.errors import InputError
 from evmarkets.envs.parallel import MarketParallelEnv
 from evmarkets.envs.scenario import ScenarioSource
+from evmarkets.envs.storage.bidder_config import BidderScenario
 from evmarkets.envs.storage.bidder_env import StorageBidderEnv
 from evmarkets.envs.storage.bidder_rules import (
     BLOCKS,
     DEADLINES,
-    REPORTED,
-    UTILITY,
     BidderRules,
     read_departure,
     read_report,
 )
 from evmarkets.envs.storage.joint import rules_for_each
-from evmarkets.envs.storage.roles import BidderScenario
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -101,25 +99,9 @@ class StorageBidderParallelEnv(MarketParallelEnv[StorageBidderEnv]):
 
     def figure(self) -> "Figure":
         """Each EV's departures and utility so far."""
-        from evmarkets.envs.drawing import PALETTE, legend_beside, panels
+        from evmarkets.envs.storage.bidder_render import draw_every_season
 
-        figure, (shifts, money) = panels(2, height_in=5)
-        evs, days, reach = self._count(), self.scenario.season_days, self.scenario.slots - 1
-        past, shift = self.records()[:, : max(self._day - 1, 0)], np.full((evs, days), np.nan)
-        for ev in self._rules:
-            shift[ev, : past.shape[1]] = past[ev, :, REPORTED] - past[ev, :, DEADLINES + ev]
-            utility = np.append(0, past[ev, :, UTILITY]).cumsum()
-            money.plot(utility, color=PALETTE[ev % len(PALETTE)], label=self.possible_agents[ev])
-        edges = np.arange(days + 1) + 0.5, np.arange(evs + 1) - 0.5
-        cells = shifts.pcolormesh(*edges, shift, cmap="coolwarm", vmin=-reach, vmax=reach)
-        figure.colorbar(cells, shifts.inset_axes((1.02, 0, 0.02, 1)), label="Slots late")
-        shifts.set(title="Reported against true deadlines", ylabel="EV", ylim=(evs - 0.5, -0.5))
-        shifts.set_yticks(range(0, evs, 1 + evs // 10))
-        shifts.grid(visible=False)
-        money.set(ylabel="Utility so far", xlabel="Day", xlim=(0, days + 1))
-        if self._rules and evs <= len(PALETTE):
-            legend_beside(money)
-        return figure
+        return draw_every_season(self, max(self._day - 1, 0), list(self._rules))
 
     def _view(self, ev: int) -> StorageBidderEnv:
         """The single environment, looking at this EV's row."""

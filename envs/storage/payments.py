@@ -6,9 +6,9 @@ import numpy as np
 from numba import njit
 
 from evmarkets.envs.arrays import Floats
+from evmarkets.envs.storage.bidder_config import BidderScenario
 from evmarkets.envs.storage.fleet import Outcomes
 from evmarkets.envs.storage.program import best_dispatch
-from evmarkets.envs.storage.roles import BidderScenario
 from evmarkets.envs.storage.schedule import best_schedules
 from evmarkets.envs.storage.system import KWH_PER_MWH, System
 

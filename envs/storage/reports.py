@@ -7,11 +7,11 @@ import numpy as np
 from numba import njit
 
 from evmarkets.envs.arrays import Floats, Indices
+from evmarkets.envs.storage.bidder_config import BidderScenario
 from evmarkets.envs.storage.config import WORK_PER_EPISODE
 from evmarkets.envs.storage.fleet import Fleet
 from evmarkets.envs.storage.payments import Participant, Prospect
 from evmarkets.envs.storage.program import allowed, best_dispatch, cost_scale, lowest_maximum
-from evmarkets.envs.storage.roles import BidderScenario
 from evmarkets.envs.storage.system import System
 
 MAX_TABLE_SLOTS = 6

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 
 from evmarkets.baselines.claims import Claim, Findings, Plot, Setup, number, statement
-from evmarkets.baselines.storage.operators import StochasticProgram, certainly
+from evmarkets.baselines.storage.operator_mechanisms import StochasticProgram, certainly
 from evmarkets.envs.arrays import Floats
 from evmarkets.envs.drawing import GREY, PALETTE, legend_beside, panels
 from evmarkets.envs.storage.config import PROFILES
+from evmarkets.envs.storage.operator_config import OperatorScenario
 from evmarkets.envs.storage.operator_env import StorageOperatorEnv
 from evmarkets.envs.storage.program import expected_cost
-from evmarkets.envs.storage.roles import OperatorScenario
 
 EQUAL = 1e-6  # dollars; amounts this close count as equal
 PAIRS, MOST_EVS = 150, 4

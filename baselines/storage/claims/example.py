@@ -3,11 +3,11 @@
 from typing import Any
 
 from evmarkets.baselines.claims import Claim, Findings, Setup, number
-from evmarkets.baselines.storage.bidders import LeaveEarly, Overstate, Truthful
+from evmarkets.baselines.storage.bidder_mechanisms import LeaveEarly, Overstate, Truthful
 from evmarkets.baselines.storage.claims.costs import planner
-from evmarkets.baselines.storage.operators import NoStorage
+from evmarkets.baselines.storage.operator_mechanisms import NoStorage
+from evmarkets.envs.storage.bidder_config import BidderScenario
 from evmarkets.envs.storage.bidder_env import StorageBidderEnv
-from evmarkets.envs.storage.roles import BidderScenario
 
 WITHIN = 1e-5  # the paper's values are exact, and a report is a float32
 _REASON = "The values follow from the example's data alone, so a changed key has moved this one."

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from evmarkets.baselines.claims import Claim, Findings, Plot, Setup, statement
-from evmarkets.baselines.storage.bidders import Overstate, Truthful
+from evmarkets.baselines.storage.bidder_mechanisms import Overstate, Truthful
 from evmarkets.baselines.storage.claims.costs import EQUAL
 from evmarkets.baselines.storage.claims.strategies import (
     LEAST_LIE,
@@ -15,10 +15,10 @@ from evmarkets.baselines.storage.claims.strategies import (
 )
 from evmarkets.envs.arrays import Flags, Floats
 from evmarkets.envs.drawing import BLUE, ORANGE, legend_beside, panels
+from evmarkets.envs.storage.bidder_config import BidderScenario
 from evmarkets.envs.storage.bidder_env import StorageBidderEnv
 from evmarkets.envs.storage.bidder_rules import BidderRules
 from evmarkets.envs.storage.program import best_dispatch
-from evmarkets.envs.storage.roles import BidderScenario
 
 MARKETS, SEASONS = 6, 8
 ERRORS = 4  # standard errors; wide, since dozens of means are compared

@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 
 from evmarkets.baselines.claims import Setup
-from evmarkets.baselines.storage import operators
+from evmarkets.baselines.storage import operator_mechanisms
 from evmarkets.baselines.storage.claims import EXPERIMENTS, costs, example, theorem
 from evmarkets.baselines.storage.claims.strategies import deviations, honest, play_seasons
 from evmarkets.baselines.storage.season import Season
+from evmarkets.envs.storage.bidder_config import BidderScenario
 from evmarkets.envs.storage.bidder_rules import BidderRules
 from evmarkets.envs.storage.payments import Participant
-from evmarkets.envs.storage.roles import BidderScenario
 
 
 def verdicts(experiment, **keys):
@@ -67,14 +67,14 @@ def test_a_payment_that_ignores_the_report_turns_the_daily_saving(monkeypatch):
 
 
 def test_an_operator_that_reads_deadlines_backwards_turns_lemma_2(monkeypatch):
-    beliefs = operators.StochasticProgram.beliefs
+    beliefs = operator_mechanisms.StochasticProgram.beliefs
 
     def backwards(operator):
         outcomes = beliefs(operator)
         return outcomes._replace(leaving_kwh=outcomes.leaving_kwh[:, ::-1].copy())
 
-    monkeypatch.setattr(operators.StochasticProgram, "beliefs", backwards)
-    monkeypatch.setattr(operators, "_plans", {})
+    monkeypatch.setattr(operator_mechanisms.StochasticProgram, "beliefs", backwards)
+    monkeypatch.setattr(operator_mechanisms, "_plans", {})
     assert verdicts(costs.lemma_2) == ["differs"]
 
 

@@ -2,7 +2,7 @@ import gymnasium as gym
 import pytest
 
 from evmarkets import InputError
-from evmarkets.envs.storage.roles import OperatorScenario
+from evmarkets.envs.storage.operator_config import OperatorScenario
 
 
 @pytest.mark.parametrize("env_id", ["StorageOperator", "StorageBidder"])

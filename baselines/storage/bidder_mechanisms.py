@@ -11,11 +11,11 @@ from evmarkets.baselines.base import Baseline, Report, Solved
 from evmarkets.baselines.storage.response import Response, best_response, overstated
 from evmarkets.baselines.storage.season import Season
 from evmarkets.envs.arrays import Floats
+from evmarkets.envs.storage.bidder_config import BidderScenario
 from evmarkets.envs.storage.bidder_env import StorageBidderEnv
 from evmarkets.envs.storage.bidder_rules import COUNTS, BidderRules
 from evmarkets.envs.storage.payments import Participant
 from evmarkets.envs.storage.program import best_dispatch
-from evmarkets.envs.storage.roles import BidderScenario
 from evmarkets.envs.storage.system import KWH_PER_MWH
 
 GAP = 1e-7  # as a share of the bound, within which a value meets it

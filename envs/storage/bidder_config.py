@@ -1,4 +1,4 @@
-"""The keys that the operator's and the bidder's environments add to the market's."""
+"""The keys that the bidder's environment adds to the market's."""
 
 from typing import ClassVar, Literal, Self
 
@@ -9,35 +9,6 @@ from evmarkets.envs.storage.config import MAX_EVS, StorageScenario
 
 MAX_SEASON_DAYS = 10_000
 MAX_SEASON_DEADLINES = 1_000_000
-
-
-class OperatorScenario(StorageScenario):
-    env_name: ClassVar[str] = "StorageOperator"
-
-    demand_spread: float = key(
-        0.0,
-        "Each episode scales each slot's demand by a uniform factor this far from 1 at most.",
-        "",
-        "paper",
-        ge=0,
-        le=1,
-    )
-    cost_spread: float = key(
-        0.0, "The same for each slot's two costs, independently.", "", "paper", ge=0, le=1
-    )
-    deadline_spread: float = key(
-        0.0,
-        "Each episode draws a distribution uniformly, and mixes this share of it into every EV's.",
-        "",
-        "paper",
-        ge=0,
-        le=1,
-    )
-
-    @property
-    def plans_once(self) -> bool:
-        spread = self.demand_spread or self.cost_spread or self.deadline_spread
-        return not (spread or self.prices_vary)
 
 
 class BidderScenario(StorageScenario):

@@ -20,7 +20,7 @@ _WITHOUT_FILES = {
 } | {"first_hour": 0, "slot_hours": None}
 
 
-class Data(Generic[ScenarioT]):
+class Calendar(Generic[ScenarioT]):
     """For each split, `costs` holds the generator's and the reserves', as (days, 2, slots)."""
 
     def __init__(self, scenario: ScenarioT) -> None:
