@@ -1,5 +1,6 @@
 """Bidders: honest, absent, and three that game the mechanism."""
 
+import warnings
 from functools import lru_cache
 from typing import Any
 
@@ -11,6 +12,7 @@ from evmarkets.baselines.base import Baseline, Report, Solved
 from evmarkets.baselines.storage.response import Response, best_response, overstated
 from evmarkets.baselines.storage.season import Season
 from evmarkets.envs.arrays import Floats
+from evmarkets.envs.errors import InputWarning
 from evmarkets.envs.storage.bidder_config import BidderScenario
 from evmarkets.envs.storage.bidder_env import StorageBidderEnv
 from evmarkets.envs.storage.bidder_rules import COUNTS, BidderRules
@@ -108,6 +110,14 @@ class BestResponse(Truthful):
         rules = self.env.rules
         if rules not in self._responses:
             self._responses[rules] = best_response(rules.scenario)
+            if self._responses[rules].restricted:
+                warnings.warn(
+                    f"A season of {rules.scenario.season_days:,} days and {rules.scenario.slots} "
+                    "slots is too long for best-response's dynamic program. It only overstates, "
+                    "and leaves truthfully.",
+                    InputWarning,
+                    stacklevel=2,
+                )
         return self._responses[rules]
 
     @property
@@ -124,7 +134,8 @@ class BestResponse(Truthful):
 
     def expectation(self) -> Solved:
         value, bound = self.response.value, self.episode_bound()
-        status = "optimal" if value >= bound * (1 - GAP) else "exact"
+        unproved = "restricted" if self.response.restricted else "exact"
+        status = "optimal" if value >= bound * (1 - GAP) else unproved
         return Solved(value, bound, status, self.decisions())
 
     def episode_bound(self) -> float:

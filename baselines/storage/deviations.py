@@ -12,11 +12,13 @@ from evmarkets.baselines.storage.response import Response
 from evmarkets.baselines.storage.season import Season
 from evmarkets.envs.arrays import Floats
 from evmarkets.envs.errors import InputError
+from evmarkets.envs.sampling import standard_error
 from evmarkets.envs.splits import seeds
 from evmarkets.envs.storage.bidder_rules import COUNTS, REPORT, BidderRules
 from evmarkets.envs.storage.fleet import Fleet
 from evmarkets.envs.storage.joint import as_reported, rules_for_each, seen_by
 from evmarkets.envs.storage.parallel import StorageBidderParallelEnv
+from evmarkets.envs.storage.program import allowed_gap
 from evmarkets.envs.storage.reports import Answers
 
 Known = Floats | ResponsePolicy
@@ -101,7 +103,13 @@ class _Expected(_Rivals):
         reports[ev] = self.scenario.distributions[ev]
         own = rules_for_each(self.scenario, reports)[ev].answers.ev
         bound = self.scenario.season_days * daily_bound(self.scenario, own)
-        return BestResponse.computed(value, best, response, bound, GAP * abs(bound) + 1e-12)
+        # The bound and the payment rest on different solves of (9), each with its own gap.
+        gaps = (
+            2
+            * self.scenario.season_days
+            * allowed_gap(own.system, self.scenario.capacities_kwh.sum())
+        )
+        return BestResponse.computed(value, best, response, bound, max(GAP * abs(bound), gaps))
 
     def _return(self, ev: int, strategy: Known) -> float:
         """On the terms that the environment itself would set."""
@@ -149,6 +157,5 @@ def _simulated(
         response = rivals.search(ev)
         gains = returns({**strategies, agent: response})[:, ev] - before[:, ev]
         means = float(before[:, ev].mean()), float(gains.mean())
-        error = float(gains.std(ddof=1) / episodes**0.5)
-        found[agent] = BestResponse(*means, None, "simulated", response, error)
+        found[agent] = BestResponse(*means, None, "simulated", response, standard_error(gains))
     return found

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from evmarkets.baselines.base import Baseline, Report, Solved
 from evmarkets.baselines.storage.vcg import vcg_payments
 from evmarkets.envs.arrays import Floats
+from evmarkets.envs.sampling import standard_error
 from evmarkets.envs.storage.fleet import MAX_SAMPLES, Outcomes
 from evmarkets.envs.storage.operator_env import StorageOperatorEnv
 from evmarkets.envs.storage.operator_rules import DISPATCH, LEAVING, MIXED_IN
@@ -73,7 +74,7 @@ class Operator(Baseline[StorageOperatorEnv]):
             return Solved(-cost, None, "exact", self.decisions())
         # The plan has not seen this sample, so its mean cost is unbiased.
         costs = best_schedules(system, dispatch_kwh, fleet.sample(MAX_SAMPLES, 1).leaving_kwh).costs
-        value, error = -float(costs.mean()), float(costs.std(ddof=1) / np.sqrt(len(costs)))
+        value, error = -float(costs.mean()), standard_error(costs) or 0.0
         interval = {"interval_95": [value - 1.96 * error, value + 1.96 * error]}
         return Solved(value, None, "sampled", self.decisions() | interval, error)
 

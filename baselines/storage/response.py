@@ -1,6 +1,5 @@
 """The bidder's best response: a search over reports, each with its best way to leave."""
 
-import warnings
 from functools import lru_cache
 from itertools import combinations_with_replacement
 from math import comb
@@ -9,7 +8,6 @@ import numpy as np
 
 from evmarkets.baselines.storage.season import Counts, Season
 from evmarkets.envs.arrays import Floats, Indices
-from evmarkets.envs.errors import InputWarning
 from evmarkets.envs.storage.bidder_config import BidderScenario
 from evmarkets.envs.storage.bidder_rules import BidderRules
 
@@ -86,12 +84,4 @@ def _grid(rules: BidderRules) -> int:
 
 @lru_cache(maxsize=4)
 def best_response(scenario: BidderScenario) -> Response:
-    response = Response(BidderRules(scenario))
-    if response.restricted:
-        warnings.warn(
-            f"A season of {scenario.season_days:,} days and {scenario.slots} slots is too long for "
-            "best-response's dynamic program. It only overstates, and leaves truthfully.",
-            InputWarning,
-            stacklevel=2,
-        )
-    return response
+    return Response(BidderRules(scenario))

@@ -23,7 +23,8 @@ def describe_season(env: "StorageBidderEnv") -> str:
     return (
         f"{len(past)} of {env.scenario.season_days} days done, utility "
         f"{past[:, season.UTILITY].sum():.3f}, fines {past[:, season.FINE].sum():.3f}{today}\n"
-        f"{truth}{table_line('reported', report, 3)}{table_line('departures', env.block(season.COUNTS), 0)}"
+        f"{truth}{table_line('reported', report, 3)}"
+        f"{table_line('departures', env.block(season.COUNTS), 0)}"
     )
 
 

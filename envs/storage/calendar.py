@@ -13,7 +13,7 @@ from evmarkets.envs.storage.config import MAX_COST_PER_MWH, StorageScenario
 from evmarkets.envs.storage.system import KWH_PER_MWH
 
 ScenarioT = TypeVar("ScenarioT", bound=StorageScenario)
-_WITHOUT_FILES = {
+WITHOUT_FILES = {
     name: field.default
     for keys in (PriceKeys, ChargingKeys)
     for name, field in keys.model_fields.items()
@@ -45,7 +45,7 @@ class Calendar(Generic[ScenarioT]):
         if self._distributions:
             shares = tuple(self._distributions[split].tolist())
             keys["deadline_distributions"] = (shares,) * scenario.fleet_size
-        return scenario.model_copy(update=_WITHOUT_FILES | keys)
+        return scenario.model_copy(update=WITHOUT_FILES | keys)
 
     def _slot_costs(self, prices: Hourly) -> dict[Split, Floats]:
         scenario = self._scenario

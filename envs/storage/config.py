@@ -4,13 +4,13 @@ import math
 from typing import Annotated, Any, Self
 
 import numpy as np
-from pydantic import BeforeValidator, Field, field_validator, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from evmarkets.envs.arrays import Floats
 from evmarkets.envs.errors import unknown
 from evmarkets.envs.feeds.hourly import HOURS
 from evmarkets.envs.feeds.keys import ChargingKeys, PriceKeys
-from evmarkets.envs.settings import key
+from evmarkets.envs.settings import key, one_number_serves_all
 
 MAX_SLOTS = 48
 MAX_EVS = 500
@@ -171,10 +171,7 @@ class StorageScenario(ChargingKeys, PriceKeys):
         affordable = max(work // solves // self.work_per_outcome, FEWEST_SAMPLES)
         return min(affordable, self.max_outcomes, MAX_MERGED_NUMBERS // self.slots**2)
 
-    @field_validator("capacity_kwh", mode="before")
-    @classmethod
-    def _one_number_for_all_evs(cls, value: Any) -> Any:
-        return (value,) if isinstance(value, int | float) else value
+    _lists = one_number_serves_all("capacity_kwh")
 
     @model_validator(mode="after")
     def _lists_agree(self) -> Self:

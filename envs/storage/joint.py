@@ -1,4 +1,4 @@
-"""The operator's answer when every EV reports: one dispatch (9), and each EV's terms under it.
+"""The operator's answer when every EV reports: the dispatch (9), and each EV's terms under it.
 
 `reports` has a row for each EV, which is all zero for one that stays out.
 """
@@ -34,6 +34,16 @@ def as_reported(scenario: BidderScenario, reports: Floats) -> Fleet:
     present = reports.sum(axis=1) > 0
     distributions = np.where(present[:, None], reports, scenario.distributions)
     return Fleet(scenario.capacities_kwh * present, distributions)
+
+
+def may_sample(scenario: BidderScenario) -> bool:
+    """Whether some EV's others have too many outcomes, once they report every slot as possible."""
+    capacities_kwh, most = scenario.capacities_kwh, scenario.most_outcomes(scenario.slots)
+    anywhen = np.full((scenario.fleet_size - 1, scenario.slots), 1 / scenario.slots)
+    return any(
+        Fleet(np.delete(capacities_kwh, ev), anywhen).has_more_outcomes(most)
+        for ev in np.unique(capacities_kwh, return_index=True)[1]
+    )
 
 
 def seen_by(ev: int, scenario: BidderScenario, fleet: Fleet) -> BidderScenario:
@@ -75,6 +85,8 @@ def _settle(scenario: BidderScenario, report_bytes: bytes) -> dict[int, Settled]
     lies = abs(reports - truths).max(axis=1)
     first = max(present, key=lies.__getitem__)
 
+    if lies[first] <= _TRUTHFUL and len(present) == len(reports):
+        return _all_truthful(scenario, reports)
     if (np.delete(lies, first) <= _TRUTHFUL).all():
         # This is the single bidder's market, so ties and samples must fall as they do there.
         answers = answers_for(scenario.model_copy(update={"bidder": first}))
@@ -91,3 +103,22 @@ def _settle(scenario: BidderScenario, report_bytes: bytes) -> dict[int, Settled]
         own = Participant(system, others, fleet.capacities_kwh[kind], dispatch_kwh)
         terms[kind] = own, own.prospect(dispatch_kwh)
     return {ev: Settled(terms[kinds[ev]][0], truths[ev], terms[kinds[ev]][1]) for ev in present}
+
+
+def _all_truthful(scenario: BidderScenario, reports: Floats) -> dict[int, Settled]:
+    """Each EV is in the single bidder's market, and gets the dispatch that it would get there.
+
+    Those differ only where dispatches tie, or where each EV has its own sample of the others.
+    """
+    settled: dict[int, Settled] = {}
+    kinds = Fleet.of(scenario).kinds()
+    for ev, report in enumerate(reports):
+        # An EV that is just like the one before it has the same others, in the same order.
+        alike = ev and kinds[ev] == kinds[ev - 1] and np.array_equal(report, reports[ev - 1])
+        if alike and not settled[ev - 1].ev.others.sampled:
+            settled[ev] = settled[ev - 1]
+        else:
+            answers = Answers(scenario.model_copy(update={"bidder": ev}))
+            prospect = answers.ev.prospect(answers.dispatch_for(report))
+            settled[ev] = Settled(answers.ev, answers.truth, prospect)
+    return settled

@@ -102,9 +102,9 @@ class OperatorRules(Rules[OperatorScenario]):
 
 
 @lru_cache(maxsize=8)
-def planning_samples(scenario: OperatorScenario, most: int | None = None) -> int:
+def planning_samples(scenario: OperatorScenario, most: int) -> int:
     """The number of samples on which (9) is solved, or 0 if it is solved on every outcome."""
-    (capacities_kwh, own), most = Fleet.of(scenario), most or scenario.most_outcomes()
+    capacities_kwh, own = Fleet.of(scenario)
     uniform = np.full(scenario.slots, 1 / scenario.slots)  # as any draw, it allows every slot
     fleet = Fleet(capacities_kwh, mixed(own, uniform, scenario.deadline_spread))
     return min(most, MAX_SAMPLES) if fleet.has_more_outcomes(most) else 0

@@ -20,7 +20,7 @@ from evmarkets.envs.storage.bidder_rules import (
     read_departure,
     read_report,
 )
-from evmarkets.envs.storage.joint import rules_for_each
+from evmarkets.envs.storage.joint import may_sample, rules_for_each
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -56,6 +56,10 @@ class StorageBidderParallelEnv(MarketParallelEnv[StorageBidderEnv]):
         self.batch = self.single.rules.new_batch(keys.fleet_size)
         self._rules: dict[int, BidderRules] = {}  # of the EVs that take part
         self._day = 0
+        if not self.single.rules.answers.ev.others.sampled and may_sample(keys):
+            self.single._warn(
+                ["For some reports, dispatch and payments rest on sampled deadlines."]
+            )
 
     def truthful_action(self, agent: str) -> NDArray[np.float32]:
         """Played at every step, it reports the EV's true distribution and its true deadlines."""

@@ -6,6 +6,7 @@ import numpy as np
 from numba import njit
 
 from evmarkets.envs.arrays import Floats
+from evmarkets.envs.sampling import standard_error
 from evmarkets.envs.storage.bidder_config import BidderScenario
 from evmarkets.envs.storage.fleet import Outcomes
 from evmarkets.envs.storage.program import best_dispatch
@@ -49,7 +50,7 @@ class Participant:
             return 0.0
         alone = best_schedules(self.system, self.plan_without.dispatch_kwh, self.others.leaving_kwh)
         payments = alone.costs - report @ self._by_outcome(dispatch_kwh).sum(axis=0)
-        return float(payments.std(ddof=1) / np.sqrt(len(payments)))
+        return standard_error(payments) or 0.0
 
     def _by_outcome(self, dispatch_kwh: Floats) -> Floats:
         """The cost (5) and the EV's energy value, each by its deadline and the others' outcome."""

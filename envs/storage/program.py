@@ -65,9 +65,14 @@ def cost_scale(system: System, capacity_kwh: float) -> float:
     return float(prices @ energy_kwh) / KWH_PER_MWH or 1
 
 
+def allowed_gap(system: System, fleet_kwh: float) -> float:
+    """How far the cost of a plan may lie above its bound."""
+    return _GAP * cost_scale(system, fleet_kwh)
+
+
 def best_dispatch(system: System, outcomes: Outcomes, start_kwh: Floats | None = None) -> Plan:
     """Solve (9). `start_kwh` is an allowed dispatch to search from."""
-    tolerance = _GAP * cost_scale(system, outcomes.fleet_kwh)
+    tolerance = allowed_gap(system, outcomes.fleet_kwh)
     if len(system.options_kwh):
         costs = np.array([expected_cost(system, row, outcomes) for row in system.options_kwh])
         first = np.argmax(costs <= costs.min() + tolerance)

@@ -1,6 +1,6 @@
 """The operator's answer to any distribution that the bidder may report."""
 
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from itertools import product
 
 import numpy as np
@@ -11,7 +11,7 @@ from evmarkets.envs.storage.bidder_config import BidderScenario
 from evmarkets.envs.storage.config import WORK_PER_EPISODE
 from evmarkets.envs.storage.fleet import Fleet
 from evmarkets.envs.storage.payments import Participant, Prospect
-from evmarkets.envs.storage.program import allowed, best_dispatch, cost_scale, lowest_maximum
+from evmarkets.envs.storage.program import Plan, allowed, best_dispatch, cost_scale, lowest_maximum
 from evmarkets.envs.storage.system import System
 
 MAX_TABLE_SLOTS = 6
@@ -35,12 +35,15 @@ class Answers:
         self.ev = Participant(self.system, others, fleet.capacities_kwh[scenario.bidder])
         self.truth = fleet.distributions[scenario.bidder]
         self._tie = _TIE * cost_scale(self.system, self.ev.capacity_kwh)
-        self.table: Prospect | None = None
+        self._tabulates = bool(self.system.step_kwh) and scenario.slots <= MAX_TABLE_SLOTS
+        self._work = len(others.probabilities) * scenario.work_per_outcome // scenario.slots
+
+    @cached_property
+    def table(self) -> Prospect | None:
         if len(self.system.options_kwh):
-            self.table = _stacked([self.ev.prospect(row) for row in self.system.options_kwh])
-        elif self.system.step_kwh and scenario.slots <= MAX_TABLE_SLOTS:
-            work = len(others.probabilities) * scenario.work_per_outcome // scenario.slots
-            self.table = self._tabulate(min(100 * WORK_PER_EPISODE // work, MAX_TABLE_DISPATCHES))
+            return _stacked([self.ev.prospect(row) for row in self.system.options_kwh])
+        most_tried = min(100 * WORK_PER_EPISODE // self._work, MAX_TABLE_DISPATCHES)
+        return self._tabulate(most_tried) if self._tabulates else None
 
     def to(self, reports: Floats) -> Prospect:
         """The solution of (9) for each row of `reports`."""
@@ -49,10 +52,27 @@ class Answers:
         rows = _first_cheapest(self.table.system_cost, reports, self._tie)
         return Prospect._make(part[rows] for part in self.table)
 
-    def _solve(self, report: Floats) -> Prospect:
+    def dispatch_for(self, report: Floats) -> Floats:
+        """The dispatch of `to` for one report. Near the truth, it can mostly spare the table.
+
+        The truth's dispatch is the table's first row, and so wins whenever it is among the best.
+        """
+        if len(self.system.options_kwh):
+            return self.to(report[None]).dispatch_kwh[0]
+        plan = self._plan(report)
+        if not self._tabulates or (
+            plan.cost - plan.bound < self._tie / 2
+            and np.array_equal(plan.dispatch_kwh, self._plan(self.truth).dispatch_kwh)
+        ):
+            return plan.dispatch_kwh
+        return self.to(report[None]).dispatch_kwh[0]
+
+    def _plan(self, report: Floats) -> Plan:
         outcomes = self.ev.others.with_ev(self.ev.capacity_kwh, report)
-        plan = best_dispatch(self.system, outcomes, self.ev.plan_without.dispatch_kwh)
-        return self.ev.prospect(plan.dispatch_kwh)
+        return best_dispatch(self.system, outcomes, self.ev.plan_without.dispatch_kwh)
+
+    def _solve(self, report: Floats) -> Prospect:
+        return self.ev.prospect(self._plan(report).dispatch_kwh)
 
     def _tabulate(self, most_tried: int) -> Prospect | None:
         """Add dispatches until no neighbour of one in the table is better for any report.

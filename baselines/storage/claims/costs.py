@@ -6,18 +6,16 @@ from typing import Any
 import numpy as np
 
 from evmarkets.baselines.claims import Claim, Findings, Plot, Setup, number, statement
+from evmarkets.baselines.storage.claims.markets import EQUAL, planner
 from evmarkets.baselines.storage.operator_mechanisms import StochasticProgram, certainly
 from evmarkets.envs.arrays import Floats
 from evmarkets.envs.drawing import GREY, PALETTE, legend_beside, panels
 from evmarkets.envs.storage.config import PROFILES
 from evmarkets.envs.storage.operator_config import OperatorScenario
-from evmarkets.envs.storage.operator_env import StorageOperatorEnv
 from evmarkets.envs.storage.program import expected_cost
 
-EQUAL = 1e-6  # dollars; amounts this close count as equal
 PAIRS, MOST_EVS = 150, 4
 NO_STORAGE_LEVEL = 6.5  # Section V
-_NO_GAIN = "With these keys, the extra storage saves nothing at some size of the fleet."
 
 
 def lemma_2(setup: Setup) -> Findings:
@@ -61,11 +59,10 @@ def figure_2(setup: Setup) -> Findings:
     claims = [
         statement(
             f"Figure 2: each EV of profile {name} lowers the cost",
-            "the curve falls",
+            "more EVs cost less",
             f"{_listed(curve)} for 0 to {MOST_EVS} EVs",
             bool((np.diff(curve) < -EQUAL).all()),
             rule=f"each step falls by more than ${EQUAL:g}",
-            reason=_NO_GAIN,
         )
         for name, curve in costs.items()
     ]
@@ -76,14 +73,6 @@ def figure_2(setup: Setup) -> Findings:
         _gaming(gamed, costs["E"][0]),
     ]
     return Findings(claims, [_plot(costs)])
-
-
-def planner(setup: Setup, base: dict[str, Any] | None = None, **swept: Any) -> StochasticProgram:
-    """The operator of (9) on the paper's kind of market, in which all days are alike."""
-    alike = {"demand_spread": 0, "cost_spread": 0, "deadline_spread": 0}
-    env = StorageOperatorEnv(setup.scenario(OperatorScenario, base, **alike, **swept))
-    env.reset(seed=0)
-    return StochasticProgram(env)
 
 
 def _cost_if_all_leave_at_once(operator: StochasticProgram) -> float:
@@ -101,18 +90,17 @@ def _cheaper(costs: dict[str, Floats], later: str, earlier: str) -> Claim:
     savings = (np.min([costs[name] for name in earlier], axis=0) - costs[later])[1:]
     return statement(
         f"Figure 2: profile {later}, with later deadlines, costs less than {', '.join(earlier)}",
-        "its curve lies lower",
+        "not in the text, but implied by Lemma 2" if later == "E" else "later deadlines cost less",
         f"lower by {_listed(savings)} for 1 to {MOST_EVS} EVs",
         bool((savings > EQUAL).all()),
         rule=f"by more than ${EQUAL:g} at every size of the fleet",
-        reason=_NO_GAIN,
     )
 
 
 def _no_storage_level(setup: Setup, cost: float) -> Claim:
     stepless = planner(setup, evs=0, capacity_kwh=1, continuous=True).plan().cost
     return number(
-        "Figure 2: the cost above which the operator is better off without EVs",
+        "Section V: the cost without EVs, read as the level above which they are not worth using",
         NO_STORAGE_LEVEL,
         cost,
         within=0.05,
@@ -128,7 +116,7 @@ def _gaming(gamed: dict[tuple[str, int], float], no_storage: float) -> Claim:
     worst = np.array([max(cost, gamed["E", evs]) for (_, evs), cost in gamed.items()])
     above = worst > max(NO_STORAGE_LEVEL, no_storage + EQUAL)
     return statement(
-        "Figure 2: without the mechanism, strategic EVs can cost more than having none",
+        "Section V: without the mechanism, strategic EVs can cost more than having none",
         f"above {NO_STORAGE_LEVEL} for every profile and size of the fleet",
         f"so in {above.sum()} of {len(above)} cases, at {worst.min():.4f} to {worst.max():.4f}",
         True if above.all() else None,

@@ -4,13 +4,11 @@ from typing import Any
 
 from evmarkets.baselines.claims import Claim, Findings, Setup, number
 from evmarkets.baselines.storage.bidder_mechanisms import LeaveEarly, Overstate, Truthful
-from evmarkets.baselines.storage.claims.costs import planner
+from evmarkets.baselines.storage.claims.markets import bidder_scenario, planner
 from evmarkets.baselines.storage.operator_mechanisms import NoStorage
-from evmarkets.envs.storage.bidder_config import BidderScenario
 from evmarkets.envs.storage.bidder_env import StorageBidderEnv
 
 WITHIN = 1e-5  # the paper's values are exact, and a report is a float32
-_REASON = "The values follow from the example's data alone, so a changed key has moved this one."
 
 
 def example_1(setup: Setup) -> Findings:
@@ -22,7 +20,7 @@ def example_1(setup: Setup) -> Findings:
         (0.19, LeaveEarly, "always leaves early", 10, -1),
     ):
         keys = _keys(early) | {"bidder": 0, "season_days": 1, "overstatement": 1 - 0.19 / 0.21}
-        env = StorageBidderEnv(setup.scenario(BidderScenario, {"payments": "none"}, **keys))
+        env = StorageBidderEnv(bidder_scenario(setup, {"payments": "none"}, **keys))
         solved, case = bidder(env).solve(1), f"if p = {early} and the EV {conduct}"
         claims += [
             _value(f"the total cost {case}", system_cost, solved.decisions["system_cost_per_day"]),
@@ -30,7 +28,8 @@ def example_1(setup: Setup) -> Findings:
         ]
     unused = NoStorage(planner(setup, **_keys(0.19)).env).solve(1)
     claims.append(_value("the total cost without storage", 2, -unused.value))
-    claims.append(_value("the p below which the operator stores energy", 0.2, _break_even(setup)))
+    below = "the p below which the operator stores energy, from the printed condition 2 > 10p"
+    claims.append(_value(below, 0.2, _break_even(setup)))
     return Findings(claims)
 
 
@@ -59,4 +58,4 @@ def _break_even(setup: Setup) -> float:
 
 
 def _value(what: str, published: float, computed: float) -> Claim:
-    return number(f"Example 1: {what}", published, computed, within=WITHIN, reason=_REASON)
+    return number(f"Example 1: {what}", published, computed, within=WITHIN)

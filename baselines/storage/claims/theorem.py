@@ -6,7 +6,7 @@ import numpy as np
 
 from evmarkets.baselines.claims import Claim, Findings, Plot, Setup, statement
 from evmarkets.baselines.storage.bidder_mechanisms import Overstate, Truthful
-from evmarkets.baselines.storage.claims.costs import EQUAL
+from evmarkets.baselines.storage.claims.markets import EQUAL, bidder_scenario
 from evmarkets.baselines.storage.claims.strategies import (
     LEAST_LIE,
     deviations,
@@ -15,6 +15,7 @@ from evmarkets.baselines.storage.claims.strategies import (
 )
 from evmarkets.envs.arrays import Flags, Floats
 from evmarkets.envs.drawing import BLUE, ORANGE, legend_beside, panels
+from evmarkets.envs.sampling import standard_error
 from evmarkets.envs.storage.bidder_config import BidderScenario
 from evmarkets.envs.storage.bidder_env import StorageBidderEnv
 from evmarkets.envs.storage.bidder_rules import BidderRules
@@ -25,6 +26,7 @@ ERRORS = 4  # standard errors; wide, since dozens of means are compared
 FINED_SHARE = 0.05
 SEASON_LENGTHS = (10, 20, 30, 45, 60, 80, 100, 150, 250, 365)
 A_AMONG_D = {"deadline_distributions": ["A", "D", "D", "D"]}
+_A_LIMIT = "The result is a limit, which a finite season may not reach."
 
 
 class Trial(NamedTuple):
@@ -56,7 +58,7 @@ def lemma_1(setup: Setup) -> Findings:
         + (f"; the latest is on day {last:,}" if last else ""),
         bool(late.mean() <= FINED_SHARE) if rules.fines.any() else None,
         rule=f"at most {FINED_SHARE:.0%} of seasons have a fine in their second half",
-        reason=_premises(rules.scenario),
+        reason=_A_LIMIT,
     )
     return Findings([claim])
 
@@ -68,7 +70,6 @@ def theorem_1(setup: Setup) -> Findings:
         drawn = rng.dirichlet(np.full(table.slots, 2.0), table.fleet_size).tolist()
         rules = _long_season(setup, {"deadline_distributions": drawn} if market else A_AMONG_D)
         trials.append(_trial(rules, rng, others_lie=bool(market % 2)))
-    reason = _premises(rules.scenario)
     where = (
         f"in {len(trials)} markets, over {SEASONS} seasons of {rules.scenario.season_days:,} days"
     )
@@ -85,7 +86,7 @@ def theorem_1(setup: Setup) -> Findings:
                 _all_below(gains, EQUAL),
                 rule=f"each gain is below ${EQUAL:g}, {decided}; a false report is off by at least "
                 f"{LEAST_LIE} in some slot",
-                reason=reason,
+                reason=_A_LIMIT,
             ),
             statement(
                 "Theorem 1(2): it is the only dominant strategy",
@@ -93,7 +94,7 @@ def theorem_1(setup: Setup) -> Findings:
                 f"the best of {len(distinct)} such deviations gains {_best(distinct)} a day",
                 _all_below(distinct, -EQUAL),
                 rule=f"each loses over ${EQUAL:g}, {decided}",
-                reason=reason,
+                reason=_A_LIMIT,
             ),
             statement(
                 "Theorem 1(3): telling the truth is individually rational",
@@ -101,10 +102,10 @@ def theorem_1(setup: Setup) -> Findings:
                 f"at least {truthful.mean(axis=1).min():.4f} a day, {where}",
                 _all_below(-truthful, EQUAL),
                 rule=f"above −${EQUAL:g} in each market, {decided}",
-                reason=reason,
+                reason=_A_LIMIT,
             ),
-            _efficiency(trials, reason),
-            _daily_saving(trials, reason),
+            _efficiency(trials),
+            _daily_saving(trials),
         ]
     )
 
@@ -112,7 +113,7 @@ def theorem_1(setup: Setup) -> Findings:
 def season_length(setup: Setup) -> Findings:
     lengths, utilities = SEASON_LENGTHS[2::7] if setup.small else SEASON_LENGTHS, []
     for days in lengths:
-        env = StorageBidderEnv(setup.scenario(BidderScenario, A_AMONG_D, season_days=days))
+        env = StorageBidderEnv(bidder_scenario(setup, A_AMONG_D, season_days=days))
         utilities.append([kind(env).solve(100).value / days for kind in (Truthful, Overstate)])
     truthful, overstating = np.transpose(utilities)
     gains = dict(zip(lengths, overstating - truthful, strict=True))
@@ -122,7 +123,7 @@ def season_length(setup: Setup) -> Findings:
         f"it gains {gains[30]:+.4f} a day over 30 days, and {gains[365]:+.4f} over 365",
         True if gains[365] <= EQUAL else None,
         rule=f"the expected gain over 365 days is at most ${EQUAL:g}",
-        reason=f"It still pays over a year. {_premises(env.scenario)}",
+        reason=_A_LIMIT,
     )
     figure, (panel,) = panels(1, height_in=3.8)
     panel.set_xscale("log")
@@ -144,7 +145,7 @@ def season_length(setup: Setup) -> Findings:
 
 def _long_season(setup: Setup, base: dict[str, Any] | None = None, /, **swept: Any) -> BidderRules:
     keys = {"season_days": 2000 if setup.small else 10_000, **(base or {})}
-    return BidderRules(setup.scenario(BidderScenario, keys, **swept))
+    return BidderRules(bidder_scenario(setup, keys, **swept))
 
 
 def _trial(rules: BidderRules, rng: np.random.Generator, others_lie: bool) -> Trial:
@@ -163,7 +164,7 @@ def _trial(rules: BidderRules, rng: np.random.Generator, others_lie: bool) -> Tr
     ]
     means = utilities.mean(axis=1)
     costs = days.system_cost[np.argmax(means >= means.max() - EQUAL)]
-    cost_gap = np.array([costs.mean() - least_cost, costs.std() / np.sqrt(costs.size)])
+    cost_gap = np.array([costs.mean() - least_cost, standard_error(costs)])
     saving = best_dispatch(ev.system, ev.others).cost - least_cost
     return Trial(
         utilities[0],
@@ -184,13 +185,13 @@ def _best(gains: Floats) -> str:
 
 def _all_below(samples: Floats, limit: float) -> bool | None:
     """Whether each row's mean is below the limit. None if the samples cannot tell."""
-    means, margins = samples.mean(axis=1), ERRORS * samples.std(axis=1, ddof=1) / SEASONS**0.5
+    means, margins = samples.mean(axis=1), ERRORS * np.array([*map(standard_error, samples)])
     if (means - margins >= limit).any():
         return False
     return True if len(means) and (means + margins < limit).all() else None
 
 
-def _efficiency(trials: list[Trial], reason: str) -> Claim:
+def _efficiency(trials: list[Trial]) -> Claim:
     gaps, errors = np.reshape([t.cost_gap for t in trials if t.cost_gap is not None], (-1, 2)).T
     return statement(
         "Theorem 1(4): under dominant strategies the average cost is the optimum q*",
@@ -199,34 +200,16 @@ def _efficiency(trials: list[Trial], reason: str) -> Claim:
         f"{len(gaps)} markets, with standard errors up to {errors.max(initial=0):.5f}",
         bool((np.abs(gaps) <= ERRORS * errors + EQUAL).all()) if len(gaps) else None,
         rule=f"within {ERRORS} standard errors in each market whose other EVs are truthful",
-        reason=reason if len(gaps) else "The fleet is so large that q* is only sampled.",
+        reason=_A_LIMIT,
     )
 
 
-def _daily_saving(trials: list[Trial], reason: str) -> Claim:
+def _daily_saving(trials: list[Trial]) -> Claim:
     gaps = np.abs(np.concatenate([trial.saving_gaps for trial in trials]))
     return statement(
-        "Theorem 1, equation (30): an unfined truthful EV earns what it saves the system",
+        "Equation (30), day by day: an unfined truthful EV earns what it saves the system",
         "q* without it less q* with it",
         f"at most {gaps.max(initial=0):.1e} apart on {len(gaps):,} days in {len(trials)} markets",
         bool(gaps.max() <= EQUAL) if len(gaps) else None,
         rule=f"on every day, to ${EQUAL:g}",
-        reason=reason,
-    )
-
-
-def _premises(scenario: BidderScenario) -> str:
-    """Why a claim may fail: the keys that leave the theorem's ground, or else what remains."""
-    broken = {
-        "the payments lack the settlement (16)": scenario.payments != "full",
-        "the window's exponent is not above 0.5, as (14) needs": scenario.window_exponent <= 0.5,
-        "the fines do not outgrow the days, as (13) needs": scenario.fine_exponent <= 1
-        or not scenario.fine_scale,
-    }
-    if any(broken.values()):
-        return f"A premise fails: {'; '.join(name for name in broken if broken[name])}."
-    return (
-        "The result is a limit, and needs a large enough cost of missing a deadline. Here the "
-        f"season has {scenario.season_days:,} days, fines start on day "
-        f"{scenario.first_fine_day:,}, and that cost is ${scenario.missed_deadline_cost:g}."
     )

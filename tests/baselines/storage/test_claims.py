@@ -2,6 +2,7 @@ import io
 
 import numpy as np
 import pytest
+from own_files import write_rough_files
 
 from evmarkets.baselines.claims import Setup
 from evmarkets.baselines.storage import operator_mechanisms
@@ -38,10 +39,15 @@ def test_keys_turn_the_example_and_the_figure():
     assert verdicts(example.example_1, **flat) == ["agrees"] * 10
 
 
+def test_data_files_do_not_replace_an_experiments_own_market(tmp_path):
+    files = write_rough_files(tmp_path)
+    keys = {name: files[name] for name in ("prices_file", "charging_file")}
+    assert verdicts(example.example_1, **keys) == ["agrees"] * 10
+    assert verdicts(costs.figure_2, **keys)[:9] == ["agrees"] * 9
+
+
 def test_a_narrow_window_fines_the_truthful_for_ever():
-    (claim,) = theorem.lemma_1(Setup({"window_exponent": 0.02}, small=True)).claims
-    assert claim.verdict == "differs"
-    assert "(14)" in claim.reason
+    assert verdicts(theorem.lemma_1, window_exponent=0.02) == ["differs"]
     assert verdicts(theorem.theorem_1, window_exponent=0.001)[2] == "differs"
 
 

@@ -1,0 +1,25 @@
+"""The markets in which the claims are checked: the paper's kind, whose days are all alike."""
+
+from typing import Any
+
+from evmarkets.baselines.claims import Setup
+from evmarkets.baselines.storage.operator_mechanisms import StochasticProgram
+from evmarkets.envs.storage.bidder_config import BidderScenario
+from evmarkets.envs.storage.calendar import WITHOUT_FILES
+from evmarkets.envs.storage.operator_config import OperatorScenario
+from evmarkets.envs.storage.operator_env import StorageOperatorEnv
+
+EQUAL = 1e-6  # dollars; amounts this close count as equal
+# Data files would replace the costs and deadlines that an experiment sets.
+_ALIKE = WITHOUT_FILES | {"demand_spread": 0, "cost_spread": 0, "deadline_spread": 0}
+
+
+def planner(setup: Setup, base: dict[str, Any] | None = None, **swept: Any) -> StochasticProgram:
+    """The operator of (9), ready to plan."""
+    env = StorageOperatorEnv(setup.scenario(OperatorScenario, base, **_ALIKE, **swept))
+    env.reset(seed=0)
+    return StochasticProgram(env)
+
+
+def bidder_scenario(setup: Setup, base: dict[str, Any] | None, **swept: Any) -> BidderScenario:
+    return setup.scenario(BidderScenario, base, **WITHOUT_FILES, **swept)
