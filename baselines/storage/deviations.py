@@ -15,9 +15,10 @@ from evmarkets.envs.errors import InputError
 from evmarkets.envs.sampling import standard_error
 from evmarkets.envs.splits import seeds
 from evmarkets.envs.storage.bidder_rules import COUNTS, REPORT, BidderRules
-from evmarkets.envs.storage.fleet import Fleet
+from evmarkets.envs.storage.fleet import Fleet, Outcomes
 from evmarkets.envs.storage.joint import as_reported, rules_for_each, seen_by
 from evmarkets.envs.storage.parallel import StorageBidderParallelEnv
+from evmarkets.envs.storage.payments import Participant, Prospect
 from evmarkets.envs.storage.program import allowed_gap
 from evmarkets.envs.storage.reports import Answers
 
@@ -37,6 +38,19 @@ def best_responses(
         if not market.sampled:
             return {agent: market.respond(env.place(agent)) for agent in agents}
     return _simulated(copy.deepcopy(env), strategies, agents, episodes)
+
+
+class _Met(Participant):
+    """An EV among others as they really leave. A search asks about the same few dispatches."""
+
+    def __init__(self, ev: Participant, others: Outcomes) -> None:
+        self.system, self.others, self.capacity_kwh = ev.system, others, ev.capacity_kwh
+        self._known: dict[bytes, Prospect] = {}
+
+    def prospect(self, dispatch_kwh: Floats) -> Prospect:
+        if (name := dispatch_kwh.tobytes()) not in self._known:
+            self._known[name] = super().prospect(dispatch_kwh)
+        return self._known[name]
 
 
 class _Rivals:
@@ -70,9 +84,8 @@ class _Rivals:
         ev, met = rules.scenario.bidder, copy.copy(rules)
         if np.delete(abs(leaving - self.reports), ev, axis=0).sum() > 1e-12:
             met.answers = copy.copy(rules.answers)
-            met.answers.met = copy.copy(rules.answers.ev)
             others = Fleet(self.fleet.capacities_kwh, leaving).without(ev)
-            met.answers.met.others = others.outcomes(self._most)
+            met.answers.met = _Met(rules.answers.ev, others.outcomes(self._most))
         return met
 
 

@@ -17,7 +17,14 @@ class BidderScenario(StorageScenario):
     bidder: int = key(
         0, "The agent's EV, counted from 0. The others are truthful.", "", "ours", ge=0, le=MAX_EVS
     )
-    season_days: int = key(30, "Days in an episode.", "d", "ours", ge=1, le=MAX_SEASON_DAYS)
+    season_days: int = key(
+        30,
+        f"Days in an episode. Times the EVs, at most {MAX_SEASON_DEADLINES:,}.",
+        "d",
+        "ours",
+        ge=1,
+        le=MAX_SEASON_DAYS,
+    )
     payments: Literal["full", "vcg", "none"] = key(
         "full",
         "The VCG payment (10) with the settlement (16), without it, or neither.",

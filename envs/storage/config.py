@@ -81,7 +81,13 @@ class StorageScenario(ChargingKeys, PriceKeys):
         "paper",
     )
     energy_step_kwh: float = key(
-        10.0, "Dispatch and battery levels are multiples of this.", "kWh", "paper", ge=0.001, le=1e6
+        10.0,
+        "Dispatch and battery levels are multiples of this. The fleet may hold "
+        f"{MAX_FLEET_STEPS:,} steps, or fewer past 21 slots.",
+        "kWh",
+        "paper",
+        ge=0.001,
+        le=1e6,
     )
     continuous: bool = key(False, "Allow any dispatch and any battery level instead.", "", "paper")
     max_dispatch_kwh: float | None = key(
@@ -103,7 +109,8 @@ class StorageScenario(ChargingKeys, PriceKeys):
     # The fleet
     deadline_distributions: tuple[Distribution, ...] = key(
         (PROFILES["D"],) * 4,
-        'For each EV, the probability of each slot being its last, or a profile "A" to "E".',
+        f"For each of up to {MAX_EVS} EVs, the probability of each slot being its last, or a "
+        'profile "A" to "E".',
         "",
         "paper",
         max_length=MAX_EVS,
@@ -117,7 +124,11 @@ class StorageScenario(ChargingKeys, PriceKeys):
         le=MAX_EVS,
     )
     capacity_kwh: tuple[Capacity, ...] = key(
-        (10.0,), "Each EV's battery, 0.001 to 1,000,000. One number serves all.", "kWh", "paper"
+        (10.0,),
+        "Each EV's battery, 0.001 to 1,000,000. One number serves all.",
+        "kWh",
+        "paper",
+        max_length=MAX_EVS,
     )
     ev_value: float = key(
         1.0, "What an EV gains from energy that it leaves with.", "$/MWh", "paper", ge=0, le=1e5

@@ -121,8 +121,8 @@ class StorageBidderParallelEnv(MarketParallelEnv[StorageBidderEnv]):
         return self.scenario.fleet_size
 
     def _start(self) -> None:
-        for own, drawn in zip(self.batch, self.single.batch, strict=True):
-            own[:] = drawn
+        self.batch.state[:] = self.single.batch.state
+        self.batch.observations[:] = self.single.batch.observations
         self.batch.ended[:] = False
         truth = self.observation_names.index("true_probability_1") + np.arange(self.scenario.slots)
         self.batch.observations[:, truth] = self.single.rules.fleet.distributions

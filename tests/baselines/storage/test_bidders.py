@@ -145,10 +145,11 @@ def test_a_slack_limit_does_not_change_the_bidders_value():
 
 
 def test_best_response_says_when_a_season_is_too_long_for_it():
-    with pytest.warns(evmarkets.InputWarning, match="too long"):
-        solved = solve("best-response", season_days=80)
-    assert solved.decisions["restricted"]
-    assert solve("truthful", season_days=80).value <= solved.value < solved.bound
+    for _ in range(2):  # the second search comes from a cache
+        with pytest.warns(evmarkets.InputWarning, match="too long"):
+            solved = solve("best-response", season_days=300)
+    assert (solved.status, solved.decisions["restricted"]) == ("restricted", True)
+    assert solve("truthful", season_days=300).value <= solved.value < solved.bound
 
 
 def test_the_reference_follows_the_payments():

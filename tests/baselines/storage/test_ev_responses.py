@@ -107,6 +107,14 @@ def test_where_the_others_are_sampled_nothing_is_called_proved():
     assert (best.status, best.gain_bound) == ("simulated", None)
 
 
+def test_where_storage_saves_nothing_the_solves_own_gaps_leave_no_gain_open():
+    keys = {"generator_cost": [20] * 5, "reserve_cost": [30] * 5, "continuous": True}
+    env = evmarkets.parallel_env("StorageBidder", **keys, evs=2, season_days=5, report_grid=1)
+    truthful = {agent: env.truthful_action(agent) for agent in env.possible_agents}
+    best = evmarkets.best_responses(env, truthful, "ev_0")["ev_0"]
+    assert (best.status, best.gain_bound) == ("exact", pytest.approx(0, abs=1e-7))
+
+
 def test_a_response_for_another_season_is_refused():
     short, long = (evmarkets.parallel_env("StorageBidder", season_days=days) for days in (2, 3))
     truthful = {agent: short.truthful_action(agent) for agent in short.possible_agents}

@@ -16,6 +16,9 @@ from support import contract_settings
 
 ENTRY = find("StorageBidder")
 UNLIKE = {"deadline_distributions": ["A", "C", "D"], "capacity_kwh": [10, 20, 10]}
+SAMPLED = {"evs": 7, "max_outcomes": 100}
+TIED = {"demand_kwh": [10, 0, 10], "generator_cost": [10, 10, 20], "reserve_cost": [30, 20, 30]}
+TIED |= {"deadline_distributions": [[0, 0, 1], [0.5, 0, 0.5]], "ev_value": 10}
 EDGES = contract_settings(ENTRY)["edges"]
 
 
@@ -64,9 +67,12 @@ def test_so_it_does_with_each_splits_prices_and_charging_log(tmp_path):
     for split in ("training", "evaluation"):
         env = check_against_single("paper", keys | {"season_days": 5}, 1, split=split)
         truthful = {agent: env.truthful_action(agent) for agent in env.possible_agents}
-        value = evmarkets.best_responses(env, truthful, "ev_1")["ev_1"].value
-        assert play_together(env, truthful, 0)[1] == pytest.approx(value, abs=1e-6)
-        values.add(round(value, 4))
+        best = evmarkets.best_responses(env, truthful, "ev_1")["ev_1"]
+        assert play_together(env, truthful, 0)[1] == pytest.approx(best.value, abs=1e-6)
+        baseline = evmarkets.make_baseline("best-response", env.single).expectation()
+        reached = best.value + best.gain, best.value + best.gain_bound
+        assert reached == pytest.approx((baseline.value, baseline.bound), abs=1e-6)
+        values.add(round(best.value, 4))
     assert len(values) == 2
 
 
@@ -80,7 +86,31 @@ def test_so_does_one_that_reports_the_truth_or_stays_out(scenario):
 
 @pytest.mark.filterwarnings("ignore:Dispatch and payments rest on")
 def test_so_does_one_whose_others_are_sampled():
-    check_against_single("paper", {"evs": 9, "max_outcomes": 100}, 4)
+    check_against_single("paper", SAMPLED, 4)
+
+
+@pytest.mark.filterwarnings("ignore:Dispatch and payments rest on")
+@pytest.mark.parametrize(
+    ("scenario", "keys"),
+    [("unprotected", TIED), ("paper", SAMPLED), ("paper", {"continuous": True, "evs": 2})],
+    ids=["tied", "sampled", "continuous"],
+)
+def test_so_does_every_ev_at_once_where_no_one_dispatch_would_serve(scenario, keys):
+    keys = keys | {"scenario": scenario, "season_days": 4}
+    env = evmarkets.parallel_env(ENTRY.id, **keys)
+    truthful = {agent: env.truthful_action(agent) for agent in env.possible_agents}
+    alone = []
+    for ev, action in enumerate(truthful.values()):
+        single = gym.make(ENTRY.id, **keys, bidder=ev)
+        single.reset(seed=0)
+        alone.append(sum(single.step(action)[1] for _ in range(5)))
+    assert play_together(env, truthful, 0) == alone
+
+
+def test_it_warns_where_only_other_reports_would_be_sampled():
+    with pytest.warns(evmarkets.InputWarning, match="For some reports"):
+        env = evmarkets.parallel_env(ENTRY.id, **SAMPLED, deadline_distributions=["E"])
+    assert len(env.caveats) == 1
 
 
 @pytest.mark.parametrize("seed", range(6))
