@@ -6,17 +6,20 @@ from typing import Any
 import numpy as np
 
 from evmarkets.baselines.deviation import BestResponse, Strategies, play_together
-from evmarkets.baselines.storage.bidders import GAP, daily_bound
+from evmarkets.baselines.storage.bidder_mechanisms import GAP, daily_bound
 from evmarkets.baselines.storage.conduct import Conduct, ResponsePolicy, conduct_of
 from evmarkets.baselines.storage.response import Response
 from evmarkets.baselines.storage.season import Season
 from evmarkets.envs.arrays import Floats
 from evmarkets.envs.errors import InputError
+from evmarkets.envs.sampling import standard_error
 from evmarkets.envs.splits import seeds
 from evmarkets.envs.storage.bidder_rules import COUNTS, REPORT, BidderRules
-from evmarkets.envs.storage.fleet import Fleet
+from evmarkets.envs.storage.fleet import Fleet, Outcomes
 from evmarkets.envs.storage.joint import as_reported, rules_for_each, seen_by
 from evmarkets.envs.storage.parallel import StorageBidderParallelEnv
+from evmarkets.envs.storage.payments import Participant, Prospect
+from evmarkets.envs.storage.program import allowed_gap
 from evmarkets.envs.storage.reports import Answers
 
 Known = Floats | ResponsePolicy
@@ -35,6 +38,19 @@ def best_responses(
         if not market.sampled:
             return {agent: market.respond(env.place(agent)) for agent in agents}
     return _simulated(copy.deepcopy(env), strategies, agents, episodes)
+
+
+class _Met(Participant):
+    """An EV among others as they really leave. A search asks about the same few dispatches."""
+
+    def __init__(self, ev: Participant, others: Outcomes) -> None:
+        self.system, self.others, self.capacity_kwh = ev.system, others, ev.capacity_kwh
+        self._known: dict[bytes, Prospect] = {}
+
+    def prospect(self, dispatch_kwh: Floats) -> Prospect:
+        if (name := dispatch_kwh.tobytes()) not in self._known:
+            self._known[name] = super().prospect(dispatch_kwh)
+        return self._known[name]
 
 
 class _Rivals:
@@ -68,9 +84,8 @@ class _Rivals:
         ev, met = rules.scenario.bidder, copy.copy(rules)
         if np.delete(abs(leaving - self.reports), ev, axis=0).sum() > 1e-12:
             met.answers = copy.copy(rules.answers)
-            met.answers.met = copy.copy(rules.answers.ev)
             others = Fleet(self.fleet.capacities_kwh, leaving).without(ev)
-            met.answers.met.others = others.outcomes(self._most)
+            met.answers.met = _Met(rules.answers.ev, others.outcomes(self._most))
         return met
 
 
@@ -101,7 +116,13 @@ class _Expected(_Rivals):
         reports[ev] = self.scenario.distributions[ev]
         own = rules_for_each(self.scenario, reports)[ev].answers.ev
         bound = self.scenario.season_days * daily_bound(self.scenario, own)
-        return BestResponse.computed(value, best, response, bound, GAP * abs(bound) + 1e-12)
+        # The bound and the payment rest on different solves of (9), each with its own gap.
+        gaps = (
+            2
+            * self.scenario.season_days
+            * allowed_gap(own.system, self.scenario.capacities_kwh.sum())
+        )
+        return BestResponse.computed(value, best, response, bound, max(GAP * abs(bound), gaps))
 
     def _return(self, ev: int, strategy: Known) -> float:
         """On the terms that the environment itself would set."""
@@ -149,6 +170,5 @@ def _simulated(
         response = rivals.search(ev)
         gains = returns({**strategies, agent: response})[:, ev] - before[:, ev]
         means = float(before[:, ev].mean()), float(gains.mean())
-        error = float(gains.std(ddof=1) / episodes**0.5)
-        found[agent] = BestResponse(*means, None, "simulated", response, error)
+        found[agent] = BestResponse(*means, None, "simulated", response, standard_error(gains))
     return found

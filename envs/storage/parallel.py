@@ -11,18 +11,16 @@ from evmarkets.envs.batched import Batch
 from evmarkets.envs.errors import InputError
 from evmarkets.envs.parallel import MarketParallelEnv
 from evmarkets.envs.scenario import ScenarioSource
+from evmarkets.envs.storage.bidder_config import BidderScenario
 from evmarkets.envs.storage.bidder_env import StorageBidderEnv
 from evmarkets.envs.storage.bidder_rules import (
     BLOCKS,
     DEADLINES,
-    REPORTED,
-    UTILITY,
     BidderRules,
     read_departure,
     read_report,
 )
-from evmarkets.envs.storage.joint import rules_for_each
-from evmarkets.envs.storage.roles import BidderScenario
+from evmarkets.envs.storage.joint import may_sample, rules_for_each
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -58,6 +56,10 @@ class StorageBidderParallelEnv(MarketParallelEnv[StorageBidderEnv]):
         self.batch = self.single.rules.new_batch(keys.fleet_size)
         self._rules: dict[int, BidderRules] = {}  # of the EVs that take part
         self._day = 0
+        if not self.single.rules.answers.ev.others.sampled and may_sample(keys):
+            self.single._warn(
+                ["For some reports, dispatch and payments rest on sampled deadlines."]
+            )
 
     def truthful_action(self, agent: str) -> NDArray[np.float32]:
         """Played at every step, it reports the EV's true distribution and its true deadlines."""
@@ -101,25 +103,9 @@ class StorageBidderParallelEnv(MarketParallelEnv[StorageBidderEnv]):
 
     def figure(self) -> "Figure":
         """Each EV's departures and utility so far."""
-        from evmarkets.envs.drawing import PALETTE, legend_beside, panels
+        from evmarkets.envs.storage.bidder_render import draw_every_season
 
-        figure, (shifts, money) = panels(2, height_in=5)
-        evs, days, reach = self._count(), self.scenario.season_days, self.scenario.slots - 1
-        past, shift = self.records()[:, : max(self._day - 1, 0)], np.full((evs, days), np.nan)
-        for ev in self._rules:
-            shift[ev, : past.shape[1]] = past[ev, :, REPORTED] - past[ev, :, DEADLINES + ev]
-            utility = np.append(0, past[ev, :, UTILITY]).cumsum()
-            money.plot(utility, color=PALETTE[ev % len(PALETTE)], label=self.possible_agents[ev])
-        edges = np.arange(days + 1) + 0.5, np.arange(evs + 1) - 0.5
-        cells = shifts.pcolormesh(*edges, shift, cmap="coolwarm", vmin=-reach, vmax=reach)
-        figure.colorbar(cells, shifts.inset_axes((1.02, 0, 0.02, 1)), label="Slots late")
-        shifts.set(title="Reported against true deadlines", ylabel="EV", ylim=(evs - 0.5, -0.5))
-        shifts.set_yticks(range(0, evs, 1 + evs // 10))
-        shifts.grid(visible=False)
-        money.set(ylabel="Utility so far", xlabel="Day", xlim=(0, days + 1))
-        if self._rules and evs <= len(PALETTE):
-            legend_beside(money)
-        return figure
+        return draw_every_season(self, max(self._day - 1, 0), list(self._rules))
 
     def _view(self, ev: int) -> StorageBidderEnv:
         """The single environment, looking at this EV's row."""
@@ -135,8 +121,8 @@ class StorageBidderParallelEnv(MarketParallelEnv[StorageBidderEnv]):
         return self.scenario.fleet_size
 
     def _start(self) -> None:
-        for own, drawn in zip(self.batch, self.single.batch, strict=True):
-            own[:] = drawn
+        self.batch.state[:] = self.single.batch.state
+        self.batch.observations[:] = self.single.batch.observations
         self.batch.ended[:] = False
         truth = self.observation_names.index("true_probability_1") + np.arange(self.scenario.slots)
         self.batch.observations[:, truth] = self.single.rules.fleet.distributions

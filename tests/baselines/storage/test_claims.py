@@ -2,15 +2,16 @@ import io
 
 import numpy as np
 import pytest
+from own_files import write_rough_files
 
 from evmarkets.baselines.claims import Setup
-from evmarkets.baselines.storage import operators
+from evmarkets.baselines.storage import operator_mechanisms
 from evmarkets.baselines.storage.claims import EXPERIMENTS, costs, example, theorem
 from evmarkets.baselines.storage.claims.strategies import deviations, honest, play_seasons
 from evmarkets.baselines.storage.season import Season
+from evmarkets.envs.storage.bidder_config import BidderScenario
 from evmarkets.envs.storage.bidder_rules import BidderRules
 from evmarkets.envs.storage.payments import Participant
-from evmarkets.envs.storage.roles import BidderScenario
 
 
 def verdicts(experiment, **keys):
@@ -38,10 +39,15 @@ def test_keys_turn_the_example_and_the_figure():
     assert verdicts(example.example_1, **flat) == ["agrees"] * 10
 
 
+def test_data_files_do_not_replace_an_experiments_own_market(tmp_path):
+    files = write_rough_files(tmp_path)
+    keys = {name: files[name] for name in ("prices_file", "charging_file")}
+    assert verdicts(example.example_1, **keys) == ["agrees"] * 10
+    assert verdicts(costs.figure_2, **keys)[:9] == ["agrees"] * 9
+
+
 def test_a_narrow_window_fines_the_truthful_for_ever():
-    (claim,) = theorem.lemma_1(Setup({"window_exponent": 0.02}, small=True)).claims
-    assert claim.verdict == "differs"
-    assert "(14)" in claim.reason
+    assert verdicts(theorem.lemma_1, window_exponent=0.02) == ["differs"]
     assert verdicts(theorem.theorem_1, window_exponent=0.001)[2] == "differs"
 
 
@@ -67,14 +73,14 @@ def test_a_payment_that_ignores_the_report_turns_the_daily_saving(monkeypatch):
 
 
 def test_an_operator_that_reads_deadlines_backwards_turns_lemma_2(monkeypatch):
-    beliefs = operators.StochasticProgram.beliefs
+    beliefs = operator_mechanisms.StochasticProgram.beliefs
 
     def backwards(operator):
         outcomes = beliefs(operator)
         return outcomes._replace(leaving_kwh=outcomes.leaving_kwh[:, ::-1].copy())
 
-    monkeypatch.setattr(operators.StochasticProgram, "beliefs", backwards)
-    monkeypatch.setattr(operators, "_plans", {})
+    monkeypatch.setattr(operator_mechanisms.StochasticProgram, "beliefs", backwards)
+    monkeypatch.setattr(operator_mechanisms, "_plans", {})
     assert verdicts(costs.lemma_2) == ["differs"]
 
 

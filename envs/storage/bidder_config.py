@@ -1,4 +1,4 @@
-"""The keys that the operator's and the bidder's environments add to the market's."""
+"""The keys that the bidder's environment adds to the market's."""
 
 from typing import ClassVar, Literal, Self
 
@@ -11,42 +11,20 @@ MAX_SEASON_DAYS = 10_000
 MAX_SEASON_DEADLINES = 1_000_000
 
 
-class OperatorScenario(StorageScenario):
-    env_name: ClassVar[str] = "StorageOperator"
-
-    demand_spread: float = key(
-        0.0,
-        "Each episode scales each slot's demand by a uniform factor this far from 1 at most.",
-        "",
-        "paper",
-        ge=0,
-        le=1,
-    )
-    cost_spread: float = key(
-        0.0, "The same for each slot's two costs, independently.", "", "paper", ge=0, le=1
-    )
-    deadline_spread: float = key(
-        0.0,
-        "Each episode draws a distribution uniformly, and mixes this share of it into every EV's.",
-        "",
-        "paper",
-        ge=0,
-        le=1,
-    )
-
-    @property
-    def plans_once(self) -> bool:
-        spread = self.demand_spread or self.cost_spread or self.deadline_spread
-        return not (spread or self.prices_vary)
-
-
 class BidderScenario(StorageScenario):
     env_name: ClassVar[str] = "StorageBidder"
 
     bidder: int = key(
         0, "The agent's EV, counted from 0. The others are truthful.", "", "ours", ge=0, le=MAX_EVS
     )
-    season_days: int = key(30, "Days in an episode.", "d", "ours", ge=1, le=MAX_SEASON_DAYS)
+    season_days: int = key(
+        30,
+        f"Days in an episode. Times the EVs, at most {MAX_SEASON_DEADLINES:,}.",
+        "d",
+        "ours",
+        ge=1,
+        le=MAX_SEASON_DAYS,
+    )
     payments: Literal["full", "vcg", "none"] = key(
         "full",
         "The VCG payment (10) with the settlement (16), without it, or neither.",
