@@ -1,17 +1,18 @@
 """The scenario keys of station pricing."""
 
-from typing import Annotated, Any, ClassVar, Literal, Self
+from typing import Annotated, ClassVar, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, model_validator
 
 from evmarkets.envs.feeds.keys import ChargingKeys, PriceKeys, SolarKeys
-from evmarkets.envs.settings import key
+from evmarkets.envs.settings import key, one_number_serves_all, one_value_an_hour
 
 MAX_PRICE_PER_KWH = 100.0
+MAX_ARRIVALS_PER_HOUR = 200
 MAX_CONTRACTS = 50_000
 
 Price = Annotated[float, Field(ge=-MAX_PRICE_PER_KWH, le=MAX_PRICE_PER_KWH)]
-ArrivalRate = Annotated[float, Field(ge=0, le=200)]
+ArrivalRate = Annotated[float, Field(ge=0, le=MAX_ARRIVALS_PER_HOUR)]
 
 TIME_OF_USE = (0.10,) * 8 + (0.20,) * 4 + (0.30,) * 5 + (0.20,) * 4 + (0.10,) * 3
 ARRIVALS = (5.0,) * 8 + (15.0,) * 9 + (5.0,) * 7
@@ -105,7 +106,12 @@ class PricingScenario(ChargingKeys, SolarKeys, PriceKeys):
     max_energy_kwh: int = key(20, "Contracts offer 1, 2, … this much.", "kWh", "ours", ge=1, le=200)
     max_stay_hours: int = key(8, "Stays are 1, 2, … this long.", "h", "ours", ge=1, le=23)
     max_extra_use_kwh: int = key(
-        10, "Extra battery use is 0, 1, … this much.", "kWh", "ours", ge=0, le=100
+        10,
+        f"Extra battery use is 0, 1, … this much. A menu has at most {MAX_CONTRACTS:,} contracts.",
+        "kWh",
+        "ours",
+        ge=0,
+        le=100,
     )
     v2g: bool = key(True, "If false, no EV is ever discharged.", "", "paper")
     discharge_contracts: bool = key(
@@ -165,17 +171,8 @@ class PricingScenario(ChargingKeys, SolarKeys, PriceKeys):
     def grid_kw(self) -> float:
         return float("inf") if self.grid_limit_kw is None else self.grid_limit_kw
 
-    @field_validator("arrivals_per_hour", "prices_per_kwh", mode="before")
-    @classmethod
-    def _one_number_for_all_hours(cls, value: Any) -> Any:
-        return (value,) * 24 if isinstance(value, int | float) else value
-
-    @field_validator("arrivals_per_hour", "prices_per_kwh")
-    @classmethod
-    def _one_value_an_hour(cls, values: tuple[float, ...]) -> tuple[float, ...]:
-        if len(values) != 24:
-            raise ValueError(f"it must be one number or 24, not {len(values)}")
-        return values
+    _lists = one_number_serves_all("arrivals_per_hour", "prices_per_kwh", copies=24)
+    _hourly = one_value_an_hour("arrivals_per_hour", "prices_per_kwh")
 
     @model_validator(mode="after")
     def _keys_agree(self) -> Self:
@@ -188,7 +185,8 @@ class PricingScenario(ChargingKeys, SolarKeys, PriceKeys):
         if self.discharge_contracts and not self.v2g:
             raise ValueError("discharge_contracts = true needs v2g = true")
         energies = self.max_energy_kwh * (2 if self.discharge_contracts else 1)
-        contracts = energies * self.max_stay_hours * (self.max_extra_use_kwh + 1)
+        extra_uses = self.max_extra_use_kwh + 1 if self.v2g else 1
+        contracts = energies * self.max_stay_hours * extra_uses
         if contracts > MAX_CONTRACTS:
             raise ValueError(
                 f"max_energy_kwh, max_stay_hours and max_extra_use_kwh give {contracts:,} "

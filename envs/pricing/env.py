@@ -8,9 +8,9 @@ from numpy.typing import NDArray
 
 from evmarkets.envs.arrays import Floats, Observation
 from evmarkets.envs.market import MarketEnv
+from evmarkets.envs.pricing.calendar import Calendar
 from evmarkets.envs.pricing.config import PricingScenario
 from evmarkets.envs.pricing.contracts import Contract, ContractGrid
-from evmarkets.envs.pricing.day import Calendar
 from evmarkets.envs.pricing.drivers import Driver, Utilities
 from evmarkets.envs.pricing.markup import MarkupScale
 from evmarkets.envs.pricing.menu import Menu

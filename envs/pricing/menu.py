@@ -57,6 +57,13 @@ class Menu:
             self._update()
         return float(self.costs[index])
 
+    def solve_all(self) -> Floats:
+        """Every contract's exact cost. None can be signed afterwards: no plans are kept."""
+        for index in range(len(self.costs)):
+            self.solve(index)
+            self._solved.clear()
+        return self.costs
+
     def plans_after(self, index: int) -> list[Plan | None]:
         """The station's plans once this contract, which must have been solved, is signed."""
         return self._solved[index]

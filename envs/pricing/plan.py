@@ -135,8 +135,8 @@ def _solve(scenario: PricingScenario, state: StationState) -> tuple[Plan | None,
     columns = np.arange(len(program.cost), dtype=np.int32)
     battery_pairs = columns[STORE * hours : (RELEASE + 1) * hours].reshape(2, hours).T
     pairs = np.concatenate([battery_pairs, columns[5 * hours :].reshape(-1, 2)])
-    # Without negative prices simultaneous flow is only ever a tie. Binaries break those ties, and
-    # another choice among them would change the environment's episodes.
+    # Without negative prices simultaneous flow is rare, and nearly always a tie. Binaries break
+    # those ties, and another choice among them would change the environment's episodes.
     paid_to_waste = state.prices_per_kwh.min() < scenario.sell_discount_per_kwh
     exact, relaxed = solve_exclusive(program, pairs, MOST_BRANCHES if paid_to_waste else 0)
     if exact is None or relaxed is None:

@@ -19,6 +19,8 @@ from evmarkets.envs.settings import Settings
 if TYPE_CHECKING:
     import pandas as pd
 
+MAX_SQUARED_HOURS = 2_000_000  # an EV's level limits (5) take its hours squared in memory
+
 Energy = Annotated[float, Field(ge=0, le=1e6)]
 
 
@@ -72,10 +74,9 @@ def priced_menu(
             "markup": (markup, 0, 0, 0) if np.isscalar(markup) else markup,
         }
     )
-    plans = _plans(rules, request)
     grid = ContractGrid(rules)
-    menu = Menu(plans if len(plans) == 1 else [plans[0], *plans], grid, request.ev_level_kwh)
-    costs = np.array([menu.solve(index) for index in range(len(grid))])
+    menus = (Menu([plan], grid, request.ev_level_kwh) for plan in _plans(rules, request))
+    costs = np.mean([menu.solve_all() for menu in menus], axis=0)
     table = pd.DataFrame(map(grid.__getitem__, range(len(grid))))
     table = table.assign(marginal_cost=costs, price=costs + grid.markups(np.array(request.markup)))
     return table[np.isfinite(costs)].reset_index(drop=True)
@@ -93,6 +94,11 @@ def _plans(rules: PricingScenario, request: _Request) -> list[Plan]:
         raise InputError(f"battery_level_kwh is above battery_kwh = {rules.battery_kwh}.")
     if any(ev.hours_left > len(prices) for ev in parked):
         raise InputError(f"A parked EV stays past the {len(prices)} hours of buy_prices_per_kwh.")
+    if (squares := sum(ev.hours_left**2 for ev in parked)) > MAX_SQUARED_HOURS:
+        raise InputError(
+            f"The squares of the parked EVs' hours_left sum to {squares:,}, and the limit is "
+            f"{MAX_SQUARED_HOURS:,}."
+        )
     plans = []
     for solar in request.solar_kwh:
         if len(solar) != len(prices):

@@ -23,8 +23,11 @@ def solve_exclusive(
 ) -> tuple[Solution | None, Solution | None]:
     """The optimum when at most one column of each pair, shape (n, 2), may be above zero.
 
-    Also returns the optimum without that rule. Starting HiGHS's MILP solver costs as much as
-    dozens of warm solves, so it is left for programs that `most_branches` of those do not settle.
+    Those columns must run from zero to a finite bound. Also returns the optimum without that
+    rule, whose duals are the only ones that hold for the program.
+
+    Starting HiGHS's MILP solver costs as much as dozens of warm solves, so it is left for programs
+    that `most_branches` of those do not settle.
     """
     highs = _loaded(program)
     relaxed = _solution(highs)
@@ -84,4 +87,4 @@ def _with_binaries(program: LinearProgram, relaxed: Solution, pairs: Indices) ->
             milp.addRow(-np.inf, second, 2, [pair[1], binary], [1.0, second])
         pairs = pairs[~both]
         solution = _solution(milp)
-    return solution
+    return solution and solution._replace(columns=solution.columns[: len(program.cost)])

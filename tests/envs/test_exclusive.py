@@ -32,4 +32,6 @@ def test_branching_and_binaries_equal_enumeration(seed):
         exact, relaxed = solve_exclusive(program, PAIRS, most_branches)
         assert relaxed.cost < min(costs) - 1e-3
         assert (exact.cost if exact else np.inf) == pytest.approx(min(costs), abs=1e-7)
-        assert not exact or exact.columns[PAIRS].min(axis=1).max() < 1e-7
+        if exact:
+            assert exact.columns[PAIRS].min(axis=1).max() < 1e-7
+            assert cost @ exact.columns == pytest.approx(exact.cost)

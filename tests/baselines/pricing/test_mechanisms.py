@@ -32,8 +32,7 @@ def mid_day(keys, steps=70):
 
 
 def exact_costs(env):
-    menu = copy.deepcopy(env.menu())
-    return np.array([menu.solve(index) for index in range(len(env.grid))])
+    return copy.deepcopy(env.menu()).solve_all()
 
 
 @pytest.mark.parametrize("keys", CASES, ids=str)
@@ -87,8 +86,7 @@ def test_myopic_optimal_is_unchanged_by_solving_the_whole_menu(keys):
     env = mid_day(keys)
     lazily = best_markup(env, env.driver.level_kwh)
     assert not env.menu().exact.all()
-    for index in range(len(env.grid)):
-        env.menu().solve(index)
+    env.menu().solve_all()
     assert best_markup(env, env.driver.level_kwh) == pytest.approx(lazily, rel=1e-3)
 
 

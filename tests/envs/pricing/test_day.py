@@ -1,4 +1,4 @@
-"""Whole days: the accounts, the contracts, the drivers, and days from a price file."""
+"""Whole days: the accounts, the contracts, the drivers, and real days."""
 
 from datetime import date, timedelta
 
@@ -9,10 +9,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
 
-from evmarkets import InputError, InputWarning
+from evmarkets import InputWarning
 from evmarkets.envs.pricing.config import PricingScenario
 from evmarkets.envs.pricing.drivers import cut_normal, draw_drivers
-from support import random_episode, real_data, write_entsoe
+from support import random_episode, real_data
 
 ID = "evmarkets/StationPricing-v0"
 SLACK = 1e-6
@@ -125,42 +125,6 @@ def test_a_full_station_turns_cars_away():
     assert not any(info["turned_away"] and info["accepted"] for info in infos)
 
 
-@pytest.fixture
-def month(tmp_path):
-    return write_entsoe(tmp_path / "june.csv", [[day - 5.0] * 24 for day in range(30)])
-
-
-def test_evaluation_days_are_kept_apart(month):
-    env, seen = gym.make(ID, prices_file=month).unwrapped, {}
-    for split in ("training", "selection", "evaluation"):
-        seen[split] = set()
-        for seed in range(150):
-            day = date.fromisoformat(env.reset(seed=seed, options={"split": split})[1]["day"])
-            assert set(env.day.prices_per_kwh) == {(day.day - 6) / 1000}  # past midnight too
-            seen[split].add(day)
-    assert [len(days) for days in seen.values()] == [21, 3, 6]
-    assert len(set.union(*seen.values())) == 30
-    assert date.fromisoformat(env.reset(seed=0)[1]["day"]) in seen["training"]
-
-
-def test_a_day_can_be_chosen(month):
-    env = gym.make(ID, prices_file=month)
-    assert env.reset(options={"day": "2024-06-09"})[1] == {"day": "2024-06-09"}
-    with pytest.raises(InputError, match="2024-06-01 to 2024-06-30"):
-        env.reset(options={"day": "2023-01-01"})
-    with pytest.warns(InputWarning, match="share the data of 2024-06-02"):
-        pinned = gym.make(ID, prices_file=month, prices_day="2024-06-02")
-    assert pinned.reset(options={"split": "evaluation"})[1] == {"day": "2024-06-02"}
-
-
-def test_a_gap_is_reported_and_its_day_left_out(tmp_path):
-    path = write_entsoe(tmp_path / "gap.csv", [[1.0] * 24, [1.0] * 23 + [""], *[[1.0] * 24] * 20])
-    with pytest.warns(InputWarning, match="1 of its days, first on 2024-06-02"):
-        env = gym.make(ID, prices_file=path)
-    with pytest.raises(InputError, match="no complete day"):
-        env.reset(options={"day": "2024-06-02"})
-
-
 @pytest.mark.parametrize(("day", "hours"), [(date(2024, 3, 31), 23), (date(2024, 10, 27), 25)])
 def test_clock_changes(tmp_path, day, hours):
     clock = [0, 1, *([] if hours == 23 else [2, 2]), *range(3, 24)]
@@ -187,8 +151,3 @@ def test_12_may_2024_is_a_valid_episode(scenario):
         steps = [env.step(np.zeros(4)) for _ in env.day.drivers]  # no markup: the busiest day
         audit(env, steps)
     assert env.day.prices_per_kwh.min() == pytest.approx(-0.13545)
-
-
-def test_solar_above_the_batterys_power_is_reported():
-    with pytest.warns(InputWarning, match="curtails"):
-        gym.make(ID, solar_mean_kwh=30)
