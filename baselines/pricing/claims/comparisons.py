@@ -44,7 +44,10 @@ def not_above(days: Floats, limit: Floats) -> Judged:
 def above_throughout(higher: Floats, lower: Floats) -> Judged:
     """For two curves over the markups."""
     text = _against(paired.over_markups(higher), paired.over_markups(lower))
-    return Judged(f"{text} on average", paired.exceeds_throughout(higher, lower), paired.THROUGHOUT)
+    text += " on average"
+    if opposite := list(map(paired.exceeds, lower, higher)).count(True):
+        text += f", and the other way round at {opposite} of {len(higher)} markups"
+    return Judged(text, paired.exceeds_throughout(higher, lower), paired.THROUGHOUT)
 
 
 def little(change: Floats, level: Floats) -> Judged:

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from evmarkets.envs.arrays import Floats
+from evmarkets.envs.sampling import standard_error
 
 VISIBLE = 0.01  # a smaller share of a curve's height would not show in a figure
 LITTLE = 0.10  # our reading of "hardly changes"
@@ -23,8 +24,8 @@ def mean(values: ArrayLike) -> float:
 
 def margin(days: Floats) -> float:
     """Two standard errors of the mean."""
-    known = _known(days)
-    return float(2 * known.std(ddof=1) / known.size**0.5) if known.size > 1 else np.nan
+    error = standard_error(_known(days))
+    return np.nan if error is None else 2 * error
 
 
 def exceeds(higher: Floats, lower: Floats) -> bool | None:

@@ -10,7 +10,9 @@ class Reasons(NamedTuple):
     early_fall: str
     money_unit: str
     short_stays: str
+    who_leaves: str
     little_v2g: str
+    safe_markup: str
     battery: str
     peak_purchase: str
 
@@ -32,14 +34,21 @@ def reasons(found: Sweep) -> Reasons:
         "reproduction.",
         short_stays="Under (22) each further hour costs a driver at least 63% of the utility, and "
         "a second hour at most doubles the energy. So drivers who value charging sign for one "
-        "hour, which leaves nothing to shift or discharge. At β = 0.5 the mean stay is "
-        f"{at(0.5, 'stay_hours'):.2f} h, with {at(0.5, 'extra_use_kwh'):.2f} kWh of extra use.",
-        little_v2g="Drivers who value charging stay one hour, so V2G has little to work on. "
-        f"At β = 0 it adds {v2g_adds('profit') + v2g_adds('surplus'):z.2f} a day to welfare, and "
-        f"the markup (17) moves {v2g_adds('profit'):z.2f} to the station, also from drivers "
-        "who allow no V2G.",
-        battery="The grid has no limit, so its price sets the cost of a contract whatever the "
-        "battery. The battery trades on its own, and the large one does earn "
+        "hour, which leaves nothing to shift or discharge.",
+        who_leaves="A markup is the same on every contract, so it changes who signs and never what "
+        "they sign. Under (22) long stays and extra use go to the drivers with the least surplus, "
+        f"who leave first. At β = 0.5 the mean stay is {at(0.5, 'stay_hours'):.2f} h, with "
+        f"{at(0.5, 'extra_use_kwh'):.2f} kWh of extra use.",
+        little_v2g=f"At β = 0, V2G adds {v2g_adds('profit') + v2g_adds('surplus'):z.2f} a day to "
+        f"a welfare of {at(0, 'profit') + at(0, 'surplus'):,.0f}. That share rests on two choices "
+        "of ours, as the paper gives neither: a tariff whose spread barely pays for wear, and the "
+        "money unit of (22). A wider spread with a smaller unit makes it large.",
+        safe_markup="The paper's prices include the markup (17), which hands the best gain from "
+        "V2G to the station and is charged to all drivers, also those who allow no V2G. At β = 0, "
+        f"V2G changes profit by {v2g_adds('profit'):+z.2f} a day and surplus by "
+        f"{v2g_adds('surplus'):+z.2f}.",
+        battery="The grid has no limit and buys at nearly its own price, so that price sets a "
+        "contract's cost. The battery trades on its own, and the large one does earn "
         f"{mean(cash[LARGE] - cash[SMALL]):z.2f} a day more. But the "
         "profit (15) counts only what drivers add.",
         peak_purchase="The peak is set by the EVs that charge in the busiest hour. The batteries "

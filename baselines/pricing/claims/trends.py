@@ -72,7 +72,7 @@ def _money(found: Sweep) -> Iterator[Claim]:
         "Figures 4 and 5, surplus with V2G against without",
         "V2G raises it, despite the wear",
         each_battery(above_throughout, surplus, no_v2g["surplus"]),
-        why.little_v2g,
+        why.safe_markup,
     )
     yield _claim(
         "Figures 4 and 5, profit",
@@ -93,7 +93,7 @@ def _money(found: Sweep) -> Iterator[Claim]:
     )
     yield _claim(
         "Figures 4 and 5, profit with V2G against without",
-        "V2G raises it",
+        "V2G raises it significantly",
         each_battery(above_throughout, profit, no_v2g["profit"]),
         why.little_v2g,
     )
@@ -112,19 +112,19 @@ def _drivers(found: Sweep) -> Iterator[Claim]:
         "Figure 6, mean stay",
         "It rises with β",
         each_battery(trend.rises, v2g["stay_hours"]),
-        why.short_stays,
+        why.who_leaves,
     )
     yield _claim(
         "Figure 7, mean extra battery use",
         "It rises with β",
         each_battery(trend.rises, v2g["extra_use_kwh"]),
-        why.short_stays,
+        why.who_leaves,
     )
     yield _claim(
         "Figure 8, most EVs parked at once",
         "It rises with β, up to β = 1",
         each_battery(trend.rises_up_to_one, v2g["most_parked"]),
-        why.short_stays,
+        why.who_leaves,
     )
     yield _claim(
         "Figure 11, change of energy per EV from β = 0 to 1",
@@ -157,14 +157,14 @@ def _grid_and_prices(found: Sweep) -> Iterator[Claim]:
     by_day = bought[..., PEAK_HOURS].max(axis=-1)
     yield _claim(
         "Figure 9, highest purchase from 8:00 to 17:00, without V2G against with",
-        "V2G lowers it",
+        "It is significantly reduced. The paper does not say against what",
         each_battery(above, found.no_v2g["bought_kwh"][:, 0][..., PEAK_HOURS].max(axis=-1), by_day),
     )
     yield _claim(
         "Figure 9, highest purchase off-peak against that from 8:00 to 17:00",
         "The day's peak moves to the off-peak hours",
         each_battery(above, np.delete(bought, PEAK_HOURS, axis=-1).max(axis=-1), by_day),
-        f"Purchases follow the arrivals. {why.short_stays}",
+        f"Purchases follow the arrivals, unless V2G draws long stays. {why.little_v2g}",
     )
     yield _claim(
         "Figure 10, peak purchase with the large battery against the small",

@@ -6,6 +6,7 @@ import pytest
 from evmarkets.baselines.claims import Setup
 from evmarkets.baselines.pricing import mechanisms
 from evmarkets.baselines.pricing.claims import EXPERIMENTS, paired, theorems, trends
+from evmarkets.baselines.pricing.claims.comparisons import above_throughout
 from evmarkets.envs.drawing import pixels
 from evmarkets.envs.pricing.contracts import Contract
 from evmarkets.envs.pricing.menu import Menu
@@ -124,4 +125,6 @@ def test_a_dip_spoils_a_rise_and_a_crossing_spoils_a_lead():
     rising, dipping = (np.add.outer(means, days) for means in ([1, 2, 3], [2, 1, 9]))
     assert (paired.rises(rising), paired.rises(dipping)) == (True, False)
     assert paired.exceeds_throughout(rising + 1, rising) is True
-    assert paired.exceeds_throughout(dipping, rising) is False
+    crossing = above_throughout(dipping, rising)
+    assert crossing.holds is False
+    assert crossing.computed.endswith("the other way round at 1 of 3 markups")
