@@ -10,13 +10,13 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from evmarkets.envs.arrays import Floats
-from evmarkets.envs.data.load import once, read_table
-from evmarkets.envs.data.logcolumns import LogColumns, find_log_columns
-from evmarkets.envs.data.logtimes import read_stays
+from evmarkets.envs.data.logs.columns import LogColumns, find_log_columns
+from evmarkets.envs.data.logs.stays import read_stays
 from evmarkets.envs.data.options import ChargingOptions
 from evmarkets.envs.data.quantities import KWH, stated_unit
-from evmarkets.envs.data.reshape import with_dates
-from evmarkets.envs.data.table import Table, listed
+from evmarkets.envs.data.tables.load import once, read_table
+from evmarkets.envs.data.tables.reshape import with_dates
+from evmarkets.envs.data.tables.table import Table, listed
 
 NO_TIME = "time missing or unreadable"
 NO_STAY = "departure not after arrival"

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from evmarkets.envs.data import series
-from evmarkets.envs.data.load import once
+from evmarkets.envs.data.clocks.columns import TimeColumns
+from evmarkets.envs.data.clocks.intervals import read_intervals
 from evmarkets.envs.data.options import ReaderOptions
-from evmarkets.envs.data.table import Table, listed
-from evmarkets.envs.data.timecolumns import TimeColumns
-from evmarkets.envs.data.times import read_intervals
+from evmarkets.envs.data.tables.load import once
+from evmarkets.envs.data.tables.table import Table, listed
 from evmarkets.envs.data.units import find_unit, names_price_unit
 
 _PRICE = re.compile(r"price|preis|prix|precio|prezzo|prijs|pris|lb?mp|rrp|hoep", re.I)

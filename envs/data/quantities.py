@@ -2,7 +2,7 @@
 
 import re
 
-from evmarkets.envs.data.table import Table
+from evmarkets.envs.data.tables.table import Table
 
 KW = {"W": 0.001, "kW": 1.0, "MW": 1000.0, "GW": 1e6}
 KWH = {f"{unit}h": factor for unit, factor in KW.items()}

@@ -7,15 +7,15 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from evmarkets.envs.data.changes import HOUR, MINUTE
-from evmarkets.envs.data.load import read_table
+from evmarkets.envs.data.clocks.changes import HOUR, MINUTE
+from evmarkets.envs.data.clocks.columns import TimeColumns, find_time_columns
+from evmarkets.envs.data.clocks.intervals import Clock
+from evmarkets.envs.data.clocks.zones import PASS_TIMEZONE
 from evmarkets.envs.data.options import ReaderOptions
-from evmarkets.envs.data.reshape import lengthened, with_dates
-from evmarkets.envs.data.spelling import NUMBER_LIKE, TIME, TIME_OF_DAY, words
-from evmarkets.envs.data.table import Table, listed
-from evmarkets.envs.data.timecolumns import TimeColumns, find_time_columns
-from evmarkets.envs.data.times import Clock
-from evmarkets.envs.data.zones import PASS_TIMEZONE
+from evmarkets.envs.data.tables.load import read_table
+from evmarkets.envs.data.tables.reshape import lengthened, with_dates
+from evmarkets.envs.data.tables.spelling import NUMBER_LIKE, TIME, TIME_OF_DAY, words
+from evmarkets.envs.data.tables.table import Table, listed
 
 _SERIES_WORDS = {"area", "zone", "region", "country", "node", "sequence"}
 _COUNTER = re.compile(r"\b(ptid|id|node|zone|index|group|pos|interval|version)\b")

@@ -9,14 +9,14 @@ import numpy as np
 import pandas as pd
 
 from evmarkets.envs.data import series
-from evmarkets.envs.data.changes import DAY, HOUR, MINUTE
-from evmarkets.envs.data.load import once
+from evmarkets.envs.data.clocks.changes import DAY, HOUR, MINUTE
+from evmarkets.envs.data.clocks.columns import TimeColumns
+from evmarkets.envs.data.clocks.intervals import Clock, read_intervals
 from evmarkets.envs.data.options import ReaderOptions
 from evmarkets.envs.data.quantities import KW, KWH, stated_unit, unit_in
-from evmarkets.envs.data.spelling import words
-from evmarkets.envs.data.table import Table, listed
-from evmarkets.envs.data.timecolumns import TimeColumns
-from evmarkets.envs.data.times import Clock, read_intervals
+from evmarkets.envs.data.tables.load import once
+from evmarkets.envs.data.tables.spelling import words
+from evmarkets.envs.data.tables.table import Table, listed
 
 _SOLAR = re.compile(r"solar|photovolt|\bpv")
 _OUTPUT = re.compile(r"power|output|generat|produc|yield|electricity|leistung|erzeug|ertrag|^p$")

@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import pandas as pd
 
-from evmarkets.envs.data.table import Table, listed
+from evmarkets.envs.data.tables.table import Table, listed
 
 _CODES = (
     "AUD BAM BGN BRL CAD CHF CNY CZK DKK EUR GBP HRK HUF INR JPY KRW MKD MXN NOK NZD PLN RON RSD "

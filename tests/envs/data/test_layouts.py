@@ -10,9 +10,9 @@ from datetime import UTC, date, datetime, time, timedelta
 import pytest
 from openpyxl import Workbook
 
-from evmarkets.envs.data import convert, load, unpack
 from evmarkets.envs.data.options import ReaderOptions
 from evmarkets.envs.data.prices import read_prices
+from evmarkets.envs.data.tables import convert, load, unpack
 from evmarkets.envs.errors import InputError
 from plain_files import instants, lines, reading
 

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from itertools import islice
 
-from evmarkets.envs.data.spelling import NO_VALUE, NUMBER_LIKE, TIME, day_headers
+from evmarkets.envs.data.tables.spelling import NO_VALUE, NUMBER_LIKE, TIME, day_headers
 
 MAX_COLUMNS = 1000
 _SEPARATORS = "\t;,|"

@@ -6,19 +6,15 @@ from datetime import timezone, tzinfo
 import numpy as np
 import pandas as pd
 
-from evmarkets.envs.data.changes import DAY, HOUR, MINUTE, both_readings, on_clock
-from evmarkets.envs.data.logcolumns import LogColumns
-from evmarkets.envs.data.options import ChargingOptions
-from evmarkets.envs.data.spelling import words
-from evmarkets.envs.data.stamps import (
+from evmarkets.envs.data.clocks.changes import DAY, HOUR, MINUTE, both_readings, on_clock
+from evmarkets.envs.data.clocks.stamps import (
     clock_readings,
     each,
     find_day_first,
     split_stamps,
     stated_offsets,
 )
-from evmarkets.envs.data.table import Table
-from evmarkets.envs.data.zones import (
+from evmarkets.envs.data.clocks.zones import (
     chosen_zone,
     offset_minutes,
     offsets_name,
@@ -26,6 +22,10 @@ from evmarkets.envs.data.zones import (
     zone_mentioned,
     zone_named,
 )
+from evmarkets.envs.data.logs.columns import LogColumns
+from evmarkets.envs.data.options import ChargingOptions
+from evmarkets.envs.data.tables.spelling import words
+from evmarkets.envs.data.tables.table import Table
 
 _MAX_ZONES = 100
 _HOURS_PER_UNIT = {"h|hrs?|hours?": 1, "mins?|minutes?": 1 / 60, "s|secs?|seconds?": 1 / 3600}

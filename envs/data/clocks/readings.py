@@ -5,16 +5,13 @@ from datetime import datetime, tzinfo
 import numpy as np
 import pandas as pd
 
-from evmarkets.envs.data.changes import (
-    HOUR,
-    MINUTE,
-)
-from evmarkets.envs.data.hours import add_hours
+from evmarkets.envs.data.clocks.changes import HOUR, MINUTE
+from evmarkets.envs.data.clocks.columns import TimeColumns
+from evmarkets.envs.data.clocks.hours import add_hours
+from evmarkets.envs.data.clocks.stamps import read_stamps
 from evmarkets.envs.data.options import ReaderOptions
-from evmarkets.envs.data.spelling import says_end, says_start, words
-from evmarkets.envs.data.stamps import read_stamps
-from evmarkets.envs.data.table import Table
-from evmarkets.envs.data.timecolumns import TimeColumns
+from evmarkets.envs.data.tables.spelling import says_end, says_start, words
+from evmarkets.envs.data.tables.table import Table
 
 
 def read_rows(

@@ -8,12 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from evmarkets.envs.data.spelling import TIME, shapes
-from evmarkets.envs.data.table import Table
-from evmarkets.envs.data.zones import offset_minutes
+from evmarkets.envs.data.clocks.zones import offset_minutes
+from evmarkets.envs.data.tables.spelling import TIME, TYPICAL_YEAR, TYPICAL_YEAR_NOTE, shapes
+from evmarkets.envs.data.tables.table import Table
 
-TYPICAL_YEAR = 2001
-TYPICAL_YEAR_NOTE = f"The dates have no year, so they are placed in {TYPICAL_YEAR}."
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 
 

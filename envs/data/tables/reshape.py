@@ -6,9 +6,17 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from evmarkets.envs.data.spelling import NO_VALUE, NUMBER_LIKE, TIME, day_headers, label, words
-from evmarkets.envs.data.stamps import TYPICAL_YEAR, TYPICAL_YEAR_NOTE
-from evmarkets.envs.data.table import Table
+from evmarkets.envs.data.tables.spelling import (
+    NO_VALUE,
+    NUMBER_LIKE,
+    TIME,
+    TYPICAL_YEAR,
+    TYPICAL_YEAR_NOTE,
+    day_headers,
+    label,
+    words,
+)
+from evmarkets.envs.data.tables.table import Table
 
 HOUR_COLUMN = "hour of the column"
 

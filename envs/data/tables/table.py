@@ -13,7 +13,7 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from evmarkets.envs.data.spelling import NO_VALUE, number_pattern, shapes
+from evmarkets.envs.data.tables.spelling import NO_VALUE, number_pattern, shapes
 from evmarkets.envs.errors import InputError
 
 _MAX_CHOICES = 20

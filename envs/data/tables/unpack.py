@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 from typing import IO
 
-from evmarkets.envs.data.convert import json_as_csv, sheets_as_csv
+from evmarkets.envs.data.tables.convert import json_as_csv, sheets_as_csv
 from evmarkets.envs.data.text import opened, to_utf8
 from evmarkets.envs.errors import InputError
 

@@ -7,8 +7,8 @@ from zoneinfo import ZoneInfo, available_timezones
 
 import pandas as pd
 
-from evmarkets.envs.data.spelling import words
-from evmarkets.envs.data.table import Table
+from evmarkets.envs.data.tables.spelling import words
+from evmarkets.envs.data.tables.table import Table
 
 PASS_TIMEZONE = 'Pass the reader option timezone with an IANA name, such as "Europe/Berlin"'
 

@@ -11,12 +11,12 @@ from typing import Any, TypeVar
 import numpy as np
 import pandas as pd
 
-from evmarkets.envs.data.delimited import parse
-from evmarkets.envs.data.layout import Layout, Malformed, ends_with_data, find_layout
 from evmarkets.envs.data.options import TableOptions
-from evmarkets.envs.data.reshape import with_title_date
-from evmarkets.envs.data.table import Origin, Table, listed, plain
-from evmarkets.envs.data.unpack import Part, unpack
+from evmarkets.envs.data.tables.delimited import parse
+from evmarkets.envs.data.tables.layout import Layout, Malformed, ends_with_data, find_layout
+from evmarkets.envs.data.tables.reshape import with_title_date
+from evmarkets.envs.data.tables.table import Origin, Table, listed, plain
+from evmarkets.envs.data.tables.unpack import Part, unpack
 from evmarkets.envs.errors import InputError
 
 MAX_LINES = 6_000_000

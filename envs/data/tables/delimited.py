@@ -8,8 +8,8 @@ from collections.abc import Collection, Mapping
 import numpy as np
 import pandas as pd
 
-from evmarkets.envs.data.layout import Layout, Malformed, Row, is_dated, split_line, unwrap
-from evmarkets.envs.data.spelling import NUMBER_LIKE
+from evmarkets.envs.data.tables.layout import Layout, Malformed, Row, is_dated, split_line, unwrap
+from evmarkets.envs.data.tables.spelling import NUMBER_LIKE
 
 MAX_CELLS = 100_000_000
 _FOOTER_LINES = 200

@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from evmarkets.envs.data.spelling import Label, label, says_end, says_start
-from evmarkets.envs.data.stamps import each
-from evmarkets.envs.data.table import Table
-from evmarkets.envs.data.timecolumns import TimeColumns
+from evmarkets.envs.data.clocks.columns import TimeColumns
+from evmarkets.envs.data.clocks.stamps import each
+from evmarkets.envs.data.tables.spelling import Label, label, says_end, says_start
+from evmarkets.envs.data.tables.table import Table
 
 _DAY_MINUTES = 1440
 _YES = {"y", "yes", "true", "1"}

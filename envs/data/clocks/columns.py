@@ -4,10 +4,10 @@ import re
 from dataclasses import dataclass, replace
 from datetime import UTC
 
-from evmarkets.envs.data.reshape import HOUR_COLUMN
-from evmarkets.envs.data.spelling import TIME, label, says_end, says_start, words
-from evmarkets.envs.data.table import Table
-from evmarkets.envs.data.zones import offset_minutes, zone_mentioned
+from evmarkets.envs.data.clocks.zones import offset_minutes, zone_mentioned
+from evmarkets.envs.data.tables.reshape import HOUR_COLUMN
+from evmarkets.envs.data.tables.spelling import TIME, label, says_end, says_start, words
+from evmarkets.envs.data.tables.table import Table
 
 _HOUR = re.compile(
     r"\b(hours?|hr|he|h|stunde|hora|ora|heure|uur|time|zeit)\b|hour(end|begin)|hour$"

@@ -3,12 +3,12 @@
 import re
 from dataclasses import dataclass
 
+from evmarkets.envs.data.clocks.columns import has_clock
+from evmarkets.envs.data.clocks.zones import zone_columns
 from evmarkets.envs.data.options import ChargingOptions
 from evmarkets.envs.data.quantities import KW, KWH, unit_in
-from evmarkets.envs.data.spelling import NUMBER_LIKE, TIME, TIME_OF_DAY, words
-from evmarkets.envs.data.table import Table, listed
-from evmarkets.envs.data.timecolumns import has_clock
-from evmarkets.envs.data.zones import zone_columns
+from evmarkets.envs.data.tables.spelling import NUMBER_LIKE, TIME, TIME_OF_DAY, words
+from evmarkets.envs.data.tables.table import Table, listed
 
 # For each role, the words for the car's stay come before those that may mean its charging.
 _ARRIVAL = (

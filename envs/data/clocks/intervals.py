@@ -7,7 +7,7 @@ from datetime import UTC, datetime, timezone, tzinfo
 import numpy as np
 import pandas as pd
 
-from evmarkets.envs.data.changes import (
+from evmarkets.envs.data.clocks.changes import (
     HOUR,
     MINUTE,
     on_clock,
@@ -15,13 +15,14 @@ from evmarkets.envs.data.changes import (
     zone_by_changes,
     zone_by_twin,
 )
-from evmarkets.envs.data.hours import add_hours
+from evmarkets.envs.data.clocks.columns import TimeColumns
+from evmarkets.envs.data.clocks.hours import add_hours
+from evmarkets.envs.data.clocks.readings import implied_minutes, read_rows
+from evmarkets.envs.data.clocks.stamps import read_stamps
+from evmarkets.envs.data.clocks.zones import PASS_TIMEZONE, chosen_zone, offsets_name, stated_zone
 from evmarkets.envs.data.options import ReaderOptions
-from evmarkets.envs.data.readings import implied_minutes, read_rows
-from evmarkets.envs.data.stamps import TYPICAL_YEAR, TYPICAL_YEAR_NOTE, read_stamps
-from evmarkets.envs.data.table import Table, listed
-from evmarkets.envs.data.timecolumns import TimeColumns
-from evmarkets.envs.data.zones import PASS_TIMEZONE, chosen_zone, offsets_name, stated_zone
+from evmarkets.envs.data.tables.spelling import TYPICAL_YEAR, TYPICAL_YEAR_NOTE
+from evmarkets.envs.data.tables.table import Table, listed
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,1 @@
+"""The columns and the stays of a charging log."""
