@@ -1,25 +1,49 @@
 """Prints what a reader understood of a data file."""
 
+from collections.abc import Mapping
+from typing import Any
+
 from evmarkets.display import Result, brief, fixed, print_notes, print_table
 
 # `time_columns` includes `time_column`.
 _NOT_LISTED = ("days", "format_version", "notes", "time_column")
+_MOST_ROWS = 36
+_MOST_LISTED = 8
+_PERIODS = {"Day": len("2024-05-31"), "Month": len("2024-05"), "Year": len("2024")}
 
 
 def inspected(result: Result) -> None:
     for name, value in result.items():
         if name not in _NOT_LISTED:
-            print(f"{name.replace('_', ' ')}: {'none' if value in ([], {}) else brief(value)}")
+            print(f"{name.replace('_', ' ')}: {_said(value)}")
     if "days" in result:
-        print_table(
-            ("Day", "Hours", "Lowest", "Mean", "Highest"),
-            (
-                (
-                    day,
-                    str(len(hours)),
-                    *map(fixed, (min(hours), sum(hours) / len(hours), max(hours))),
-                )
-                for day, hours in result["days"].items()
-            ),
-        )
+        print()
+        _print_periods(result["days"])
     print_notes(result)
+
+
+def _said(value: Any) -> str:
+    if isinstance(value, Mapping):
+        return "; ".join(f"{name} ({count})" for name, count in value.items()) or "none"
+    if isinstance(value, list):
+        more = f" and {len(value) - _MOST_LISTED} more" * (len(value) > _MOST_LISTED)
+        return ", ".join(value[:_MOST_LISTED]) + more or "none"
+    return brief(value)
+
+
+def _print_periods(days: Mapping[str, list[float]]) -> None:
+    """By the shortest period that fits a screen."""
+    period = next(
+        (name for name, n in _PERIODS.items() if len({day[:n] for day in days}) <= _MOST_ROWS),
+        "Year",
+    )
+    rows: dict[str, list[float]] = {}
+    for day, hours in days.items():
+        rows.setdefault(day[: _PERIODS[period]], []).extend(hours)
+    print_table(
+        (period, "Hours", "Lowest", "Mean", "Highest"),
+        (
+            (name, str(len(hours)), *map(fixed, (min(hours), sum(hours) / len(hours), max(hours))))
+            for name, hours in rows.items()
+        ),
+    )

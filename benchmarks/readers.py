@@ -1,13 +1,15 @@
 """Times the readers on large files that it writes first: python benchmarks/readers.py [NAME...]
 
 Each file is read in a fresh process. Times are CPU seconds and include importing the readers.
-Memory is the peak of that process. Writing the workbook needs openpyxl.
+Memory is the peak of that process. Writing the workbooks needs openpyxl.
 """
 
 import csv
 import gzip
+import io
 import json
 import multiprocessing
+import re
 import resource
 import sys
 import tempfile
@@ -84,6 +86,29 @@ def write_log(path: Path) -> None:
             writer.writerow((at, *place, *times, *amounts, "Level 2", at * 7919 % 100_003))
 
 
+def write_log_workbook(path: Path) -> None:
+    """Four columns, of which two hold times. Writes the sheet's XML, as openpyxl takes minutes."""
+    from openpyxl import Workbook
+
+    workbook, template = Workbook(), io.BytesIO()
+    workbook.active.append(("Start", "End", "Energy (kWh)", "Session"))
+    workbook.active.append([datetime(2015, 1, 1)])  # Makes style 1 that of times.
+    workbook.save(template)
+    row = (
+        '<row r="{0}"><c r="A{0}" s="1"><v>{1:.10f}</v></c><c r="B{0}" s="1"><v>{2:.10f}</v></c>'
+        '<c r="C{0}"><v>{3}</v></c><c r="D{0}"><v>{0}</v></c></row>'
+    )
+    days = (42_005 + at * 631 / 86_400 for at in range(SESSIONS // 2))
+    rows = "".join(
+        row.format(at, day, day + at % 600 / 1440, at % 4000 / 100)
+        for at, day in enumerate(days, 2)
+    )
+    with zipfile.ZipFile(template) as old, zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as new:
+        for name in old.namelist():
+            text = old.read(name).decode()
+            new.writestr(name, re.sub('<row r="2".*</row>', lambda _: rows, text), compresslevel=1)
+
+
 def write_json(path: Path) -> None:
     def record(at: int) -> str:
         came = datetime(2015, 1, 1, tzinfo=UTC) + timedelta(minutes=5 * at)
@@ -100,6 +125,7 @@ FILES: dict[str, Callable[[Path], None]] = {
     "prices.zip": write_zip,
     "prices.xlsx": write_workbook,
     "log.csv": write_log,
+    "log.xlsx": write_log_workbook,
     "log.json": write_json,
 }
 

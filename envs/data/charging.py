@@ -10,11 +10,12 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from evmarkets.envs.arrays import Floats
+from evmarkets.envs.data.cache import once
 from evmarkets.envs.data.logs.columns import LogColumns, find_log_columns
 from evmarkets.envs.data.logs.stays import read_stays
 from evmarkets.envs.data.options import ChargingOptions
 from evmarkets.envs.data.quantities import KWH, stated_unit
-from evmarkets.envs.data.tables.load import once, read_table
+from evmarkets.envs.data.tables.load import read_table
 from evmarkets.envs.data.tables.reshape import with_dates
 from evmarkets.envs.data.tables.table import Table, listed
 
@@ -25,6 +26,7 @@ NO_ENERGY = "energy missing or <= 0"
 _USUAL_KWH = (0.5, 400)
 _WITH_UNIT = re.compile(r"^(.*\d) ?([kM]?Wh)$", re.I)
 _LONG_STAY_HOURS = 30 * 24
+_LARGE_KWH = 1000
 
 
 @dataclass(frozen=True, eq=False)
@@ -131,7 +133,10 @@ def _find_unit(table: Table, column: str, chosen: str | None, median: float) -> 
     if not low <= median * KWH[stated] <= high:
         doubt = f"In {stated}, the median session takes {median * KWH[stated]:,.4g} kWh."
         if fitting and not chosen:
-            raise table.error(f"{doubt} Is {column!r} in {fitting}? {ask}")
+            raise table.error(
+                f"{doubt} Is {column!r} in {fitting}? {ask} If its thousands are marked, pass the "
+                "reader option decimal instead."
+            )
         table.note(f"{doubt} Check the reader options unit and decimal.")
     return stated
 
@@ -146,6 +151,7 @@ def _in_order(table: Table, sessions: pd.DataFrame) -> pd.DataFrame:
     doubts = {
         "repeat the arrival, stay and energy of an earlier row": ties.duplicated(),
         f"last more than {_LONG_STAY_HOURS // 24} days": sessions["stay"] > _LONG_STAY_HOURS,
+        f"take more than {_LARGE_KWH:,} kWh": sessions["kwh"] > _LARGE_KWH,
     }
     for doubt, rows in doubts.items():
         if rows.any():

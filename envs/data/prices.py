@@ -5,15 +5,21 @@ import re
 from dataclasses import dataclass
 from pathlib import Path
 
+import pandas as pd
+
 from evmarkets.envs.data import series
+from evmarkets.envs.data.cache import once
 from evmarkets.envs.data.clocks.columns import TimeColumns
 from evmarkets.envs.data.clocks.intervals import read_intervals
 from evmarkets.envs.data.options import ReaderOptions
-from evmarkets.envs.data.tables.load import once
+from evmarkets.envs.data.tables.spelling import TIME
 from evmarkets.envs.data.tables.table import Table, listed
 from evmarkets.envs.data.units import find_unit, names_price_unit
 
 _PRICE = re.compile(r"price|preis|prix|precio|prezzo|prijs|pris|lb?mp|rrp|hoep", re.I)
+_BEGINS_AS_NUMBER = re.compile(r"\W*\d[\d\W]*[^\d]*$")
+_CODES_FOR_NO_VALUE = (-999, -9999, -99999, -999999, 99999, 999999)
+_NEAR_A_DOLLAR = {"AUD", "CAD", "CHF", "EUR", "GBP", "NZD", "SGD", "USD"}
 _DAY_AHEAD = re.compile(r"day.?ahead", re.I)
 _NODAL_PRICE = re.compile(r"lb?mp|locational marginal price", re.I)
 _COMPONENT = re.compile(r"loss|congest|energy|ghg|(?<![a-z])(mc[cel]|m[el]c)(?![a-z])", re.I)
@@ -68,6 +74,7 @@ def _read(path: Path, options: ReaderOptions) -> Prices:
     if not priced.any():
         raise table.error(f"No row has a price in {value_column!r}.")
     currency, factor = find_unit(table, value_column, options.unit, priced)
+    _note_doubts(table, values, currency, factor)
     rows, clock = read_intervals(table, times, options, needed=priced, is_market=True)
     hours = series.hourly(table, times.stamp, rows.assign(value=values * factor), clock, "price")
     days, interval_minutes = series.whole_days(table, hours, clock, "price")
@@ -85,6 +92,21 @@ def _read(path: Path, options: ReaderOptions) -> Prices:
         time_columns=tuple(times.names),
         notes=tuple(table.notes),
     )
+
+
+def _note_doubts(table: Table, values: pd.Series, currency: str, factor: float) -> None:
+    if (codes := values.isin(_CODES_FOR_NO_VALUE)).any():
+        first = codes.idxmax()
+        table.note(
+            f"Prices such as {values[first]:g} are kept ({codes.sum():,}, first on "
+            f"{table.place(first)}). If they stand for no price, empty those cells."
+        )
+    median = values.abs().median() * factor
+    if 0 < median < 0.5 or (median > 3000 and currency in _NEAR_A_DOLLAR):
+        table.note(
+            f"The median price is {median:,.6g} {currency}/MWh. "
+            "Check the reader options unit and decimal."
+        )
 
 
 def _whole_price(names: list[str]) -> str | None:
@@ -115,7 +137,12 @@ def _find_value_column(table: Table, times: TimeColumns, options: ReaderOptions)
     if price := _whole_price(filled):
         table.note(f"The price is {price!r}. The other price columns are its components.")
         return price
-    candidates = filled or empty or series.without_counters(table, numeric) or named
+    # Nor must one with text in its cells, such as "41.5 EUR".
+    with_text = [name for name in named if any(map(_BEGINS_AS_NUMBER.match, table.samples[name]))]
+    with_text = [
+        name for name in with_text if name not in {*times.all_names, *table.matching(TIME)}
+    ]
+    candidates = filled or empty or with_text or series.without_counters(table, numeric) or named
     column = table.only(candidates, "prices", "value_column")
     if column not in named and len(numeric) > 1:
         table.note(f"The price is taken from {column!r}, as the other numbers only count rows.")

@@ -17,6 +17,8 @@ _UNIT = re.compile(
 
 def unit_in(text: str) -> str | None:
     """The one unit of power or energy that a header names."""
+    if re.search(r"(?<![A-Za-z])mWh?\b", text):  # Milliwatts, or a slip for megawatts.
+        return None
     text = re.sub(r"(?<=[a-z]{2})(?=[KM]?Wh?$|kWh?$)", " ", text)
     text = re.sub(r"(?i)(?<![a-z])([kmg])[ _.-](wh?)(?![a-z])", r"\1\2", text)  # "Energy K Wh"
     found = {(match[1] or match[3]).lower() for match in _UNIT.finditer(text)}

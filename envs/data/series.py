@@ -14,7 +14,7 @@ from evmarkets.envs.data.clocks.zones import PASS_TIMEZONE
 from evmarkets.envs.data.options import ReaderOptions
 from evmarkets.envs.data.tables.load import read_table
 from evmarkets.envs.data.tables.reshape import lengthened, with_dates
-from evmarkets.envs.data.tables.spelling import NUMBER_LIKE, TIME, TIME_OF_DAY, words
+from evmarkets.envs.data.tables.spelling import NUMBER_LIKE, TIME, TIME_OF_DAY, spoken, words
 from evmarkets.envs.data.tables.table import Table, listed
 
 _SERIES_WORDS = {"area", "zone", "region", "country", "node", "sequence"}
@@ -42,7 +42,7 @@ def without_counters(table: Table, names: list[str]) -> list[str]:
 
 def _is_counter(table: Table, column: str) -> bool:
     whole = all(re.fullmatch(r"\d+(\.0)?", cell) for cell in table.samples[column])
-    return whole and bool(_COUNTER.search(" ".join(words(column))))
+    return whole and bool(_COUNTER.search(spoken(column)))
 
 
 def refuse_several_series(
@@ -91,7 +91,13 @@ def refuse_several_series(
 
 def hourly(table: Table, column: str, rows: pd.DataFrame, clock: Clock, kind: str) -> pd.DataFrame:
     """By `hour` in UTC: the time-weighted `value`, the minutes `covered`, the shortest `step`."""
-    rows = rows.dropna().drop_duplicates().sort_values("start", kind="stable")
+    rows = rows.dropna()
+    if (again := rows.duplicated()).any():
+        table.note(
+            f"Rows that repeat the time and the {kind} of an earlier one count once "
+            f"({again.sum():,}, first on {table.place(rows.index[again][0])})."
+        )
+    rows = rows[~again].sort_values("start", kind="stable")
     overlaps = rows["start"] < (rows["start"] + rows["minutes"] * MINUTE).shift()
     if overlaps.any():
         other = table.place(rows.index[int(overlaps.argmax()) - 1])
@@ -115,7 +121,10 @@ def whole_days(table: Table, hours: pd.DataFrame, clock: Clock, kind: str) -> tu
     local = clock.local(hours["hour"])
     hours = hours.assign(date=local.dt.normalize(), clock_hour=local.dt.hour)
     days = hours.groupby("date").agg(
-        first=("hour", "min"), last=("hour", "max"), covered=("covered", "sum")
+        first=("hour", "min"),
+        last=("hour", "max"),
+        covered=("covered", "sum"),
+        step=("step", "min"),
     )
     # Asking the clock, not counting to 24, also serves zones that change at midnight.
     whole = (
@@ -124,10 +133,16 @@ def whole_days(table: Table, hours: pd.DataFrame, clock: Clock, kind: str) -> tu
         & (clock.local(days["last"] + HOUR).dt.normalize() > days.index)
     )
     if not whole.any():
+        fullest = days["covered"].idxmax()
         raise table.error(
             f"No day has {kind}s from midnight to midnight (zone: {clock.name}). The fullest, "
-            f"{days['covered'].idxmax():%Y-%m-%d}, has {days['covered'].max() / 60:g} hours."
+            f"{fullest:%Y-%m-%d}, has {days['covered'][fullest] / 60:g} hours, in "
+            f"{days['step'][fullest]}-minute intervals."
         )
+    steps = days["step"][whole].drop_duplicates()
+    if len(steps) > 1:
+        firsts = (f"{step} minutes, first on {day:%Y-%m-%d}" for day, step in steps.items())
+        table.note(f"The days differ in their intervals: {'; '.join(firsts)}.")
     hours = hours[hours["date"].isin(days.index[whole])]
     starts = np.flatnonzero(~hours["date"].duplicated())
     clock_hours, values = (

@@ -38,7 +38,7 @@ def user_path(name: str | os.PathLike[str]) -> Path:
 def read_text(path: Path, *, max_bytes: int = MAX_BYTES) -> str:
     """Decode a text file. Lines of the result end in a bare line feed."""
     with opened(path, max_bytes) as stream:
-        return to_utf8(stream, str(path)).decode()
+        return to_utf8(stream, str(path), max_bytes).decode()
 
 
 @contextmanager
@@ -62,7 +62,7 @@ def opened(path: Path, max_bytes: int) -> Iterator[IO[bytes]]:
         raise InputError(f"{path}: The file cannot be read: {error.strerror}.") from None
 
 
-def to_utf8(stream: IO[bytes], name: str) -> bytes:
+def to_utf8(stream: IO[bytes], name: str, max_bytes: int = MAX_BYTES) -> bytes:
     """Text in any usual encoding as UTF-8 with bare line feeds. `name` opens a message."""
     head = stream.read(1000)
     for signature, kind in _NOT_TEXT.items():
@@ -70,7 +70,7 @@ def to_utf8(stream: IO[bytes], name: str) -> bytes:
             raise InputError(f"{name}: This is {kind}.")
     encoding = _marked_encoding(head)
     try:
-        return _recode(stream, name, encoding or "utf-8", "strict")
+        return _recode(stream, name, encoding or "utf-8", "strict", max_bytes)
     except UnicodeError:
         if encoding:
             raise InputError(
@@ -79,7 +79,7 @@ def to_utf8(stream: IO[bytes], name: str) -> bytes:
             ) from None
     # A few accents among digits are too little to detect a code page from, and a wrong
     # code page changes only letters, never a digit or a separator.
-    return _recode(stream, name, "cp1252", "replace")
+    return _recode(stream, name, "cp1252", "replace", max_bytes)
 
 
 def _marked_encoding(head: bytes) -> str | None:
@@ -93,7 +93,7 @@ def _marked_encoding(head: bytes) -> str | None:
     return None
 
 
-def _recode(stream: IO[bytes], name: str, encoding: str, errors: str) -> bytes:
+def _recode(stream: IO[bytes], name: str, encoding: str, errors: str, max_bytes: int) -> bytes:
     """Works in chunks, because a str of a large file can take four times its size."""
     stream.seek(0)
     decoder = io.IncrementalNewlineDecoder(codecs.getincrementaldecoder(encoding)(errors), True)
@@ -104,4 +104,8 @@ def _recode(stream: IO[bytes], name: str, encoding: str, errors: str) -> bytes:
         if "\0" in text:
             raise InputError(f"{name}: This is a binary or damaged file, not text.")
         recoded.write(text.replace("\ufeff", "").encode())  # Joined downloads have a mark each.
+        if recoded.tell() > max_bytes:
+            raise InputError(
+                f"{name}: As UTF-8, the text is past the limit of {max_bytes:,} bytes."
+            )
     return recoded.getvalue().rstrip(b"\x1a")  # DOS tools end a file with Ctrl-Z.

@@ -11,10 +11,18 @@ HOUR = pd.Timedelta(hours=1)
 DAY = pd.Timedelta(days=1)
 
 # One zone for each rule of change. All of North America changes at 02:00 on its own clock.
-_RULES = (
-    "Europe/Berlin Europe/London Europe/Helsinki America/New_York Australia/Sydney "
-    "Pacific/Auckland America/Santiago America/Mexico_City America/Sao_Paulo Asia/Jerusalem"
-)
+REGIONS = {
+    "Europe/Berlin": "Europe",
+    "Europe/London": "western Europe",
+    "Europe/Helsinki": "eastern Europe",
+    "America/New_York": "North America",
+    "Australia/Sydney": "south-east Australia",
+    "Pacific/Auckland": "New Zealand",
+    "America/Santiago": "Chile",
+    "America/Mexico_City": "Mexico",
+    "America/Sao_Paulo": "Brazil",
+    "Asia/Jerusalem": "Israel",
+}
 _SAME_RULES = (
     "America/Chicago America/Denver America/Los_Angeles America/Halifax America/Anchorage "
     "Australia/Adelaide Atlantic/Azores"
@@ -86,15 +94,17 @@ def zone_by_changes(rows: pd.DataFrame, at_end: bool) -> tuple[tzinfo, pd.Timest
     """A zone whose changes explain the short and long days of `rows`, and the first such day."""
     counts = rows["day"].value_counts()
     odd = counts.index[counts * rows.groupby("day")["step"].min()[counts.index] != 24 * 60]
-    for zone in map(ZoneInfo, _RULES.split()):
+    for zone in map(ZoneInfo, REGIONS):
         lengths = _day_lengths(counts.index.to_series(), zone)
         lengths = lengths[lengths != DAY]
         if not lengths.index.isin(odd).any():
             continue
         part = rows[rows["day"].isin(lengths.index)]
         utc = place(part, zone, at_end)["utc"]
-        covered = (part["step"] * MINUTE).where(~utc.duplicated()).groupby(part["day"]).sum()
-        explained = covered.index[covered == lengths[covered.index]]
+        covered = (part["step"] * MINUTE).where(utc.notna()).groupby(part["day"]).sum()
+        # Overlapping downloads repeat a whole day, where a clock change repeats one hour.
+        repeats = (utc.duplicated() & utc.notna()).groupby(part["day"]).any()
+        explained = covered.index[(covered == lengths[covered.index]) & ~repeats]
         if len(explained) and utc[part["needed"]].notna().all():
             return zone, explained[0]
     return None
@@ -110,7 +120,7 @@ def zone_by_twin(utc: pd.Series, local: pd.Series, day: pd.Series | None) -> tzi
     offset = (local[checked] - utc[checked]).iloc[0]
     if abs(offset) > 14 * HOUR or offset % (15 * MINUTE):
         return None
-    for zone in (timezone(offset), *map(ZoneInfo, f"{_RULES} {_SAME_RULES}".split())):
+    for zone in (timezone(offset), *map(ZoneInfo, [*REGIONS, *_SAME_RULES.split()])):
         if not (on_clock(utc[checked], zone) == local[checked]).all():
             continue
         if day is None or (on_clock(utc, zone).dt.normalize() == day).all():

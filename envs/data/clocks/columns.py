@@ -6,15 +6,23 @@ from datetime import UTC
 
 from evmarkets.envs.data.clocks.zones import offset_minutes, zone_mentioned
 from evmarkets.envs.data.tables.reshape import HOUR_COLUMN
-from evmarkets.envs.data.tables.spelling import TIME, label, says_end, says_start, words
+from evmarkets.envs.data.tables.spelling import (
+    BOOKKEEPING,
+    TIME,
+    label,
+    says_end,
+    says_start,
+    spoken,
+    words,
+)
 from evmarkets.envs.data.tables.table import Table
 
 _HOUR = re.compile(
     r"\b(hours?|hr|he|h|stunde|hora|ora|heure|uur|time|zeit)\b|hour(end|begin)|hour$"
 )
-_PERIOD = re.compile(r"period|interval|\b(sp|mtu|isp|slot|quarter|minute|min)\b")
+_PERIOD = re.compile(r"period|interval|\b(sp|mtu|isp|slot|quarter)\b")
+MINUTE_HEADER = re.compile(r"^min$|\bminutes?$")
 _FLAG = re.compile(r"repeat|dst.?flag", re.I)
-_BOOKKEEPING = re.compile(r"creat|updat|publi|modif|export", re.I)
 
 
 @dataclass(frozen=True)
@@ -49,10 +57,10 @@ def find_time_columns(table: Table, chosen: str | None) -> TimeColumns:
     dated, hours = table.matching(TIME), _hour_columns(table)
     timed = [name for name in dated if has_clock(table, name, past_midnight=bool(hours))]
     days = [name for name in dated if name not in timed]
-    days = [name for name in days if not _BOOKKEEPING.search(name)] or days
+    days = [name for name in days if not BOOKKEEPING.search(name)] or days
     days = [name for name in days if not says_end(name)] or days
     column = table.column(chosen) if chosen else None
-    only_bookkeeping = not column and all(map(_BOOKKEEPING.search, timed))
+    only_bookkeeping = not column and all(map(BOOKKEEPING.search, timed))
     if days and hours and (column in (*days, *hours) or only_bookkeeping):
         day = column if column in dated else table.only(days, "dates", "time_column")
         hour = column if column in hours else table.only(hours, "hours", "time_column")
@@ -61,8 +69,10 @@ def find_time_columns(table: Table, chosen: str | None) -> TimeColumns:
     ends = [name for name in timed if says_end(name)]
     starts = [name for name in timed if name not in ends] or timed
     if len(starts) > 1 and any(map(says_start, starts)):
-        starts = [name for name in starts if not _BOOKKEEPING.search(name)] or starts
+        starts = [name for name in starts if not BOOKKEEPING.search(name)] or starts
     in_utc = [name for name in starts if _in_utc(table, name)]
+    if not in_utc:
+        starts = _distinct(table, [name for name in starts if "local" in words(name)] or starts)
     rivals = tuple(starts) if not column and len(starts) > 1 and len(in_utc) == 1 else ()
     column = column or table.only(in_utc if rivals else starts or dated, "times", "time_column")
     if column in dated and not has_clock(table, column, past_midnight=False):
@@ -88,6 +98,12 @@ def has_clock(table: Table, column: str, past_midnight: bool) -> bool:
     return False
 
 
+def _distinct(table: Table, names: list[str]) -> list[str]:
+    """Only one of these columns if they all hold the same, and one that says so if they start."""
+    same = all(table.cells[name].equals(table.cells[names[0]]) for name in names[1:])
+    return [max(names, key=says_start)] if names and same else names
+
+
 def _in_utc(table: Table, column: str) -> bool:
     zones = {found["zone"] for found in map(TIME.match, table.samples[column]) if found}
     stated = zone_mentioned(column) or zone_mentioned(table.legend(column))
@@ -99,7 +115,7 @@ def _labelled(table: Table, header: re.Pattern[str]) -> list[str]:
     return [
         name
         for name, cells in table.samples.items()
-        if header.search(" ".join(words(name)))
+        if header.search(spoken(name))
         and 2 * sum(label(cell) is not None for cell in cells) > len(cells) > 1
     ]
 
@@ -120,9 +136,9 @@ def _hour_columns(table: Table) -> list[str]:
 def _split_columns(table: Table, day: str, hour: str) -> TimeColumns:
     columns = TimeColumns(day, hour=hour, flag=next(filter(_FLAG.search, table.names), None))
     # A running count of the day's periods is no part of an hour.
-    parts = [
+    parts = _labelled(table, MINUTE_HEADER) or [
         name
         for name in _labelled(table, _PERIOD)
-        if name != hour and ("min" in name.lower() or len(table.samples[name]) <= 12)
+        if name != hour and len(table.samples[name]) <= 12
     ]
     return replace(columns, part=parts[0]) if parts and not table.value_column else columns

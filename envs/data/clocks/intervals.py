@@ -10,6 +10,7 @@ import pandas as pd
 from evmarkets.envs.data.clocks.changes import (
     HOUR,
     MINUTE,
+    REGIONS,
     on_clock,
     place,
     zone_by_changes,
@@ -21,6 +22,7 @@ from evmarkets.envs.data.clocks.readings import implied_minutes, read_rows
 from evmarkets.envs.data.clocks.stamps import read_stamps
 from evmarkets.envs.data.clocks.zones import PASS_TIMEZONE, chosen_zone, offsets_name, stated_zone
 from evmarkets.envs.data.options import ReaderOptions
+from evmarkets.envs.data.tables.limits import MAX_INTERVALS, PASS_WHERE
 from evmarkets.envs.data.tables.spelling import TYPICAL_YEAR, TYPICAL_YEAR_NOTE
 from evmarkets.envs.data.tables.table import Table, listed
 
@@ -50,6 +52,10 @@ def read_intervals(
     A row in the hour that a clock change skips is dropped, or refused if it is `needed`. A
     market's file has whole days of intervals, where others may hold samples from any time.
     """
+    if len(needed) > MAX_INTERVALS:
+        raise table.error(
+            f"The series has {len(needed):,} rows, and the limit is {MAX_INTERVALS:,}. {PASS_WHERE}"
+        )
     column, chosen = columns.stamp, chosen_zone(table, options.timezone)
     rows, at_end = read_rows(table, columns, options, chosen, is_market)
     rows = rows.assign(needed=needed)
@@ -117,11 +123,13 @@ def _clock_by_changes(table: Table, rows: pd.DataFrame, at_end: bool) -> Clock:
     if not (found := zone_by_changes(rows, at_end)):
         return Clock("not stated", None)
     zone, day = found
+    region = REGIONS[str(zone)]
     table.note(
-        f"The file names no time zone. Its clock changes on {day:%Y-%m-%d} as in {zone}, so its "
-        "days follow that zone's changes. Pass the reader option timezone to name the zone."
+        f"The file names no time zone. An hour is missing or doubled on {day:%Y-%m-%d}, when the "
+        f"clocks change in {region}, so that is taken for a clock change. Pass the reader option "
+        'timezone to name the zone, or "UTC" if the clock never changes.'
     )
-    return Clock(f"local, changing as in {zone}", zone)
+    return Clock(f"local, with the clock changes of {region}", zone)
 
 
 def _clock_of_twin(
@@ -160,7 +168,8 @@ def _to_utc(
             utc.isna() & rows["needed"],
             column,
             f"does not exist in {clock.zone}, where the clocks change on that day. If the file "
-            'ignores summer time, state its offset in the header, as in "Time (UTC+1)".',
+            'ignores summer time, state its offset in the header, as in "Time (UTC+1)", or if the '
+            'header names no zone, pass the reader option timezone with it, as in "UTC-5".',
         )
         _refuse_unsure_order(table, column, wall, placed)
     local = clock.local(utc - MINUTE * int(at_end))
@@ -187,6 +196,7 @@ def _refuse_unsure_order(table: Table, column: str, wall: pd.Series, placed: pd.
 
 def _stated_minutes(table: Table, column: str, stamps: pd.DataFrame, written: Clock) -> pd.Series:
     minutes = (stamps["wall_end"].dt.round("min") - stamps["wall"]) / MINUTE
+    minutes += minutes.isin([14, 29, 59])  # "13:00 to 13:59" names the last minute.
     # Publishers label an end at a clock change in either clock, so whole hours mean nothing there.
     shown = written.local(stamps["utc"] + HOUR) - written.local(stamps["utc"])
     minutes = minutes.where(shown == HOUR, (minutes - 1) % 60 + 1)

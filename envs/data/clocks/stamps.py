@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable
-from datetime import datetime, tzinfo
+from datetime import datetime, timedelta, tzinfo
 from typing import Any
 
 import numpy as np
@@ -165,8 +165,9 @@ def find_day_first(
     undecided = pd.Series(
         np.not_equal(np.array(readings[True]), np.array(readings[False])), dates.index
     )
-    # Dotted dates have the day first wherever they are in use.
-    undecided &= ~dates.str.contains(".", regex=False)
+    # Dotted dates have the day first, unless days that follow each other would become months.
+    if _span(readings[True]) <= 10 * _span(readings[False]):
+        undecided &= ~dates.str.contains(".", regex=False)
     if not undecided.any():
         return True
     # An interval that runs over midnight ends on the next day, not in the next month.
@@ -183,6 +184,11 @@ def find_day_first(
         "Pass the reader option day_first=true or day_first=false.",
         row,
     )
+
+
+def _span(dates: list[datetime | None]) -> timedelta:
+    valid = [date for date in dates if date] or [datetime.min]
+    return max(valid) - min(valid)
 
 
 def _refuse_mixed_order(

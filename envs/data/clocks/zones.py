@@ -7,7 +7,7 @@ from zoneinfo import ZoneInfo, available_timezones
 
 import pandas as pd
 
-from evmarkets.envs.data.tables.spelling import words
+from evmarkets.envs.data.tables.spelling import BOOKKEEPING, words
 from evmarkets.envs.data.tables.table import Table
 
 PASS_TIMEZONE = 'Pass the reader option timezone with an IANA name, such as "Europe/Berlin"'
@@ -55,8 +55,10 @@ def zone_mentioned(text: str) -> tzinfo | None:
     for name, abbreviations in _HEADER_ZONES.items():
         if found & abbreviations:
             return ZoneInfo(name)
-    if offset := re.search(r"(?:utc|gmt) ?[-+][\d:]+", text, re.I):
-        return zone_named(offset[0])
+    if offsets := set(re.findall(r"(?:utc|gmt) ?[-+][\d:]+", text.lower())):
+        # Windows names a zone with summer time by its winter offset: "(UTC+01:00) Amsterdam".
+        changes = len(offsets) > 1 or re.search(r"[-+]\d\d:\d\d\) [^\W\d]", text)
+        return None if changes else zone_named(offsets.pop())
     # Without capitals, the words of "HourUTC" and "UTCTransactionStart" run together.
     joined = re.search("(?<![a-z])utc|utc(?![a-z])", text, re.I)
     return UTC if joined or found & {"utc", "gmt"} else None
@@ -78,15 +80,25 @@ def zone_columns(table: Table) -> list[str]:
 def stated_zone(table: Table, columns: list[str]) -> tzinfo | None:
     """The zone that the file states for these columns of times."""
     # "Exported at 12:00 UTC" in a title says nothing about the rows.
-    title = re.sub(r"\d:\d\d ?\(?[A-Za-z]\S*", "", table.title)
+    lines = (line for line in table.title.split("\n") if not _is_bookkeeping(line))
+    title = re.sub(r"\d:\d\d ?\(?[A-Za-z]\S*", "", "\n".join(lines))
     labels = [" ".join(table.cells[name].unique()) for name in zone_columns(table)]
-    texts = [*columns, *map(table.legend, columns), *labels, title]
+    texts = [*columns, *map(table.legend, columns), *labels]
     stated = next(filter(None, map(zone_mentioned, texts)), None)
+    if not stated and (stated := zone_mentioned(title)):
+        table.note(f"The times are taken to be in {stated}, which the text above the table names.")
     # PVGIS states its zone only in its manual. Its stamps are like no other's.
     if not stated and re.fullmatch(r"\d{8}:\d{4}", table.cells[columns[0]].iloc[0]):
         table.note("Stamps such as 20230101:0010 are those of PVGIS, which are in UTC.")
         return UTC
     return stated
+
+
+def _is_bookkeeping(line: str) -> bool:
+    about_rows = re.search(r"\b(times|hours|stamps|timestamps|time ?zone)\b", line, re.I)
+    return bool(
+        BOOKKEEPING.search(line) and re.search(r"\d[-/.]\d+[-/.]\d", line) and not about_rows
+    )
 
 
 def offsets_name(offsets: pd.Series) -> str:

@@ -4,16 +4,16 @@ import re
 from dataclasses import dataclass
 
 from evmarkets.envs.data.clocks.columns import has_clock
-from evmarkets.envs.data.clocks.zones import zone_columns
+from evmarkets.envs.data.clocks.zones import zone_columns, zone_mentioned
 from evmarkets.envs.data.options import ChargingOptions
 from evmarkets.envs.data.quantities import KW, KWH, unit_in
-from evmarkets.envs.data.tables.spelling import NUMBER_LIKE, TIME, TIME_OF_DAY, words
+from evmarkets.envs.data.tables.spelling import NUMBER_LIKE, TIME, TIME_OF_DAY, spoken
 from evmarkets.envs.data.tables.table import Table, listed
 
 # For each role, the words for the car's stay come before those that may mean its charging.
 _ARRIVAL = (
     r"^(?!.*(end|stop))(.*(arriv|(?<!dis)connect(?!or)|plug(ged)? ?in|ankunft))",
-    r"start|begin|d.but|inicio|\b(from|von)\b",
+    r"start|begin|d.but|d.marr|inicio|\b(from|von)\b",
     "creat",
 )
 _DEPARTURE = (
@@ -23,8 +23,10 @@ _DEPARTURE = (
 _STAY = (r"(connect|park|plug|total|session|stay|dwell).*(time|dur|hour)", r"duration|dauer|\bstay")
 _ENERGY = re.compile(r"energ|consum|verbrauch|volume")
 _NOT_ACTUAL = re.compile(
-    r"request|estimat|expect|planned|done|modif|max|capacity|batter|cost|price|fee|saving|meter.*(start|stop|end)"
+    r"request|estimat|expect|planned|done|modif|max|capacity|batter|cost|price|fee|saving|idle"
 )
+_READING = re.compile(r"\b(start|stop|end|initial|final|reading|register)\b|meter(start|stop|end)")
+_DAYS_AND_TIME = re.compile(r"\d+ days?,? \d")
 
 
 @dataclass(frozen=True)
@@ -51,6 +53,7 @@ def find_log_columns(table: Table, options: ChargingOptions) -> LogColumns:
     arrival = _choose(table, times, options.time_column, _ARRIVAL, "arrivals", "time_column")
     times = [time for time in times if time != arrival]
     lengths = [name for name in table.matching(NUMBER_LIKE) if name not in table.matching(TIME)]
+    lengths += table.matching(_DAYS_AND_TIME)
     stay, departure = None, tuple[str, ...]()
     if options.departure_column:
         chosen = table.column(options.departure_column)
@@ -59,6 +62,10 @@ def find_log_columns(table: Table, options: ChargingOptions) -> LogColumns:
         stay = table.only([name for (name,) in stays], "lengths of stay", "departure_column")
     if not stay:
         option = options.departure_column
+        # A log may give each time twice, in UTC and on the local clock.
+        alike = [time for time in times if zone_mentioned(time[-1]) == zone_mentioned(arrival[-1])]
+        if not option and len(_named(times, _DEPARTURE)) > len(_named(alike, _DEPARTURE)) == 1:
+            times = alike
         departure = _choose(table, times, option, _DEPARTURE, "departures", "departure_column")
 
     zones = zone_columns(table)
@@ -66,10 +73,6 @@ def find_log_columns(table: Table, options: ChargingOptions) -> LogColumns:
     of_arrival = [name for name in zones if name not in of_departure] or zones
     pair = (of_arrival[0], (of_departure or of_arrival)[0]) if zones else ()
     return LogColumns(arrival, departure, stay, _energy(table, options, lengths), pair)
-
-
-def _spoken(name: str) -> str:
-    return " ".join(words(name))
 
 
 def _role(name: str) -> tuple[bool, ...]:
@@ -102,9 +105,9 @@ def _named(times: list[tuple[str, ...]], patterns: tuple[str, ...]) -> list[tupl
             time
             for time in times
             if re.search(
-                pattern, _spoken(time[-1] if time[1:] and any(_role(time[-1])) else time[0])
+                pattern, spoken(time[-1] if time[1:] and any(_role(time[-1])) else time[0])
             )
-            and not _NOT_ACTUAL.search(_spoken(time[-1]))
+            and not _NOT_ACTUAL.search(spoken(time[-1]))
         ]
         if found:
             return found
@@ -122,6 +125,8 @@ def _choose(
     if chosen:
         name = table.column(chosen)
         found = [time for time in times if name in time]
+        if not found and name in table.matching(TIME):
+            raise table.error(f"{name!r} holds dates without a time of day.")
         return (_named(found, patterns) or found or [(name,)])[0]
     found = _named(times, patterns)
     if not times:
@@ -144,8 +149,17 @@ def _energy(table: Table, options: ChargingOptions, numeric: list[str]) -> str:
         name
         for name in table.names
         if (unit_in(name) in KWH or (_ENERGY.search(name.lower()) and unit_in(name) not in KW))
-        and not _NOT_ACTUAL.search(_spoken(name))
+        and not _NOT_ACTUAL.search(spoken(name))
     ]
+    readings = [name for name in found if _READING.search(spoken(name))]
+    found, numeric = (
+        [name for name in names if name not in readings] for names in (found, numeric)
+    )
+    if readings and not numeric:
+        raise table.error(
+            f"{listed(readings)} may be a meter's readings. Add a column of each session's energy, "
+            "or pass the reader option value_column if there is one."
+        )
     found = [name for name in found if name in numeric] or found
     found = [name for name in found if re.search("deliver|charged", name, re.I)] or found
     if not found and numeric:

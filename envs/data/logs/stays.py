@@ -15,6 +15,7 @@ from evmarkets.envs.data.clocks.stamps import (
     stated_offsets,
 )
 from evmarkets.envs.data.clocks.zones import (
+    PASS_TIMEZONE,
     chosen_zone,
     offset_minutes,
     offsets_name,
@@ -24,7 +25,7 @@ from evmarkets.envs.data.clocks.zones import (
 )
 from evmarkets.envs.data.logs.columns import LogColumns
 from evmarkets.envs.data.options import ChargingOptions
-from evmarkets.envs.data.tables.spelling import words
+from evmarkets.envs.data.tables.spelling import spoken, words
 from evmarkets.envs.data.tables.table import Table
 
 _MAX_ZONES = 100
@@ -43,15 +44,23 @@ def read_stays(
     )
     wall = clock_readings(came["date"], came["seconds"], day_first)
     zones = columns.zones or (None, None)
-    utc = _to_utc(table, columns.arrival, zones[0], came.assign(wall=wall), chosen)
+    stated = _stated_zones(table, columns, chosen)
+    utc = _to_utc(table, columns.arrival, stated[0], zones[0], came.assign(wall=wall), chosen)
     if columns.stay:
         stay_hours = _lengths(table, columns.stay, options.decimal).where(wall.notna())
     else:
+        if "charg" in spoken(columns.departure[-1]):
+            table.note(
+                f"Stays end with {columns.departure[-1]!r}. If cars stay on after they charge, "
+                "pass the reader option departure_column."
+            )
         end = clock_readings(left["date"], left["seconds"], day_first)
         if columns.departure[0] == columns.arrival[0]:
             table.note("Departures have no date, so each is taken to be within a day of arrival.")
             end = end.mask(end < wall, end + DAY)
-        end_utc = _to_utc(table, columns.departure, zones[1], left.assign(wall=end), chosen, utc)
+        end_utc = _to_utc(
+            table, columns.departure, stated[1], zones[1], left.assign(wall=end), chosen, utc
+        )
         # Where only one of the two has a zone, both are taken to be on the same clock.
         stay_hours = (end_utc - utc).fillna(end - wall).dt.total_seconds() / 3600
     arrival, name = _local(table, zones[0], wall, utc, chosen)
@@ -66,6 +75,20 @@ def _split(table: Table, columns: tuple[str, ...]) -> pd.DataFrame:
     times = split_stamps("2001-01-01 " + pd.Series(clocks, dtype=object))
     times["seconds"] = times["seconds"].where(times["date"].astype(bool))
     return times.iloc[codes].set_axis(parts.index).assign(date=parts["date"])
+
+
+def _stated_zones(table: Table, columns: LogColumns, chosen: tzinfo | None) -> list[tzinfo | None]:
+    """The zones in the headers of the arrival and the departure. One may speak for both."""
+    headers = [" ".join(names) for names in (columns.arrival, columns.departure)]
+    zones = list(map(zone_mentioned, headers))
+    if not any(zones) or all(zones):
+        return zones
+    other = headers[zones.index(None)]
+    if "local" not in words(other):
+        return [zones[0] or zones[1]] * 2
+    if not chosen:
+        raise table.error(f"{other!r} is on a local clock, unlike its partner. {PASS_TIMEZONE}.")
+    return zones
 
 
 def _row_zones(table: Table, column: str, chosen: tzinfo | None) -> list[tuple[tzinfo, pd.Series]]:
@@ -90,6 +113,7 @@ def _row_zones(table: Table, column: str, chosen: tzinfo | None) -> list[tuple[t
 def _to_utc(
     table: Table,
     columns: tuple[str, ...],
+    stated: tzinfo | None,
     zone_column: str | None,
     stamps: pd.DataFrame,
     chosen: tzinfo | None,
@@ -100,10 +124,10 @@ def _to_utc(
     utc = wall - stated_offsets(table, columns[-1], stamps["zone"], chosen)
     if (utc.notna() == wall.notna()).all():
         return utc
-    if zone_column and not any(map(zone_mentioned, columns)):
+    if zone_column and not stated:
         zones = [*_row_zones(table, zone_column, chosen), (chosen, wall.notna())]
     else:
-        zones = [(stated_zone(table, list(columns)) or chosen, wall.notna())]
+        zones = [(stated or stated_zone(table, list(columns)) or chosen, wall.notna())]
     for zone, rows in zones:
         if zone and (rows := rows & utc.isna()).any():
             earlier, later = both_readings(wall[rows], zone)
@@ -128,6 +152,11 @@ def _local(
         name = "/".join(table.samples[zone_column])
         if not local.equals(wall):
             table.note(f"Arrivals are moved from the stamps' own zone to that in {zone_column!r}.")
+    if (local - utc).max() - (local - utc).min() > HOUR:
+        table.note(
+            f"The arrivals are on several clocks ({name}), and each stays on its own. If they are "
+            "at one place, pass the reader option timezone."
+        )
     if name.upper() == "UTC":
         table.note("The arrivals are in UTC. Pass the reader option timezone for local times.")
     return local, name
@@ -139,6 +168,8 @@ def _lengths(table: Table, column: str, decimal: str | None) -> pd.Series:
     if any(":" in cell for cell in table.samples[column]):
         if re.search(r"(?<!h.)mm.ss", column, re.I):
             raise table.error(f"{column!r} is in minutes and seconds. Write it as hh:mm:ss.")
+        if all(cell.count(":") < 2 for cell in table.samples[column]):
+            table.note(f"{column!r} is read as hours and minutes.")
         return each(table.cells[column], _clock_hours, float)
     for unit, hours in _HOURS_PER_UNIT.items():
         if any(re.fullmatch(unit, word) for word in words(column)):
@@ -147,5 +178,10 @@ def _lengths(table: Table, column: str, decimal: str | None) -> pd.Series:
 
 
 def _clock_hours(text: str) -> float:
-    found = re.fullmatch(r"(\d{1,5}):([0-5]\d)(?::([0-5]\d))?", text)
-    return int(found[1]) + int(found[2]) / 60 + int(found[3] or 0) / 3600 if found else np.nan
+    found = re.fullmatch(
+        r"(?:(\d{1,5}) days?,? )?(\d{1,5}):([0-5]\d)(?::([0-5]\d)(?:\.\d+)?)?", text
+    )
+    if not found:
+        return np.nan
+    days, hours, minutes, seconds = map(int, found.groups("0"))
+    return 24 * days + hours + minutes / 60 + seconds / 3600

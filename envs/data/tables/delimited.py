@@ -11,19 +11,18 @@ import pandas as pd
 from evmarkets.envs.data.tables.layout import Layout, Malformed, Row, is_dated, split_line, unwrap
 from evmarkets.envs.data.tables.spelling import NUMBER_LIKE
 
-MAX_CELLS = 100_000_000
 _FOOTER_LINES = 200
 
 
 def parse(
-    data: bytes, layout: Layout, is_log: bool, keep: Collection[str] | None, rows: int | None
+    data: bytes, layout: Layout, is_log: bool, keep: Collection[str], rows: int | None
 ) -> tuple[pd.DataFrame, str]:
     """The trimmed cells of the data rows by line, and the notes below them.
 
-    Only the first `rows` are read, and only the columns to `keep`, if these are given.
+    Only the columns to `keep` are read, and only the first `rows`, if that is given.
     """
     names = layout.names
-    wanted = [at for at, name in enumerate(names) if keep is None or name in keep]
+    wanted = [at for at, name in enumerate(names) if name in keep]
     cells = _read(unwrap(data) if layout.wrapped else data, layout, wanted, rows)
     # Joined downloads repeat the header.
     header = {at: layout.header[at] for at in wanted if at < len(layout.header)}
@@ -48,8 +47,6 @@ def _read(data: bytes, layout: Layout, wanted: list[int], rows: int | None) -> p
         stream.readline()
     start = stream.tell()
     count = rows or data.count(b"\n", start) + (not data.endswith(b"\n"))
-    if count * width > MAX_CELLS:
-        raise Malformed(f"The table has {count * width:,} cells; the limit is {MAX_CELLS:,}.")
     try:
         cells = pd.read_csv(
             stream,

@@ -3,15 +3,16 @@
 import csv
 import io
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from itertools import islice
 
+from evmarkets.envs.data.tables.limits import MAX_COLUMNS
 from evmarkets.envs.data.tables.spelling import NO_VALUE, NUMBER_LIKE, TIME, day_headers
 
-MAX_COLUMNS = 1000
 _SEPARATORS = "\t;,|"
 _HEAD_LINES = 200
+_TYPES = {"string", "text", "number", "integer", "float", "date", "datetime"}
 
 Row = list[str]
 
@@ -69,7 +70,7 @@ def ends_with_data(data: bytes, layout: Layout) -> bool:
 
 def unwrap(data: bytes) -> bytes:
     return re.sub(
-        rb'(?m)^"((?:[^"\n]|"")*)"[;,\t]*$', lambda line: line[1].replace(b'""', b'"'), data
+        rb'(?m)^"((?:[^"\n]++|"")*+)"[;,\t]*$', lambda line: line[1].replace(b'""', b'"'), data
     )
 
 
@@ -85,9 +86,14 @@ def _whole_rows(lines: list[str], separator: str) -> list[str]:
 
 
 def split_line(line: str, separator: str) -> Row:
-    # The slice keeps an endless line within the csv module's limit on a cell.
+    # The slice keeps joined lines within the csv module's limit on a cell.
     row = next(csv.reader([line[:100_000]], delimiter=separator, skipinitialspace=True), [])
     return [cell.strip() for cell in row]
+
+
+def as_csv(rows: Iterable[Iterable[object]]) -> bytes:
+    csv.writer(text := io.StringIO(), lineterminator="\n").writerows(rows)
+    return text.getvalue().encode(errors="replace").replace(b"\0", b"").replace(b"\r", b"")
 
 
 def is_dated(row: Row) -> bool:
@@ -150,9 +156,12 @@ def _find_header(head: list[Row], first: int) -> tuple[Row, int, int]:
     at = next((at for at in reversed(range(first)) if is_header(head[at])), None)
     if at is None:
         return [], first, first
-    # A row of units under the names belongs to the header.
+    under_names = at and is_header(head[at - 1]) and len(head[at - 1]) == len(head[at])
+    if under_names and 2 * sum(cell.lower() in _TYPES for cell in head[at]) >= len(head[at]):
+        return list(head[at - 1]), at - 1, at + 1
+    # A row of units belongs to the names.
     units = all(re.search(r"^$|^\W|^\S+/|^[A-Z]{1,3}$|^[kMG]?Wh?$", cell) for cell in head[at])
-    if units and at and is_header(head[at - 1]) and len(head[at - 1]) == len(head[at]):
+    if under_names and units:
         names = [" ".join(pair).strip() for pair in zip(head[at - 1], head[at], strict=True)]
         return names, at - 1, at + 1
     return list(head[at]), at, at + 1

@@ -3,43 +3,21 @@
 import io
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace
-from functools import lru_cache
 from itertools import islice
 from pathlib import Path
-from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
 
-from evmarkets.envs.data.options import TableOptions
 from evmarkets.envs.data.tables.delimited import parse
 from evmarkets.envs.data.tables.layout import Layout, Malformed, ends_with_data, find_layout
+from evmarkets.envs.data.tables.limits import MAX_CELLS, MAX_KEPT_CELLS, MAX_LINE_BYTES, MAX_LINES
 from evmarkets.envs.data.tables.reshape import with_title_date
 from evmarkets.envs.data.tables.table import Origin, Table, listed, plain
 from evmarkets.envs.data.tables.unpack import Part, unpack
 from evmarkets.envs.errors import InputError
 
-MAX_LINES = 6_000_000
 _SAMPLE_ROWS = 5000
-
-Options = TypeVar("Options", bound=TableOptions)
-Result = TypeVar("Result")
-
-
-def once(read: Callable[[Path, Options], Result], path: Path, options: Options) -> Result:
-    """What `read` makes of a file, worked out once per process while the file is unchanged."""
-    try:
-        status = path.stat()
-    except OSError:
-        return read(path, options)  # Which names the cause.
-    version = (status.st_dev, status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns)
-    return _remembered(read, path, (type(options), options.model_dump_json()), version)
-
-
-@lru_cache(maxsize=32)
-def _remembered(read: Any, path: Path, options: tuple[Any, str], version: tuple[int, ...]) -> Any:
-    kind, values = options
-    return read(path, kind.model_validate_json(values))
 
 
 @dataclass
@@ -58,16 +36,41 @@ def read_table(
     A log is long and wide, so `log_columns` picks from its first rows the columns worth keeping.
     """
     parts, where = _chosen_parts(path, unpack(path), where)
-    if sum(part.data.count(b"\n") for part in parts) > MAX_LINES:
-        raise InputError(f"{path}: The file has more than the limit of {MAX_LINES:,} lines.")
+    _check_lines(path, parts)
     blocks, notes = _find_blocks(path, parts)
     keep = None
     if log_columns:
         sample = _join(path, blocks[:1], True, None, _SAMPLE_ROWS)
         keep = {*map(plain, log_columns(sample)), *(plain(sample.column(name)) for name in where)}
+    _check_cells(path, blocks, keep)
     table = _join(path, blocks, bool(log_columns), keep, None)
     table.notes.extend(notes)
     return table.where(where)
+
+
+def _check_lines(path: Path, parts: list[Part]) -> None:
+    if sum(part.data.count(b"\n") for part in parts) > MAX_LINES:
+        raise InputError(f"{path}: The file has more than the limit of {MAX_LINES:,} lines.")
+    for part in parts:
+        start = 0
+        while start + MAX_LINE_BYTES < len(part.data):
+            start = part.data.rfind(b"\n", start, start + MAX_LINE_BYTES + 1) + 1
+            if not start:
+                raise InputError(f"{path}: A line is past the limit of {MAX_LINE_BYTES:,} bytes.")
+
+
+def _check_cells(path: Path, blocks: list[_Block], keep: set[str] | None) -> None:
+    cells = kept = 0
+    for block in blocks:
+        lines, width = sum(part.data.count(b"\n") for part in block.parts), len(block.layout.names)
+        cells += lines * width
+        kept += lines * len(_kept(block.layout, keep))
+    for count, limit, which in ((kept, MAX_KEPT_CELLS, " to read"), (cells, MAX_CELLS, "")):
+        if count > limit:
+            raise InputError(
+                f"{path}: The table has {count:,} cells{which}, and the limit is {limit:,}. "
+                "Delete columns or rows."
+            )
 
 
 def _chosen_parts(
@@ -124,6 +127,10 @@ def _headers(layout: Layout) -> frozenset[str]:
     return frozenset(plain(name) for name in layout.names if not name.startswith("column "))
 
 
+def _kept(layout: Layout, keep: set[str] | None) -> list[str]:
+    return [name for name in layout.names if keep is None or plain(name) in keep]
+
+
 def _named(part: Part) -> str:
     return part.name and f"{part.kind} {part.name!r}"
 
@@ -152,9 +159,8 @@ def _join(
             # Blank lines in place of a repeated top keep the count of lines.
             blanks = b"\n" * (layout.skip_lines + 1)
             texts.append(blanks + part.data[len(_top(part, layout)) :] if texts else part.data)
-        kept = None if keep is None else [name for name in layout.names if plain(name) in keep]
         try:
-            cells, footer = parse(b"".join(texts), layout, is_log, kept, rows)
+            cells, footer = parse(b"".join(texts), layout, is_log, _kept(layout, keep), rows)
         except Malformed as problem:
             place = f", {origin.place(before + problem.line)}" if problem.line else ""
             raise InputError(f"{path}{place}: {problem.message}") from None

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from evmarkets.envs.data.tables.limits import MAX_CELLS, MAX_LINES, PASS_WHERE
 from evmarkets.envs.data.tables.spelling import (
     NO_VALUE,
     NUMBER_LIKE,
@@ -14,15 +15,15 @@ from evmarkets.envs.data.tables.spelling import (
     TYPICAL_YEAR_NOTE,
     day_headers,
     label,
-    words,
+    spoken,
 )
 from evmarkets.envs.data.tables.table import Table
 
-HOUR_COLUMN = "hour of the column"
+HOUR_COLUMN = "hour in the header"
 
 _TIME_HEADER = re.compile(
-    r"time|dat[aeu]|day|zeit|fecha|start|end|stop|arriv|depart|connect|hour|mtu|epoch|from|^to$|^ts$"
-    r"|^column 1$",
+    r"time|dat[aeu]|day|zeit|fecha|start|end|stop|arriv|depart|connect|hour|mtu|epoch|unix|from"
+    r"|^to$|^ts$|^column 1$",
     re.I,
 )
 _DATE_PARTS = (
@@ -58,7 +59,7 @@ def with_dates(table: Table, decimal: str | None) -> Table:
 def _date_parts(table: Table) -> list[str]:
     """The columns of year (if any), month and day."""
     names = table.names
-    found = [[name for name in names if " ".join(words(name)) in part] for part in _DATE_PARTS]
+    found = [[name for name in names if spoken(name) in part] for part in _DATE_PARTS]
     if found[1] and found[2]:
         return [part[0] for part in found if part]
     years = table.samples.get("column 1", [])
@@ -108,11 +109,17 @@ def lengthened(table: Table) -> Table:
     headers = day_headers(table.names)
     if not headers:
         return table
+    others = [name for name in table.names if name not in headers]
+    count = len(table.cells) * len(headers)
+    if count > MAX_LINES or count * len(others) > MAX_CELLS:
+        raise table.error(
+            f"With a row for each of its {count:,} values, the table is past the limit of "
+            f"{MAX_LINES:,} lines or {MAX_CELLS:,} cells. {PASS_WHERE}"
+        )
     labels = [found for found in map(label, headers) if found]
     values = table.cells[headers].to_numpy().ravel()
     rows = np.repeat(np.arange(len(table.cells)), len(headers))
     value_column = f"{headers[0]} to {headers[-1]}"
-    others = [name for name in table.names if name not in headers]
     columns = {name: table.cells[name].to_numpy()[rows] for name in others}
     columns[HOUR_COLUMN] = np.tile(np.array(headers, object), len(table.cells))
     cells = pd.DataFrame(columns | {value_column: values}, dtype=object)

@@ -20,10 +20,12 @@ _CLOCK = (
     r"(?=\d[\d:.]|\d ?[ap]m)"  # A lone digit is what is left of a cut-off row.
     r"(?P<hour>\d\d?)(?:[:.]?(?P<minute>\d\d)(?:[:.]?(?P<second>\d\d)(?:[.,](?P<part>\d+))?)?)?"
     r" ?(?P<half>[ap]m)? ?\(?(?P<zone>[a-z]{1,4}|(?:utc|gmt)?[-+]\d\d?(?::?\d\d)?)?\)?"
+    r"(?:\*|(?<=[-+]\d{4}) \([a-z ]+\))?"  # A repeated hour's star, or an offset's name.
 )
 _STAMP = rf"{_WEEKDAY}(?P<date>{_DATE})(?:(?:[T:]|,? +){_CLOCK})?"
 # One stamp or "start - end". The groups of the second stamp are end_date, end_hour and so on.
-TIME = re.compile(rf"^{_STAMP}(?: *[-–] *{_STAMP.replace('?P<', '?P<end_')})?$", re.I | re.A)
+_END = _STAMP.replace("?P<", "?P<end_")
+TIME = re.compile(rf"^{_STAMP}(?:(?: *[-–] *| to ){_END})?$", re.I | re.A)
 TIME_OF_DAY = re.compile(rf"^(?=\d\d?:\d\d){_CLOCK}$", re.I | re.A)
 
 _LABEL = re.compile(
@@ -36,6 +38,7 @@ _LABEL = re.compile(
 
 # Loose on purpose: "12,50 €" belongs to a column of numbers, which is then read strictly.
 NUMBER_LIKE = re.compile(r"^\W*\d[\d\W]*(?:e[-+]?\d+)?$", re.I)
+BOOKKEEPING = re.compile(r"creat|updat|publi|modif|export|generated|download", re.I)
 NO_VALUE = frozenset({"", "-", "--", "–", "—", "n/a", "n/e", "na", "nan", "null", "none", "#n/a"})
 
 
@@ -47,8 +50,14 @@ def number_pattern(decimal: str) -> str:
 
 
 def words(header: str) -> list[str]:
-    """The lower-case words of a header, be it "Hour (UTC)", "hour_utc" or "HourUTC"."""
-    return re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", header).lower())
+    """The lower-case words of a header, be it "Hour (UTC)", "HourUTC" or "UTCHour"."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z]{2})(?=[A-Z][a-z]{2})", " ", header)
+    return re.findall(r"[^\W\d_]+", spaced.lower())
+
+
+def spoken(header: str) -> str:
+    """Its words with a space between them, for a pattern to search."""
+    return " ".join(words(header))
 
 
 def shapes(cells: np.ndarray, keep_leading_zero: bool = False) -> tuple[np.ndarray, np.ndarray]:
@@ -105,11 +114,11 @@ def day_headers(headers: list[str]) -> list[str]:
 
 def says_end(header: str) -> bool:
     """Whether a header names the ends of intervals."""
-    text = " ".join(words(re.sub(r"\((?!.*end|he\)).*\)", "", header, flags=re.I)))
+    text = spoken(re.sub(r"\((?!.*end|he\)).*\)", "", header, flags=re.I))
     end = r"\b(end|ending|ends|ende|fin|he)\b|end(time|date|ing)|\b(to|until|bis)( utc| gmt)?$"
     return bool(re.search(end, text)) and not says_start(text)
 
 
 def says_start(header: str) -> bool:
     """Whether a header names the starts of intervals."""
-    return bool(re.search(r"start|begin|anfang|\b(from|von)\b", " ".join(words(header))))
+    return bool(re.search(r"start|begin|anfang|\b(from|von)\b", spoken(header)))

@@ -10,14 +10,12 @@ from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 from typing import IO
 
-from evmarkets.envs.data.tables.convert import json_as_csv, sheets_as_csv
+from evmarkets.envs.data.tables.limits import MAX_BYTES, MAX_DEPTH, MAX_MEMBERS
+from evmarkets.envs.data.tables.records import json_as_csv
+from evmarkets.envs.data.tables.sheets import sheets_as_csv
 from evmarkets.envs.data.text import opened, to_utf8
 from evmarkets.envs.errors import InputError
 
-# A million sessions with 30 columns take about 330 MB.
-MAX_BYTES = 500_000_000
-MAX_MEMBERS = 10_000
-_MAX_DEPTH = 3
 _NO_DATA = {".pdf", ".doc", ".docx", ".htm", ".html", ".md", ".png", ".jpg", ".xml", ".xsd"}
 
 
@@ -48,8 +46,8 @@ class _Unpacker:
 
     def parts(self, stream: IO[bytes], name: str, depth: int) -> Iterator[Part]:
         origin = f"{self._path}, file {name!r}" if name else str(self._path)
-        if depth > _MAX_DEPTH:
-            raise InputError(f"{origin}: Archives are nested more than {_MAX_DEPTH} deep.")
+        if depth > MAX_DEPTH:
+            raise InputError(f"{origin}: Archives are nested more than {MAX_DEPTH} deep.")
         signature = stream.read(4)
         stream.seek(0)
         if signature.startswith(b"\x1f\x8b"):
@@ -57,7 +55,7 @@ class _Unpacker:
         elif signature in (b"PK\x03\x04", b"PK\x05\x06"):
             yield from self._unzip(io.BytesIO(stream.read()) if depth else stream, name, depth)
         else:
-            data = to_utf8(stream, origin)
+            data = to_utf8(stream, origin, MAX_BYTES)
             stream.close()  # Frees what gzip unpacked.
             is_json = re.match(rb'\s*(\[\s*)?\{\s*"', data)
             yield Part(name, json_as_csv(data, origin) if is_json else data)

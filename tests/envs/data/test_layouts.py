@@ -10,9 +10,11 @@ from datetime import UTC, date, datetime, time, timedelta
 import pytest
 from openpyxl import Workbook
 
+from evmarkets.envs.data.clocks import intervals
 from evmarkets.envs.data.options import ReaderOptions
 from evmarkets.envs.data.prices import read_prices
-from evmarkets.envs.data.tables import convert, load, unpack
+from evmarkets.envs.data.tables import load, sheets, unpack
+from evmarkets.envs.data.tables import records as json_records
 from evmarkets.envs.errors import InputError
 from plain_files import instants, lines, reading
 
@@ -207,7 +209,8 @@ def test_a_clock_is_recognised_by_its_change_and_the_user_is_told(read, zone, ch
     day = CHANGES[zone][change]
     prices = read(plain(day, zone))
     assert_days(prices, [day], zone)
-    assert f"changes on {day} as in {zone}" in prices.notes[0]
+    assert f"doubled on {day}, when the clocks change in" in prices.notes[0]
+    assert prices.timezone.endswith("North America" if zone == NEW_YORK else "Europe")
 
 
 def test_a_clock_that_changes_only_once_in_two_springs_is_not_inferred(read):
@@ -292,10 +295,10 @@ def zipped(members):
     return data.getvalue()
 
 
-def workbook(sheets, stray=None):
+def workbook(contents, stray=None):
     book = Workbook()
     book.remove(book.active)
-    for name, rows in sheets.items():
+    for name, rows in contents.items():
         sheet = book.create_sheet(name)
         for row in rows:
             sheet.append(row)
@@ -367,7 +370,7 @@ REFUSED = {
     "damaged or cut off": lambda: gzip.compress(plain().encode())[:-20],
     "archive is damaged": lambda: zipped({"a.csv": plain()})[:-20],
     "JSON is damaged or cut off": lambda: records(MAY_13, BERLIN)[:-20],
-    "holds no list of records": lambda: '{"time": [1, 2], "price": [3, 4]}',
+    "holds no list of records": lambda: '{"time": [1, 2], "price": [3]}',
     "holds no table": lambda: zipped({}),
     "workbook is damaged": lambda: zipped({"xl/workbook.xml": "<"}),
     "nested more than 3 deep": lambda: zipped(
@@ -391,12 +394,28 @@ def test_a_bad_container_is_refused_with_its_cause(read, message):
         (unpack, "MAX_BYTES", lambda: gzip.compress(plain().encode()) * 25),
         (unpack, "MAX_BYTES", lambda: zipped({name: plain() * 15 for name in "ab"})),
         (unpack, "MAX_BYTES", lambda: workbook({"A": sheet()})),
-        (convert, "MAX_JSON_BYTES", lambda: records(MAY_13, BERLIN) + " " * 10_000),
+        (sheets, "MAX_SHEET_ROWS", lambda: workbook({"A": sheet()}, stray="A10001")),
+        (json_records, "MAX_JSON_VALUES", lambda: '[{"a": [' + "[]," * 5000 + "1]}]"),
+        (load, "MAX_KEPT_CELLS", lambda: plain() * 201),
+        (load, "MAX_CELLS", lambda: plain() * 201),
+        (load, "MAX_LINE_BYTES", lambda: plain() + "x" * 10_001 + "\n"),
+        (intervals, "MAX_INTERVALS", lambda: plain() * 420),
+        (unpack, "MAX_BYTES", lambda: ("€\n" * 4000).encode("cp1252")),
+        (json_records, "MAX_JSON_BYTES", lambda: records(MAY_13, BERLIN) + " " * 10_000),
         (load, "MAX_LINES", lambda: plain() + "\n" * 10_000),
     ],
-    ids=["plain", "gzip", "joined gzip", "zip", "workbook", "JSON", "lines"],
 )
 def test_the_limits_cover_what_is_unpacked(read, monkeypatch, module, limit, content):
     monkeypatch.setattr(module, limit, 10_000)
     with pytest.raises(InputError, match=r"limit (is|of) 10,000"):
         read(content())
+
+
+def test_a_shared_text_counts_for_each_cell_that_shows_it(read, monkeypatch):
+    monkeypatch.setattr(sheets, "MAX_WORKBOOK_BYTES", 100_000)
+    with zipfile.ZipFile(io.BytesIO(workbook({"A": sheet()}))) as book:
+        members = {name: book.read(name) for name in book.namelist()}
+    members["xl/sharedStrings.xml"] = f"<sst><si><t>{'x' * 5000}</t></si></sst>"
+    members["xl/worksheets/sheet1.xml"] = '<c t="s"><v>0</v></c>' * 20
+    with pytest.raises(InputError, match="bytes, and the limit is 100,000"):
+        read(zipped(members))

@@ -113,7 +113,7 @@ REFUSED = {
     'value_column with one of: "east (kW)", "west (kW)"': series(
         "time,east (kW),west (kW)", "{t},{kw},1"
     ),
-    "irradiance is not converted": series("time,GHI (W/m2)"),
+    "Irradiance is not converted": series("time,GHI (W/m2)"),
     "No row has an output above zero": series(row="{t},0"),
     "line 14: '-999' in 'pv (kW)' is too far below zero": series().replace(",3.0", ",-999"),
     'where={plant="a"}': series("time,plant,kW", "{t},a,{kw}\n{t},b,1"),
