@@ -96,7 +96,7 @@ def _read(path: Path, options: ReaderOptions) -> Prices:
 
 def _note_doubts(table: Table, values: pd.Series, currency: str, factor: float) -> None:
     if (codes := values.isin(_CODES_FOR_NO_VALUE)).any():
-        first = codes.idxmax()
+        first = values.index[codes][0]
         table.note(
             f"Prices such as {values[first]:g} are kept ({codes.sum():,}, first on "
             f"{table.place(first)}). If they stand for no price, empty those cells."

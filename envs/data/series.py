@@ -133,11 +133,11 @@ def whole_days(table: Table, hours: pd.DataFrame, clock: Clock, kind: str) -> tu
         & (clock.local(days["last"] + HOUR).dt.normalize() > days.index)
     )
     if not whole.any():
-        fullest = days["covered"].idxmax()
+        fullest = days.nlargest(1, "covered").iloc[0]
         raise table.error(
             f"No day has {kind}s from midnight to midnight (zone: {clock.name}). The fullest, "
-            f"{fullest:%Y-%m-%d}, has {days['covered'][fullest] / 60:g} hours, in "
-            f"{days['step'][fullest]}-minute intervals."
+            f"{fullest.name:%Y-%m-%d}, has {fullest['covered'] / 60:g} hours, in "
+            f"{fullest['step']}-minute intervals."
         )
     steps = days["step"][whole].drop_duplicates()
     if len(steps) > 1:
