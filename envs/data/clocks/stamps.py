@@ -2,18 +2,16 @@
 
 import re
 from collections.abc import Callable
-from datetime import datetime, tzinfo
+from datetime import datetime, timedelta, tzinfo
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from evmarkets.envs.data.spelling import TIME, shapes
-from evmarkets.envs.data.table import Table
-from evmarkets.envs.data.zones import offset_minutes
+from evmarkets.envs.data.clocks.zones import offset_minutes
+from evmarkets.envs.data.tables.spelling import TIME, TYPICAL_YEAR, TYPICAL_YEAR_NOTE, shapes
+from evmarkets.envs.data.tables.table import Table
 
-TYPICAL_YEAR = 2001
-TYPICAL_YEAR_NOTE = f"The dates have no year, so they are placed in {TYPICAL_YEAR}."
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 
 
@@ -167,8 +165,9 @@ def find_day_first(
     undecided = pd.Series(
         np.not_equal(np.array(readings[True]), np.array(readings[False])), dates.index
     )
-    # Dotted dates have the day first wherever they are in use.
-    undecided &= ~dates.str.contains(".", regex=False)
+    # Dotted dates have the day first, unless days that follow each other would become months.
+    if _span(readings[True]) <= 10 * _span(readings[False]):
+        undecided &= ~dates.str.contains(".", regex=False)
     if not undecided.any():
         return True
     # An interval that runs over midnight ends on the next day, not in the next month.
@@ -185,6 +184,11 @@ def find_day_first(
         "Pass the reader option day_first=true or day_first=false.",
         row,
     )
+
+
+def _span(dates: list[datetime | None]) -> timedelta:
+    valid = [date for date in dates if date] or [datetime.min]
+    return max(valid) - min(valid)
 
 
 def _refuse_mixed_order(
