@@ -6,12 +6,12 @@ import subprocess
 import tomllib
 
 import gymnasium as gym
+from own_files import write_log, write_prices, write_solar
 
 import evmarkets
 from evmarkets import cli
 from evmarkets.training.recipe import Recipe
 from evmarkets.training.task import Task
-from own_files import write_log, write_prices, write_solar
 from support import ROOT
 
 # Later options win, so these cut a command's budget and leave the rest as it is written.

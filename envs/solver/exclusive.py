@@ -7,7 +7,7 @@ import numpy as np
 
 from evmarkets.envs.arrays import Indices
 from evmarkets.envs.solver.highs import EXACT, new_highs
-from evmarkets.envs.solver.linear import LinearProgram, Solution, _load, _loaded, _solution
+from evmarkets.envs.solver.linear import LinearProgram, Solution, load, loaded, solution_of
 
 # These search for a first solution, and cost more than the whole proof of a small MILP.
 _SMALL_MILP = {
@@ -29,8 +29,8 @@ def solve_exclusive(
     Starting HiGHS's MILP solver costs as much as dozens of warm solves, so it is left for programs
     that `most_branches` of those do not settle.
     """
-    highs = _loaded(program)
-    relaxed = _solution(highs)
+    highs = loaded(program)
+    relaxed = solution_of(highs)
     if relaxed is None:
         return None, None
     search = _Search(highs, program, most_branches)
@@ -60,7 +60,7 @@ class _Search:
                 return False
             self._branches_left -= 1
             self._highs.changeColBounds(column, 0.0, 0.0)
-            child = _solution(self._highs)
+            child = solution_of(self._highs)
             if child and self._promising(child) and not self.explore(child, others):
                 return False
             self._highs.changeColBounds(column, 0.0, self._upper[column])
@@ -76,7 +76,7 @@ def _with_binaries(program: LinearProgram, relaxed: Solution, pairs: Indices) ->
     A solution that uses no pair twice is optimal for all of them.
     """
     milp = new_highs(**EXACT, **_SMALL_MILP)
-    _load(milp, program)
+    load(milp, program)
     solution: Solution | None = relaxed
     while solution and (both := solution.columns[pairs].min(axis=1) > _NO_FLOW).any():
         for pair in pairs[both]:
@@ -86,5 +86,5 @@ def _with_binaries(program: LinearProgram, relaxed: Solution, pairs: Indices) ->
             milp.addRow(-np.inf, 0.0, 2, [pair[0], binary], [1.0, -first])
             milp.addRow(-np.inf, second, 2, [pair[1], binary], [1.0, second])
         pairs = pairs[~both]
-        solution = _solution(milp)
+        solution = solution_of(milp)
     return solution and solution._replace(columns=solution.columns[: len(program.cost)])

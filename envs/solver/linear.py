@@ -38,25 +38,25 @@ class Solution(NamedTuple):
 
 def solve_program(program: LinearProgram) -> Solution | None:
     """The optimum, or None if nothing is feasible. The same arrays give the same solution."""
-    return _solution(_loaded(program))
+    return solution_of(loaded(program))
 
 
-def _loaded(program: LinearProgram) -> Any:
+def loaded(program: LinearProgram) -> Any:
     # Making a HiGHS object takes a third as long as a small solve, so each thread keeps one.
     if not hasattr(_kept, "highs"):
         _kept.highs = new_highs(**_SMALL_LP)
-    _load(_kept.highs, program)
+    load(_kept.highs, program)
     return _kept.highs
 
 
-def _load(highs: Any, program: LinearProgram) -> None:
+def load(highs: Any, program: LinearProgram) -> None:
     sizes = len(program.cost), len(program.row_lower), len(program.entry_values)
     by_rows, minimise = int(highspy.MatrixFormat.kRowwise), int(highspy.ObjSense.kMinimize)
     continuous = np.zeros(sizes[0], dtype=np.int32)
     check(highs.passModel(*sizes, by_rows, minimise, 0.0, *program, continuous))
 
 
-def _solution(highs: Any) -> Solution | None:
+def solution_of(highs: Any) -> Solution | None:
     try:
         if run(highs) == "infeasible":
             return None

@@ -7,7 +7,7 @@ import numpy as np
 
 from evmarkets.envs.arrays import Floats
 from evmarkets.envs.solver.highs import check, new_highs
-from evmarkets.envs.solver.linear import LinearProgram, Solution, _load, _solution
+from evmarkets.envs.solver.linear import LinearProgram, Solution, load, solution_of
 
 # Rows `matrix @ columns >= least`, with the matrix in SciPy's compressed rows.
 Cuts = tuple[Any, Floats]
@@ -22,15 +22,15 @@ def solve_with_cuts(
     basis lives only for this call, so the same arguments give the same result.
     """
     highs = new_highs()
-    _load(highs, program)
-    solution = _solution(highs)
+    load(highs, program)
+    solution = solution_of(highs)
     for _ in range(max_rounds):
         if solution is None or (cuts := cuts_for(solution.columns)) is None:
             return solution, True
         matrix, least = cuts
         entries = matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data
         check(highs.addRows(len(least), least, np.full(len(least), np.inf), *entries))
-        solution = _solution(highs)
+        solution = solution_of(highs)
     return solution, False
 
 

@@ -207,6 +207,8 @@ def _check_years(table: Table, column: str, dates: pd.Series) -> None:
     short = dates.str.extract(r"^(\d\d)\D\d\d\D(\d\d)$").dropna()
     if short[1].nunique() > short[0].nunique():
         table.refuse(short[0].notna(), column, "may have the year first. Write it with 4 digits.")
+    if len(short) == 1:  # one date cannot show its order
+        table.note(f"{dates[short.index[0]]} is read with the year last.")
     if dates.str.match(r"00(?!0[01])\d\d\D").any():
         table.note("Years written like 0014 are read as 2014.")
     if dates.str.fullmatch(r"\D+\d+").any():

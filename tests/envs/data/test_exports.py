@@ -261,3 +261,11 @@ def test_inspect_prints_a_long_file_by_month(tmp_path, capsys):
     (path := tmp_path / "prices.csv").write_text(table("time,EUR/MWh", days=40))
     inspected(evmarkets.inspect(path, "prices"))
     assert re.search(r"2024-05 +456 +1.000 +12.500 +24.000", capsys.readouterr().out)
+
+
+def test_one_date_with_a_short_year_says_how_it_was_read(tmp_path):
+    file = tmp_path / "day.csv"
+    file.write_text("time,EUR/MWh\n" + "".join(f"24/05/13 {h:02}:00,{h}\n" for h in range(24)))
+    read = evmarkets.inspect(file, "prices")
+    assert list(read["days"]) == ["2013-05-24"]
+    assert "24/05/13 is read with the year last." in read["notes"]
