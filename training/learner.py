@@ -19,10 +19,9 @@ from evmarkets.training.networks import (
     CLASSES,
     OBSERVATION_CLIP,
     TrainedPolicy,
-    noise_options,
     policy_options,
 )
-from evmarkets.training.peers import PeerRewards
+from evmarkets.training.peers import PeerBuffer
 from evmarkets.training.run import MODEL, NORMALISATION, REPLAY_BUFFER, Record, damaged
 from evmarkets.training.task import Task
 from evmarkets.training.vector import make_vector_env
@@ -40,10 +39,8 @@ def episode_seed(seed: int, steps_done: int, copies: int) -> int:
 class Learner:
     def __init__(self, task: Task, record: Record, resume_from: Path | None = None) -> None:
         agent = record.agent
-        together = agent.group_size
-        envs = VecMonitor(make_vector_env(task, agent.n_envs, together))
         self._envs = VecNormalize(
-            PeerRewards(envs, together) if together > 1 else envs,
+            VecMonitor(make_vector_env(task, agent.n_envs, agent.group_size)),
             norm_obs=agent.normalise_observations,
             norm_reward=agent.normalise_rewards,
             clip_obs=OBSERVATION_CLIP,
@@ -90,15 +87,18 @@ class Learner:
         for name in agent.options:
             if name not in allowed:
                 raise unknown(f"{record.algo} option", name, allowed)
-        options: dict[str, Any] = {**agent.options, **noise_options(agent)}
+        options: dict[str, Any] = dict(agent.options)
         if agent.anneal_learning_rate:
             first = options.get("learning_rate", parameters["learning_rate"].default)
             options["learning_rate"] = LinearSchedule(first, 0.0, end_fraction=1.0)
         if agent.action_noise:
             zeros = np.zeros(self._envs.action_space.shape or ())
             options["action_noise"] = NormalActionNoise(zeros, zeros + agent.action_noise)
+        if agent.group_size > 1:
+            options["rollout_buffer_class"] = PeerBuffer
+            options["rollout_buffer_kwargs"] = {"group_size": agent.group_size}
         try:
-            return model_class(
+            model = model_class(
                 "MlpPolicy",
                 self._envs,
                 policy_kwargs=policy_options(agent),
@@ -108,6 +108,11 @@ class Learner:
             )
         except (AssertionError, TypeError, ValueError) as error:
             raise InputError(f"The settings of {record.algo} were refused: {error}") from None
+        if isinstance(agent.log_std_init, tuple):
+            log_std = model.policy.log_std.data
+            for action, value in enumerate(agent.log_std_init):
+                log_std[action:] = value
+        return model
 
     def _restore(self, record: Record, folder: Path) -> BaseAlgorithm:
         path = folder / NORMALISATION

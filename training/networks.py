@@ -28,14 +28,9 @@ def policy_options(agent: Agent) -> dict[str, Any]:
     options = {
         "net_arch": list(agent.net_arch),
         "activation_fn": agent.activation and _ACTIVATIONS[agent.activation],
-        "log_std_init": agent.log_std_init,
+        "log_std_init": agent.log_std_init if isinstance(agent.log_std_init, float) else None,
     }
     return {name: value for name, value in options.items() if value is not None}
-
-
-def noise_options(agent: Agent) -> dict[str, Any]:
-    """Unlike the policy's other options, Stable-Baselines3 takes these through the algorithm."""
-    return {"use_sde": True} if agent.steady_noise else {}
 
 
 @dataclass(frozen=True)
@@ -88,7 +83,6 @@ class TrainedPolicy:
                     env.action_space,
                     lr_schedule=lambda _: 0.0,
                     **policy_options(record.agent),
-                    **noise_options(record.agent),
                 )
             network.load_state_dict({name: torch.tensor(part) for name, part in arrays.items()})
         except (RuntimeError, TypeError):

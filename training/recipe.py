@@ -26,11 +26,11 @@ class Agent(Settings):
     steps: int = Field(ge=1, le=MAX_STEPS)
     quick_steps: int = Field(ge=1, le=MAX_STEPS)
     n_envs: int = Field(1, ge=1, le=4096)
-    copies_per_episode: int = Field(1, ge=1, le=4096)  # PPO and A2C; see `PeerRewards`
+    copies_per_episode: int = Field(1, ge=1, le=4096)  # PPO and A2C; see `PeerBuffer`
     net_arch: tuple[Annotated[int, Field(ge=1, le=2048)], ...] = Field((64, 64), max_length=8)
     activation: Literal["tanh", "relu"] | None = None  # unset: the algorithm's own
-    log_std_init: float | None = None  # PPO and A2C
-    steady_noise: bool = False  # PPO and A2C: gSDE, drawn once for each rollout
+    # PPO and A2C: one value, or one for each action with the last serving the rest
+    log_std_init: float | Annotated[tuple[float, ...], Field(min_length=1)] | None = None
     action_noise: float = Field(0.0, ge=0)  # SAC and TD3
     anneal_learning_rate: bool = False  # linearly, to zero at the last step
     normalise_observations: bool = False
@@ -75,8 +75,10 @@ class Recipe(Settings):
     @field_validator("sac", "td3")
     @classmethod
     def _off_policy(cls, agent: Agent) -> Agent:
-        if agent.copies_per_episode > 1 or agent.steady_noise:
-            raise ValueError("copies_per_episode and steady_noise are for PPO and A2C only")
+        if agent.copies_per_episode > 1:
+            raise ValueError("copies_per_episode is for PPO and A2C only")
+        if isinstance(agent.log_std_init, tuple):
+            raise ValueError("a list as log_std_init is for PPO and A2C only")
         return agent
 
     @classmethod
