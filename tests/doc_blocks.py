@@ -22,19 +22,12 @@ BRIEF = {
     "solve": "--episodes 2",
     "reproduce": "--jobs 1",
 }
-CASE = """mpc.baseMVA = 100;
-mpc.bus = [1 3 0 0 0 0 1 1 0 100 1 1.1 0.9; 2 1 300 0 0 0 1 1 0 100 1 1.1 0.9];
-mpc.gen = [1 0 0 0 0 1 100 1 900 0];
-mpc.branch = [1 2 0 0.1 0 0 0 0 0 0 1 -360 360];
-mpc.gencost = [2 0 0 3 0.01 20 0];
-"""
 
 
 def run_blocks(text, folder):
     write_prices(folder / "prices.csv", lambda day, hour: 40 + day.day + 3 * hour)
     write_solar(folder / "solar.csv", lambda day, hour: max(36 - (hour - 12) ** 2, 0) / 10)
     write_log(folder / "sessions.csv", lambda day: [(7 + n, 1 + n, 5 + 2 * n) for n in range(6)])
-    (folder / "case.m").write_text(CASE)
     (folder / "brief.toml").write_text("checkpoints = 1\nselection_episodes = 1")
     names = {}
     for language, block in re.findall(r"^```(\w*)\n(.*?)^```", text, re.DOTALL | re.MULTILINE):
@@ -46,7 +39,7 @@ def run_blocks(text, folder):
         else:
             file = folder / f"block.{language}"
             file.write_text(block, "utf-8")
-            {"toml": load_settings, "csv": read_table}[language](file)
+            {"toml": load_settings, "csv": read_log}[language](file)
 
 
 def run_command(words):
@@ -73,5 +66,5 @@ def load_settings(file):
     gym.make(env, scenario=file).reset(seed=0)
 
 
-def read_table(file):
-    evmarkets.inspect(file, "prices" if "price" in file.read_text("utf-8") else "charging")
+def read_log(file):
+    assert evmarkets.inspect(file, "charging")["valid_rows"]
