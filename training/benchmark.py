@@ -8,9 +8,10 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from evmarkets.envs.errors import InputError
 from evmarkets.training import train
 from evmarkets.training.cluster import on_cluster
-from evmarkets.training.jobs import PLAYED, RUNS, UNFINISHED, Job, Outcome, digest
+from evmarkets.training.jobs import PLAYED, RUNS, UNFINISHED, Job, Outcome, code_digest, digest
 from evmarkets.training.learner import Learner
 from evmarkets.training.pool import Failure, in_processes, process_count
 from evmarkets.training.progress import progress_bars
@@ -51,6 +52,9 @@ def benchmark(
     request = [(job.episodes, job.name) for job in work]
     out = out or Path("results", f"{'quick' if budget.quick else 'full'}-{digest(request)}")
     ended = _finish([replace(job, out=out) for job in work], processes, ray, progress)
+    failed = [(job, outcome) for job, outcome in ended if isinstance(outcome, Failure)]
+    if len(failed) == len(ended) and failed[0][1].bad_input:
+        raise InputError(failed[0][1].error)
 
     abouts, rows, pictures = [], [], []
     for task in tasks:
@@ -72,8 +76,7 @@ def benchmark(
                 "seed": job.record and job.record.seed,
                 "error": outcome.error,
             }
-            for job, outcome in ended
-            if isinstance(outcome, Failure)
+            for job, outcome in failed
         ],
     }
     return {**result, "report": str(write_report(out, result, pictures))}
@@ -87,15 +90,16 @@ def _jobs(task: Task, budget: Budget) -> Iterator[Job]:
     episodes = episode_count(recipe, budget.episodes)
     task.make_env()  # reports a bad data file before anything is hashed
     keys = task.scenario.model_dump(mode="json", exclude_defaults=True)
-    market = digest([keys, data_hashes(task), versions()])
+    hashes, code = data_hashes(task), code_digest()
+    market = digest([keys, hashes, versions()])
     for name in task.suite.playable:
-        yield Job(task, name, episodes, f"{task.label}-{name}-{market}", Path())
+        yield Job(task, name, episodes, f"{task.label}-{name}-{market}", hashes, code)
     for algo in dict(map(recipe.pick, budget.algos or [recipe.algo])):
         for seed in range(checked_count("seeds", seeds, MAX_SEEDS)):
             record = train.new_record(task, recipe, algo, budget.steps, seed)
             how = record.model_dump(mode="json", exclude={"scenario"}, exclude_defaults=True)
             name = f"{train.run_name(task, algo, seed)}-{digest([market, how])}"
-            yield Job(task, algo, episodes, name, Path(), record)
+            yield Job(task, algo, episodes, name, hashes, code, record=record)
         Learner(task, record)  # reports bad settings now, not as a failure of every seed
 
 
@@ -157,7 +161,13 @@ def _about(task: Task, ended: Ended, rows: list[dict[str, Any]]) -> dict[str, An
     for job, outcome in ended:
         if isinstance(outcome, Failure):
             which = f"Seed {job.record.seed} of {job.agent}" if job.record else job.agent
-            notes.append(f"{which} failed, and is left out. {outcome.error}")
+            effect = "so there are no scores" if job.agent in task.anchors else "and is left out"
+            notes.append(f"{which} failed, {effect}. {outcome.error}")
+    if older := sum(job.trained_by_other_code for job, _ in ended):
+        notes.append(
+            f"evmarkets' code has changed since {older} of these seeds trained. Scores come from "
+            f"the present code, and learning curves do not. Remove {RUNS}/ to train them again."
+        )
     if {floor, reference} <= {row["agent"] for row in rows}:
         notes += scale_notes(task, rows[0])
     seeds = min((len(row["runs"]) for row in rows if row["runs"]), default=DEFAULT_SEEDS)

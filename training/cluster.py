@@ -34,7 +34,7 @@ def on_cluster(work: Sequence[Job], address: str) -> Iterator[tuple[int, Outcome
             while running:
                 (finished,), _ = ray.wait(list(running))
                 index = running.pop(finished)
-                yield index, _receive(work[index], attempt(ray.get, finished))
+                yield index, attempt(_receive, work[index], attempt(ray.get, finished))
         finally:
             for unfinished in running:
                 ray.cancel(unfinished, force=True)

@@ -1,6 +1,7 @@
 import csv
 import json
 import re
+import shutil
 import subprocess
 import sys
 import time
@@ -11,7 +12,9 @@ import typer
 
 import evmarkets
 from evmarkets import cli, display
+from evmarkets.training import benchmark, jobs
 from evmarkets.training.jobs import Job
+from support import write_entsoe
 
 TINY = {"quick": True, "steps": 1024, "episodes": 2, "seeds": 2, "progress": False}
 
@@ -91,6 +94,7 @@ def test_failed_jobs_are_reported_beside_the_others_and_tried_again(result, tmp_
     ]
     page = Path(first["report"]).read_text("utf-8")
     assert "Seed 1 of ppo failed, and is left out. MemoryError: &lt;i&gt;full" in page
+    assert "marginal-cost failed, so there are no scores." in page
     with pytest.raises(typer.Exit) as ended:
         cli._show(first, False, display.benchmark)
     assert ended.value.exit_code == 1
@@ -99,6 +103,67 @@ def test_failed_jobs_are_reported_beside_the_others_and_tried_again(result, tmp_
     broken.clear()
     assert scores_of(evmarkets.benchmark("StationPricing", **keys)) == scores_of(result)
     assert len(ran) == 2
+
+
+@pytest.fixture
+def again(result, tmp_path, monkeypatch):
+    """Runs the command again in a copy of its folder. Gives the result and the agents that ran."""
+    folder, run, ran = Path(result["report"]).parent, Job.run, []
+    shutil.copytree(folder, tmp_path, dirs_exist_ok=True)
+    monkeypatch.setattr(Job, "run", lambda job: ran.append(job.agent) or run(job))
+    monkeypatch.setattr(benchmark, "write_report", lambda *_: "")
+    keys = {"scenario": next(folder.glob("*.toml")), "out": tmp_path, "jobs": 1, **TINY}
+
+    def command():
+        ran.clear()
+        return evmarkets.benchmark("StationPricing", **keys), list(ran)
+
+    return command
+
+
+def test_after_an_edit_of_the_code_all_plays_again_and_old_training_is_told(
+    result, again, tmp_path, monkeypatch
+):
+    assert again()[1] == []
+    for module in (benchmark, jobs):
+        monkeypatch.setattr(module, "code_digest", lambda: "edited")
+    shutil.rmtree(next(tmp_path.glob("runs/*seed1*")))
+    second, ran = again()
+    assert set(ran) == {row["agent"] for row in result["results"]}
+    assert "changed since 1 of these seeds trained" in " ".join(second["tasks"][0]["notes"])
+    assert scores_of(second) == scores_of(result)
+
+
+@pytest.mark.parametrize("returns", [[1.0], [1.0, "2"], [1.0, float("nan")], None])
+def test_damaged_returns_are_played_again(result, again, tmp_path, returns):
+    file = next(tmp_path.glob("played/*marginal-cost*"))
+    file.write_text(json.dumps(json.loads(file.read_text()) | {"returns": returns}))
+    second, ran = again()
+    assert (scores_of(second), ran) == (scores_of(result), ["marginal-cost"])
+
+
+def test_a_damaged_or_longer_run_is_left_out_with_the_way_to_mend_it(again, tmp_path):
+    damaged, longer = sorted(tmp_path.glob("runs/*"))
+    (damaged / "policy.npz").write_bytes(b"")
+    evmarkets.train("StationPricing", out=longer, resume=True, steps=1025, progress=False)
+    first, second = (failure["error"] for failure in again()[0]["failures"])
+    assert re.search(f"policy.npz is damaged.*Remove runs/{damaged.name} to train", first)
+    assert "resumed to 1,025 steps" in second
+
+
+def test_nothing_is_kept_of_a_data_file_that_changes_midway(tmp_path, monkeypatch):
+    prices, start = write_entsoe(tmp_path / "prices.csv", [[50] * 24] * 10), jobs.train.start
+
+    def start_on_other_prices(*arguments, **options):
+        write_entsoe(prices, [[90] * 24] * 10)
+        start(*arguments, **options)
+
+    monkeypatch.setattr(jobs.train, "start", start_on_other_prices)
+    keys = {**TINY, "scenario": "paper", "arrivals_per_hour": 1, "prices_file": prices}
+    with pytest.raises(evmarkets.InputError, match="prices_file has changed"):
+        evmarkets.benchmark("StationPricing", out=tmp_path, jobs=1, **keys)
+    assert not list(tmp_path.glob("played/*"))
+    assert all(run.suffix == ".unfinished" for run in tmp_path.glob("runs/*"))
 
 
 def test_bad_agent_settings_are_refused_before_any_job(tmp_path):
