@@ -20,7 +20,7 @@ from evmarkets.envs.registry import ENTRIES, find
 from evmarkets.envs.scenario import ScenarioSource
 from evmarkets.training import score as scoring
 from evmarkets.training.agents import policy_for
-from evmarkets.training.task import Task
+from evmarkets.training.task import Task, tasks_of
 
 PathLike = str | os.PathLike[str]
 
@@ -116,11 +116,7 @@ def benchmark(
     """
     from evmarkets.training.benchmark import Budget, benchmark
 
-    tasks = [
-        Task.of(entry.id, source, overrides)
-        for entry in dict.fromkeys(map(find, env_ids)) or ENTRIES
-        for source in (entry.scenarios if scenario is None else [scenario])
-    ]
+    tasks = tasks_of(env_ids, scenario, overrides)
     algos = [algos] if isinstance(algos, str) else algos
     budget = Budget(quick, algos, seeds, steps, episodes, _path(config))
     return benchmark(tasks, budget, jobs, ray, _path(out), progress)
@@ -161,7 +157,7 @@ def make_baseline(name: str, env: gym.Env) -> Policy:
 
 def load_policy(run: PathLike, env: gym.Env) -> Policy:
     """The best checkpoint of a run folder, ready to play `env`. Nothing is unpickled."""
-    return policy_for(Path(run), _task(env), _market(env))
+    return policy_for(user_path(run), _task(env), _market(env))
 
 
 def _path(path: PathLike | None) -> Path | None:

@@ -3,16 +3,16 @@
 import os
 import re
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from evmarkets.baselines import suite_for
 from evmarkets.baselines.base import Suite
-from evmarkets.envs.errors import InputError, InputWarning
+from evmarkets.envs.errors import InputError, InputWarning, unknown
 from evmarkets.envs.market import MarketEnv
-from evmarkets.envs.registry import DEFAULT_SCENARIO, Entry, find
+from evmarkets.envs.registry import DEFAULT_SCENARIO, ENTRIES, Entry, find
 from evmarkets.envs.scenario import Scenario, ScenarioSource
 
 MAX_EPISODES = 100_000
@@ -74,6 +74,31 @@ class Task:
     def header(self) -> dict[str, Any]:
         """The keys that open every result."""
         return {"env": self.entry.id, "scenario": self.name, "overrides": self.overrides}
+
+
+def tasks_of(
+    env_ids: Sequence[str], source: ScenarioSource, overrides: Mapping[str, Any]
+) -> list[Task]:
+    """These environments or else all, each in this scenario or else in every shipped one."""
+    entries = list(dict.fromkeys(map(find, env_ids)) or ENTRIES)
+    known = {entry.name: entry.env_class().scenario_class.model_fields for entry in entries}
+    for key in overrides:
+        takers = [name for name, keys in known.items() if key in keys]
+        if not takers:
+            raise unknown("key", key, sorted(set().union(*known.values())))
+        if others := [name for name in known if name not in takers]:
+            raise InputError(
+                f"There is no key {key!r} in {', '.join(others)}. "
+                f"Name only environments that have it: {' '.join(takers)}."
+            )
+    tasks = []
+    for entry in entries:
+        for scenario in entry.scenarios if source is None else [source]:
+            try:
+                tasks.append(Task.of(entry.id, scenario, overrides))
+            except InputError as error:
+                raise InputError(f"{entry.name}: {error}") from None
+    return tasks
 
 
 def checked_count(name: str, value: Any, most: int, least: int = 1) -> int:
