@@ -45,16 +45,21 @@ class Findings:
 
 @dataclass(frozen=True)
 class Setup:
-    """The keys that a user changed, and whether to run the small form that tests use."""
+    """The keys that a user changed, and whether to run the small form that tests use.
+
+    `reached` gathers those of the user's keys that have gone into a scenario.
+    """
 
     overrides: Mapping[str, Any] = field(default_factory=dict)
     small: bool = False
+    reached: set[str] = field(default_factory=set, init=False, compare=False)
 
     def scenario(
         self, kind: type[ScenarioT], base: Mapping[str, Any] | None = None, /, **swept: Any
     ) -> ScenarioT:
         """`paper`, then the experiment's `base` keys, then the user's, then the keys it sweeps."""
         own = {name: value for name, value in self.overrides.items() if name in kind.model_fields}
+        self.reached.update(own.keys() - swept.keys())
         return kind.load(None, **merge(merge(base or {}, own), swept))
 
 

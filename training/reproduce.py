@@ -1,8 +1,9 @@
 """Recomputes the papers' claims, and writes their figures and one page."""
 
+import json
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from functools import partial
 from pathlib import Path
 from typing import Any, get_args
@@ -17,16 +18,19 @@ from evmarkets.training.pages import render
 from evmarkets.training.pool import Failure, in_processes, process_count
 from evmarkets.training.progress import progress_bars
 from evmarkets.training.run import versions
+from evmarkets.training.task import Task
 
 FORMAT_VERSION = 1
 MARKETS = tuple(dict.fromkeys(entry.market for entry in ENTRIES))
+
+Picture = tuple[str, str, bytes]  # name, caption and PNG
 
 
 def reproduce(
     names: Sequence[str], setup: Setup, jobs: int | None, out: Path | None, progress: bool
 ) -> dict[str, Any]:
     markets, processes = _markets(names), process_count(jobs)
-    changed = _changed_keys(markets, setup)
+    overrides = _checked_overrides(markets, setup)
     out = out or Path("results", "reproduction")
     (out / "figures").mkdir(parents=True, exist_ok=True)
     work = [(market, each) for market in markets for each in claims_for(market).EXPERIMENTS]
@@ -41,8 +45,9 @@ def reproduce(
             name = experiment.__name__.replace("_", " ")
             failures.append({"market": market, "experiment": name, "error": outcome.error})
             continue
-        claims += [_row(market, claim, changed[market]) for claim in outcome[0]]
-        for name, caption, picture in outcome[1]:
+        found, plots, changed = outcome
+        claims += [_row(market, claim, changed) for claim in found]
+        for name, caption, picture in plots:
             file = f"figures/{market}-{name}.png"
             figures.append({"market": market, "file": file, "caption": caption})
             pictures[file] = picture
@@ -50,13 +55,15 @@ def reproduce(
         raise InputError(first.error)
     result = {
         "format_version": FORMAT_VERSION,
-        "overrides": dict(setup.overrides),
+        "overrides": overrides,
         "versions": versions(),
         "markets": {market: _about(market, claims) for market in markets},
         "claims": claims,
         "figures": figures,
         "failures": failures,
     }
+    for stale in _earlier_figures(out):
+        stale.unlink(missing_ok=True)
     for file, picture in pictures.items():
         with replacing(out / file) as opened:
             opened.write(picture)
@@ -72,24 +79,42 @@ def _markets(names: Sequence[str]) -> list[str]:
     return list(dict.fromkeys(name.lower() for name in names)) or list(MARKETS)
 
 
-def _changed_keys(markets: Sequence[str], setup: Setup) -> dict[str, list[str]]:
-    """The user's keys that each market has. A key that none has, or a bad value, is refused."""
-    known: dict[str, set[str]] = {market: set() for market in markets}
+def _checked_overrides(markets: Sequence[str], setup: Setup) -> dict[str, Any]:
+    """The user's keys, fit for JSON. One that no market has, a bad value or file is refused."""
+    known: set[str] = set()
+    checked: dict[str, Any] = {}
     for entry in ENTRIES:
-        if setup.overrides and entry.market in known:
-            kind = entry.env_class().scenario_class
-            setup.scenario(kind)
-            known[entry.market] |= kind.model_fields.keys()
+        if setup.overrides and entry.market in markets:
+            keys = entry.env_class().scenario_class.model_fields
+            own = {name: value for name, value in setup.overrides.items() if name in keys}
+            try:
+                task = Task.of(entry.id, None, own)
+                if task.scenario.data_files():
+                    task.make_env()
+            except InputError as error:
+                raise InputError(f"In the {entry.market} market: {error}") from None
+            known, checked = known | keys.keys(), task.overrides | checked
     for name in setup.overrides:
-        if not any(name in keys for keys in known.values()):
-            raise unknown("key", name, sorted(set().union(*known.values())))
-    return {market: sorted(keys & setup.overrides.keys()) for market, keys in known.items()}
+        if name not in known:
+            raise unknown("key", name, sorted(known))
+    return checked
 
 
-def _run(setup: Setup, experiment: Experiment) -> tuple[list[Claim], list[tuple[str, str, bytes]]]:
+def _run(setup: Setup, experiment: Experiment) -> tuple[list[Claim], list[Picture], list[str]]:
+    """An experiment's claims and pictures, and the user's keys that reached it."""
+    setup = replace(setup)  # with nothing reached yet
     findings = experiment(setup)
     plots = [(plot.name, plot.caption, png(plot.figure)) for plot in findings.plots]
-    return list(findings.claims), plots
+    return list(findings.claims), plots, sorted(setup.reached)
+
+
+def _earlier_figures(out: Path) -> list[Path]:
+    """The figures that an earlier command wrote here, as opposed to a user's own files."""
+    try:
+        earlier = json.loads((out / "claims.json").read_text("utf-8"))
+        return [out / "figures" / Path(figure["file"]).name for figure in earlier["figures"]]
+    except (OSError, ValueError, KeyError, TypeError):
+        return []
 
 
 def _row(market: str, claim: Claim, changed: Sequence[str]) -> dict[str, Any]:

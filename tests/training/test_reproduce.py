@@ -1,14 +1,17 @@
 import json
 import re
+from datetime import date
 from pathlib import Path
 
 import pytest
 
 import evmarkets
 from evmarkets.baselines import claims_for
-from evmarkets.baselines.claims import number, statement
+from evmarkets.baselines.claims import Findings, Plot, number, statement
+from evmarkets.envs.drawing import panels
+from evmarkets.envs.reservation.config import ReservationScenario
 from evmarkets.training.reproduce import MARKETS
-from support import run_python
+from support import run_python, write_entsoe
 
 
 @pytest.fixture(scope="module")
@@ -58,12 +61,47 @@ def test_a_changed_key_turns_a_verdict(result, tmp_path):
         (["biding"], {}, "Did you mean 'bidding'"),
         (["bidding"], {"spots": 1}, "Unknown key 'spots'"),
         ([], {"spots": -1}, "'spots'"),
+        ([], {"demand_kwh": [1, 2, 3, 4, 5]}, "In the contracts market: .*'demand_kwh'"),
+        (["reservation"], {"prices_file": "none.csv"}, "none.csv"),
     ],
 )
 def test_bad_input_is_refused_before_anything_is_written(markets, keys, message, tmp_path):
     with pytest.raises(evmarkets.InputError, match=message):
         evmarkets.reproduce(*markets, out=tmp_path / "out", progress=False, **keys)
     assert not (tmp_path / "out").exists()
+
+
+def two_experiments(monkeypatch, figure="figure-1"):
+    def reached(setup):
+        setup.scenario(ReservationScenario, sockets=2)
+        return Findings([number("a", 1, 2)], [Plot(figure, "", panels(1, height_in=1)[0])])
+
+    def not_reached(setup):
+        return Findings([number("b", 1, 2, reason="A misprint.")])
+
+    monkeypatch.setattr(claims_for("reservation"), "EXPERIMENTS", [reached, not_reached])
+
+
+def test_files_and_dates_are_recorded_and_only_keys_that_reach_a_claim_are_blamed(
+    tmp_path, monkeypatch
+):
+    two_experiments(monkeypatch)
+    prices = write_entsoe(tmp_path / "prices.csv", [[50] * 24] * 3)
+    keys = {"prices_file": prices, "prices_day": date(2024, 6, 2), "sockets": 3}
+    evmarkets.reproduce("reservation", out=tmp_path, jobs=1, progress=False, **keys)
+    stored = json.loads((tmp_path / "claims.json").read_text())
+    assert stored["overrides"] == keys | {"prices_file": str(prices), "prices_day": "2024-06-02"}
+    reasons = [claim["reason"] for claim in stored["claims"]]
+    assert reasons == ["This run changed prices_day, prices_file.", "A misprint."]
+
+
+def test_a_reused_folder_keeps_no_figure_of_an_earlier_run(tmp_path, monkeypatch):
+    (tmp_path / "figures").mkdir()
+    (tmp_path / "figures" / "mine.png").touch()
+    for figure in ("old", "new"):
+        two_experiments(monkeypatch, figure)
+        evmarkets.reproduce("reservation", out=tmp_path, jobs=1, progress=False)
+    assert {path.stem for path in tmp_path.glob("figures/*")} == {"mine", "reservation-new"}
 
 
 def test_verdicts_follow_from_the_tolerance():
