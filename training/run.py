@@ -11,7 +11,7 @@ from pydantic import NonNegativeInt, PositiveInt
 from evmarkets.envs.data.text import read_text
 from evmarkets.envs.errors import InputError
 from evmarkets.envs.registry import find
-from evmarkets.envs.scenario import check_format
+from evmarkets.envs.scenario import check_format, merge
 from evmarkets.envs.settings import Settings
 from evmarkets.training.files import sha256, write_json
 from evmarkets.training.recipe import Agent, Algo, Episodes
@@ -84,7 +84,9 @@ class Record(Settings):
     def differences(self, task: Task) -> list[str]:
         """The keys in which a task is not the one trained on. Data files count by content."""
         values, hashes = task.scenario.model_dump(mode="json"), data_hashes(task)
-        now, then = values | hashes, values | self.scenario | self.data_sha256
+        # A key that is newer than the run had its default then.
+        stored = merge(type(task.scenario)().model_dump(mode="json"), self.scenario)
+        now, then = values | hashes, stored | self.data_sha256
         return [name for name in values if now[name] != then[name]]
 
     @property

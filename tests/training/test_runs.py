@@ -212,3 +212,12 @@ def test_a_run_in_format_1_still_opens():
         max(p["mean_return"] for p in record(folder)["curve"]), rel=1e-4
     )
     assert score(folder)["notes"] == []
+
+
+def test_keys_that_are_newer_than_a_run_count_as_their_defaults(tmp_path):
+    folder = shutil.copytree(ROOT / "tests" / "training" / "format-1", tmp_path / "run")
+    older = record(folder)
+    del older["scenario"]["spots"], older["scenario"]["prices_options"]["unit"]
+    (folder / "run.json").write_text(json.dumps(older))
+    assert score(folder)["notes"] == []
+    assert "another spots" in score(folder, spots=3)["notes"][0]
