@@ -10,8 +10,7 @@ from evmarkets.envs.parallel import MarketParallelEnv
 from evmarkets.envs.registry import find
 from evmarkets.envs.scenario import ScenarioSource
 from evmarkets.training.agents import UsersPolicy
-
-MAX_EPISODES = 100_000
+from evmarkets.training.task import MAX_EPISODES, checked_count
 
 
 def parallel_env(
@@ -41,8 +40,7 @@ def best_responses(
     market = getattr(env, "unwrapped", env)
     if not isinstance(market, MarketParallelEnv):
         raise InputError(f"Expected an environment from evmarkets.parallel_env, not {env!r:.80}.")
-    if type(episodes) is not int or not 2 <= episodes <= MAX_EPISODES:
-        raise InputError(f"episodes must be from 2 to {MAX_EPISODES:,}, not {episodes!r:.80}.")
+    episodes = checked_count("episodes", episodes, MAX_EPISODES, least=2)
     everyone = market.possible_agents
     market.check_agents(strategies, everyone, "strategy")
     named = everyone if agents is None else agents

@@ -19,6 +19,10 @@ EnvT = TypeVar("EnvT", bound=MarketEnv)
 Report = Callable[[float, str], object]
 
 
+def silently(share: float, news: str) -> None:
+    """The report that goes nowhere."""
+
+
 @dataclass(frozen=True)
 class Solved:
     """A baseline's expected return, and a proven bound on any policy's, if it has one.
@@ -78,7 +82,7 @@ class Baseline(ABC, Generic[EnvT]):
         """A summary of what the baseline has decided, fit for JSON."""
         return {}
 
-    def solve(self, episodes: int, report: Report = lambda share, news: None) -> Solved:
+    def solve(self, episodes: int, report: Report = silently) -> Solved:
         """Estimate the value by playing. A baseline that can compute it overrides this."""
         bounds: list[Any] = []
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from evmarkets.baselines.base import Baseline, Report, Solved
+from evmarkets.baselines.base import Baseline, Report, Solved, silently
 from evmarkets.baselines.bidding.bilevel import best_action, quick_bound, tight_bound
 from evmarkets.baselines.rollout import play
 from evmarkets.envs.arrays import Floats
@@ -37,7 +37,7 @@ class Strategy(Baseline[StationBiddingEnv]):
         prefix = "last_day_" if self.env.scenario.days_vary else ""
         return {prefix + name: (values.round(4) + 0.0).tolist() for name, values in hourly.items()}
 
-    def solve(self, episodes: int, report: Report = lambda share, news: None) -> Solved:
+    def solve(self, episodes: int, report: Report = silently) -> Solved:
         if self.env.scenario.days_vary:
             return super().solve(episodes, report)
         played = play(self.env, self, 1)
@@ -68,7 +68,7 @@ class Bilevel(Strategy):
     def episode_bound(self) -> float:
         return quick_bound(self.env)
 
-    def solve(self, episodes: int, report: Report = lambda share, news: None) -> Solved:
+    def solve(self, episodes: int, report: Report = silently) -> Solved:
         solved = super().solve(episodes, report)
         bound, status = solved.bound, solved.status
         if bound is None:

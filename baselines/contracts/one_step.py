@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from evmarkets.baselines.base import Baseline, Report, Solved
+from evmarkets.baselines.base import Baseline, Report, Solved, silently
 from evmarkets.envs.arrays import Floats
 from evmarkets.envs.batched import Batch, BatchedEnv, Rules
 
@@ -26,7 +26,7 @@ def tried(rules: Rules, state: Floats, action: ArrayLike) -> tuple[Batch, dict[s
 
 
 class OneStep(Baseline[EnvT]):
-    def solve(self, episodes: int, report: Report = lambda share, news: None) -> Solved:
+    def solve(self, episodes: int, report: Report = silently) -> Solved:
         """Without chance, one step through the environment gives the exact value."""
         if self.env.rules.draws:
             solved = super().solve(episodes, report)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from evmarkets.baselines.base import Baseline, Report, Solved
+from evmarkets.baselines.base import Baseline, Report, Solved, silently
 from evmarkets.baselines.contracts.menus import Designer, Menu
 from evmarkets.baselines.contracts.one_step import OneStep, tried
 from evmarkets.envs.contracts.screening_config import ScreeningScenario
@@ -148,7 +148,7 @@ class FullInformation(Baseline[V2GContractEnv]):
     def episode_bound(self) -> float:
         return _designer(_hindsight(self.env)).full_information()[2] - _certain_penalty(self.env)
 
-    def solve(self, episodes: int, report: Report = lambda share, news: None) -> Solved:
+    def solve(self, episodes: int, report: Report = silently) -> Solved:
         random, results = bool(self.env.rules.draws), []
         for seed in seeds("evaluation", episodes if random else 1):
             self.env.reset(seed=seed, options={"split": "evaluation"})

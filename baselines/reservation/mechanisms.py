@@ -9,7 +9,7 @@ import gymnasium as gym
 import numpy as np
 from numpy.typing import ArrayLike
 
-from evmarkets.baselines.base import Baseline, Report, Solved
+from evmarkets.baselines.base import Baseline, Report, Solved, silently
 from evmarkets.baselines.reservation import stored
 from evmarkets.baselines.reservation.model import welfare_bound
 from evmarkets.baselines.reservation.proof import Proof, begin, tighten
@@ -46,7 +46,7 @@ class PostedPrices(Baseline[ReservationEnv]):
     def decisions(self) -> dict[str, Any]:
         return _readable(self.prices()) if self.knows == "public" else {}
 
-    def solve(self, episodes: int, report: Report = lambda share, news: None) -> Solved:
+    def solve(self, episodes: int, report: Report = silently) -> Solved:
         if self.env.scenario.days_vary:
             return super().solve(episodes, report)
         self.env.reset()
@@ -116,7 +116,7 @@ class Milp(PostedPrices):
         proof = None if env.scenario.revise_hourly else stored.load(env.day, env.grid)
         return proof.bound if proof else welfare_bound(env.day)
 
-    def solve(self, episodes: int, report: Report = lambda share, news: None) -> Solved:
+    def solve(self, episodes: int, report: Report = silently) -> Solved:
         env, limit_s = self.env, self.env.scenario.solve_time_limit_s
         if env.scenario.days_vary:
             return super().solve(episodes, report)

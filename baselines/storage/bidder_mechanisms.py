@@ -8,7 +8,7 @@ import gymnasium as gym
 import numpy as np
 from numpy.typing import ArrayLike
 
-from evmarkets.baselines.base import Baseline, Report, Solved
+from evmarkets.baselines.base import Baseline, Report, Solved, silently
 from evmarkets.baselines.storage.response import Response, best_response, overstated
 from evmarkets.baselines.storage.season import Season
 from evmarkets.envs.arrays import Floats
@@ -27,7 +27,7 @@ class StayOut(Baseline[StorageBidderEnv]):
     def act(self) -> ArrayLike:
         return self.env.report_action(None)
 
-    def solve(self, episodes: int, report: Report = lambda share, news: None) -> Solved:
+    def solve(self, episodes: int, report: Report = silently) -> Solved:
         return Solved(0.0, None, "exact", {"takes_part": False})
 
 
@@ -66,7 +66,7 @@ class Truthful(Baseline[StorageBidderEnv]):
             "day_ahead_payment": self.season.payment,
         }
 
-    def solve(self, episodes: int, report: Report = lambda share, news: None) -> Solved:
+    def solve(self, episodes: int, report: Report = silently) -> Solved:
         self.env.reset(seed=0, options={"split": "evaluation"})
         if self.env.rules.answers.ev.others.sampled:
             return super().solve(episodes, report)

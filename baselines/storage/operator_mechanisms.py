@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from evmarkets.baselines.base import Baseline, Report, Solved
+from evmarkets.baselines.base import Baseline, Report, Solved, silently
 from evmarkets.baselines.storage.vcg import vcg_payments
 from evmarkets.envs.arrays import Floats
 from evmarkets.envs.sampling import standard_error
@@ -55,7 +55,7 @@ class Operator(Baseline[StorageOperatorEnv]):
     def decisions(self) -> dict[str, Any]:
         return {"dispatch_kwh": self.plan().dispatch_kwh.tolist()}
 
-    def solve(self, episodes: int, report: Report = lambda share, news: None) -> Solved:
+    def solve(self, episodes: int, report: Report = silently) -> Solved:
         if not self.env.scenario.plans_once:
             return self.simulated(episodes, report)
         self.env.reset(seed=0, options={"split": "evaluation"})
@@ -107,7 +107,7 @@ class StochasticProgram(Operator):
     def beliefs(self) -> Outcomes:
         return self.env.fleet().outcomes(self.env.scenario.most_outcomes())
 
-    def solve(self, episodes: int, report: Report = lambda share, news: None) -> Solved:
+    def solve(self, episodes: int, report: Report = silently) -> Solved:
         solved, env = super().solve(episodes, report), self.env
         plan, outcomes = self.plan(), self.beliefs()
         facts = env.scenario, env.system(), env.fleet()

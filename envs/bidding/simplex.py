@@ -52,7 +52,7 @@ def dispatch(
         for stage in range(load.shape[1]):
             rows = _optimise(model, table, flows, rows, upper[problem, stage], load[problem, stage])
             found = later_duals if stage else duals[problem]
-            proved[problem] = rows >= 0 and _prove(model, table, rows, cost[problem], found)
+            proved[problem] = rows >= 0 and _prove(model, table, cost[problem], found)
             if not proved[problem]:
                 break
         for j in range(columns):
@@ -156,7 +156,7 @@ def _sink(ratios: Floats, movable: Places, count: int, source: int, place: int) 
 
 
 @njit(cache=True, error_model="numpy")
-def _prove(model: Model, table: Tableau, rows: int, cost: Floats, duals: Floats) -> bool:
+def _prove(model: Model, table: Tableau, cost: Floats, duals: Floats) -> bool:
     """Write the duals, and check complementary slackness on the model's own numbers."""
     _, reduced_cost, _, nonbasic, limits, least, most, value, _, _, _ = table
     columns, holds = len(nonbasic), True
