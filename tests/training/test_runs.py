@@ -24,7 +24,9 @@ ENV = "StationPricing"
 BRIEF = """
 checkpoints = 2
 selection_episodes = 1
-ppo = { n_envs = 8, normalise_observations = true, options = { n_steps = 32 } }
+ppo.n_envs = 8
+ppo.normalise_observations = true
+ppo.options = { n_steps = 32, batch_size = 256 }
 sac.options.learning_starts = 300
 td3.options.learning_starts = 300
 """
