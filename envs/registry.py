@@ -1,5 +1,6 @@
 """The list of environments. Importing it loads none of them."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from importlib import import_module
 from pathlib import Path
@@ -23,6 +24,7 @@ class Entry:
     """One environment. `market` is its folder under both `envs/` and `baselines/`.
 
     With a `parallel_entry_point`, `baselines/<market>/deviations.py` gives its `best_responses`.
+    Only training uses a `lockstep_entry_point`, so what `gym.make_vec` gives users stays the same.
     """
 
     name: str
@@ -31,6 +33,7 @@ class Entry:
     entry_point: str
     vector_entry_point: str | None = None
     parallel_entry_point: str | None = None
+    lockstep_entry_point: str | None = None
 
     @property
     def id(self) -> str:
@@ -44,6 +47,9 @@ class Entry:
 
     def env_class(self) -> type["MarketEnv"]:
         return _load(self.entry_point)
+
+    def lockstep_class(self) -> Callable[[int, Any], gym.vector.VectorEnv] | None:
+        return _load(self.lockstep_entry_point) if self.lockstep_entry_point else None
 
     def parallel_class(self) -> type["MarketParallelEnv"]:
         if self.parallel_entry_point is None:
@@ -66,7 +72,13 @@ ENTRIES = (
         "evmarkets.envs.bidding.env:StationBiddingEnv",
         parallel_entry_point="evmarkets.envs.bidding.parallel:StationBiddingParallelEnv",
     ),
-    Entry("Reservation", 0, "reservation", "evmarkets.envs.reservation.env:ReservationEnv"),
+    Entry(
+        "Reservation",
+        0,
+        "reservation",
+        "evmarkets.envs.reservation.env:ReservationEnv",
+        lockstep_entry_point="evmarkets.envs.reservation.lockstep:ReservationLockstep",
+    ),
     Entry(
         "V2GStackelberg",
         0,

@@ -13,13 +13,18 @@ from evmarkets.training.task import Task
 
 
 def make_vector_env(task: Task, copies: int, copies_per_episode: int = 1) -> VecEnv:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", InputWarning)
+        return Adapter(_fastest_form(task, copies), copies_per_episode)
+
+
+def _fastest_form(task: Task, copies: int) -> VectorEnv:
+    if lockstep := task.entry.lockstep_class():
+        return lockstep(copies, task.scenario)
     how: dict[str, Any] = {"autoreset_mode": AutoresetMode.SAME_STEP}  # the convention of SB3
     if not task.entry.vector_entry_point:
         how = {"vector_kwargs": how, "wrappers": [_WithoutInfo]}
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", InputWarning)
-        envs = gym.make_vec(task.entry.id, copies, scenario=task.scenario, **how)
-    return Adapter(envs, copies_per_episode)
+    return gym.make_vec(task.entry.id, copies, scenario=task.scenario, **how)
 
 
 class _WithoutInfo(gym.Wrapper):

@@ -102,12 +102,18 @@ def revenue(day: Day, book: Book) -> float:
 
 @njit(cache=True)
 def run_and_settle(
-    day: Day, book: Book, events: Indices, tariff_per_kwh: float, fees: Floats
-) -> tuple[float, float, Floats]:
-    """Play events, and give the day's revenue, cost and draws so far.
+    day: Day, book: Book, events: Indices, tariff_per_kwh: float, fees: Floats, loads_kwh: Floats
+) -> tuple[float, float]:
+    """Play events, and give the day's revenue and cost so far.
 
-    Handing a day to compiled code takes longer than playing it, so a step does that once.
+    `loads_kwh` gets what the served EVs could draw in each slot, then what they do draw. Handing a
+    day to compiled code takes longer than playing it, so a step does that once.
     """
     run_events(day, book, events, tariff_per_kwh, fees)
     cost, draw_kwh = settle(day, book.served)
-    return revenue(day, book), cost, draw_kwh
+    slots, loads_kwh[:] = len(fees), 0.0
+    for ev, driver in enumerate(np.flatnonzero(book.served)):
+        for slot in range(slots):
+            loads_kwh[slot] += day.available_kwh[driver, slot]
+            loads_kwh[slots + slot] += draw_kwh[ev, slot]
+    return revenue(day, book), cost

@@ -1,5 +1,6 @@
 """The scenario keys of advance reservation."""
 
+from collections.abc import Sequence
 from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
@@ -182,6 +183,12 @@ class ReservationScenario(ChargingKeys, PriceKeys):
     @property
     def days_vary(self) -> bool:
         return self.drivers_vary or self.prices_vary
+
+    @property
+    def step_hours(self) -> Sequence[int]:
+        """The hour at which each step starts, then the end of service."""
+        start = -self.booking_window_hours
+        return range(start, self.slots + 1) if self.revise_hourly else (start, self.slots)
 
     @property
     def tariff_steps(self) -> int:

@@ -1,5 +1,6 @@
 """One day's drivers, and what they believe about their chance of a socket."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -100,6 +101,12 @@ def day_of(scenario: ReservationScenario, supply: Supply, *columns: Floats) -> D
         certainty_value=scenario.certainty_value,
         supply=supply,
     )
+
+
+def events_before(day: Day, hours: Sequence[int]) -> list[int]:
+    """How many of `day.events` come before each of these hours."""
+    event_hours = np.concatenate([day.request_hours, day.arrival_hours])[day.events]
+    return event_hours.searchsorted(hours).tolist()
 
 
 def walk_in_risk(sockets: int, rate: float, lead: ArrayLike, stay: ArrayLike) -> Floats:

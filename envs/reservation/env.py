@@ -1,6 +1,7 @@
 """`Reservation-v0`: a charging station sets its tariff and a reservation fee for each hour."""
 
 from collections.abc import Sequence
+from datetime import date
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,7 +12,13 @@ from evmarkets.envs.market import MarketEnv
 from evmarkets.envs.reservation.booking import Status, empty_book, run_and_settle
 from evmarkets.envs.reservation.calendar import Calendar
 from evmarkets.envs.reservation.config import ReservationScenario
-from evmarkets.envs.reservation.day import Day
+from evmarkets.envs.reservation.day import Day, events_before
+from evmarkets.envs.reservation.observation import (
+    added_discounts,
+    observation_ranges,
+    observe,
+    relative_prices,
+)
 from evmarkets.envs.reservation.prices import Prices
 from evmarkets.envs.scenario import ScenarioSource
 from evmarkets.envs.splits import Split
@@ -60,13 +67,8 @@ class ReservationEnv(MarketEnv[ReservationScenario]):
         self._warn(self.calendar.caveats)
         self.grid = self.calendar.grid
         self._only_day = None if keys.days_vary else self.calendar.only_day()
-        per_slot = dict.fromkeys(("booked", "load"), (0, 1))
-        per_slot |= dict.fromkeys(("discount", "day_ahead", "real_time"), (-10, 10))
-        slots = range(keys.slots)
         self._declare(
-            ["tariff", *(f"fee_{slot}" for slot in slots)],
-            {"time": (0, 1)}
-            | {f"{name}_{slot}": limits for name, limits in per_slot.items() for slot in slots},
+            ["tariff", *(f"fee_{slot}" for slot in range(keys.slots))], observation_ranges(keys)
         )
 
     def action_for(
@@ -79,41 +81,37 @@ class ReservationEnv(MarketEnv[ReservationScenario]):
         """Draw a new day, on the data of training days. The episode under way is untouched."""
         return self.calendar.sample(rng)
 
+    def episode(self, split: Split, rng: np.random.Generator) -> tuple[Day, date | None]:
+        """The day that a reset with this generator starts, and the date of its prices."""
+        if self._only_day is None:
+            return self.calendar.episode(split, rng)
+        return self._only_day, self.scenario.prices_day
+
     def _start(self, split: Split) -> dict[str, Any]:
-        day, when = self._only_day, self.scenario.prices_day
-        if day is None:
-            day, when = self.calendar.episode(split, self.np_random)
-        self.day = day
-        self.book = empty_book(len(day.slot))
-        self.hour = -self.scenario.booking_window_hours
+        keys = self.scenario
+        self.day, when = self.episode(split, self.np_random)
+        self.book = empty_book(len(self.day.slot))
+        self.hour = keys.step_hours[0]
         self.posted: list[Prices] = []
         self.totals = dict.fromkeys(self.accounts, 0.0)
-        self._event_hours = np.concatenate([day.request_hours, day.arrival_hours])[day.events]
-        self._draw_kwh = np.zeros((0, self.scenario.slots))
-        self._discounts = np.zeros(self.scenario.slots)
+        self._events_before = events_before(self.day, keys.step_hours)
+        self._loads_kwh = np.zeros(2 * keys.slots)
+        self._discounts = np.zeros(keys.slots)
+        self._prices = relative_prices(keys, self.day.supply)
         return {"day": str(when)} if when else {}
 
     def _advance(self, action: Floats) -> tuple[float, bool, dict[str, Any]]:
-        prices, slots = self.grid.prices(action), self.scenario.slots
-        until = self.hour + 1 if self.scenario.revise_hourly else slots
-        first, last = self._event_hours.searchsorted((self.hour, until))
-        events = self.day.events[first:last]
-        paid, cost, self._draw_kwh = run_and_settle(self.day, self.book, events, *prices)
-        self._note_discount(prices.tariff_per_kwh, until)
+        keys, prices, step = self.scenario, self.grid.prices(action), len(self.posted)
+        until = keys.step_hours[step + 1]
+        events = self.day.events[self._events_before[step] : self._events_before[step + 1]]
+        paid, cost = run_and_settle(self.day, self.book, events, *prices, self._loads_kwh)
+        self._discounts += added_discounts(keys, prices.tariff_per_kwh, self.hour, until)
         self.hour = until
         self.posted.append(prices)
 
         before, self.totals = self.totals, self._totals(paid, cost)
         info = {name: total - before[name] for name, total in self.totals.items()}
-        return info["revenue"] - info["cost"], until == slots, info
-
-    def _note_discount(self, tariff_per_kwh: float, until: int) -> None:
-        """Walk-ins on their way are hidden, and past tariffs are all that hints at their number."""
-        keys = self.scenario
-        middles, window = np.arange(keys.slots) + 0.5, keys.booking_window_hours
-        hours = np.minimum(middles, until) - np.maximum(middles - window, self.hour)
-        discount = (keys.rival_tariff_per_kwh - tariff_per_kwh) / (keys.tariff_range_per_kwh or 1.0)
-        self._discounts += 10 * discount * np.maximum(hours, 0) / window
+        return info["revenue"] - info["cost"], until == keys.slots, info
 
     def _totals(self, paid: float, cost: float) -> dict[str, float]:
         day, book = self.day, self.book
@@ -136,15 +134,12 @@ class ReservationEnv(MarketEnv[ReservationScenario]):
 
     def load_kwh(self) -> tuple[Floats, Floats]:
         """What the committed EVs could draw in each slot, and what the cheapest plan gives them."""
-        return self.book.served @ self.day.available_kwh, self._draw_kwh.sum(axis=0)
+        available_kwh, drawn_kwh = self._loads_kwh.reshape(2, -1).copy()
+        return available_kwh, drawn_kwh
 
     def _observation(self) -> Observation:
-        keys, supply = self.scenario, self.day.supply
-        time = (self.hour + keys.booking_window_hours) / (keys.slots + keys.booking_window_hours)
-        shares = np.concatenate(self.load_kwh()) / (max(keys.sockets, 1) * keys.socket_kw)
-        prices = np.concatenate([supply.day_ahead_per_kwh, supply.real_time_per_kwh])
-        relative = np.arcsinh(prices / (keys.rival_tariff_per_kwh or 1.0) - 1)
-        return self._bounded(np.concatenate([[time], shares, self._discounts, relative]))
+        seen = observe(self.scenario, self.hour, self._loads_kwh, self._discounts, self._prices)
+        return self._bounded(seen)
 
     def _describe(self) -> str:
         from evmarkets.envs.reservation.render import describe

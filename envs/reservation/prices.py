@@ -42,9 +42,14 @@ class PriceGrid:
         self._fee_unit = (scenario.fee_limit + self._fee_centre) / math.sinh(_FEE_STRETCH)
 
     def prices(self, action: Floats) -> Prices:
-        index = self._middle + round(self._tariff_unit * math.sinh(_TARIFF_STRETCH * action[0]))
-        fees = self._fee_centre + self._fee_unit * np.sinh(_FEE_STRETCH * action[1:])
-        return Prices(float(self.tariffs[index]), self.nearest(fees))
+        return Prices(float(self.tariffs_at(action[0])), self.fees_at(action[1:]))
+
+    def tariffs_at(self, entries: Floats) -> Floats:
+        steps = np.rint(self._tariff_unit * np.sinh(_TARIFF_STRETCH * entries))
+        return self.tariffs[self._middle + steps.astype(np.intp)]
+
+    def fees_at(self, entries: Floats) -> Floats:
+        return self.nearest(self._fee_centre + self._fee_unit * np.sinh(_FEE_STRETCH * entries))
 
     def nearest(self, fees: Floats) -> Floats:
         """The nearest fees that can be posted."""

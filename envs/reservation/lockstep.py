@@ -1,0 +1,118 @@
+"""Many copies of the market for training, stepped by one compiled call."""
+
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from gymnasium.vector import AutoresetMode, VectorEnv
+from gymnasium.vector.utils import batch_space
+from numba import njit
+from numba.typed import List
+from numpy.typing import ArrayLike
+
+from evmarkets.envs.arrays import Flags, Floats, Indices, Observation
+from evmarkets.envs.market import checked_action, checked_options
+from evmarkets.envs.reservation.booking import Book, empty_book, run_and_settle
+from evmarkets.envs.reservation.config import ReservationScenario
+from evmarkets.envs.reservation.day import Day, events_before
+from evmarkets.envs.reservation.env import ReservationEnv
+from evmarkets.envs.reservation.observation import added_discounts, observe, relative_prices
+
+
+class ReservationLockstep(VectorEnv):
+    """Copy i plays the same episodes as a single environment with the i-th seed, and gives no info.
+
+    All days are equally long, so the copies start and end together. Drawing a day takes longer than
+    playing it, so copies with the same seed share one draw.
+    """
+
+    metadata = {"autoreset_mode": AutoresetMode.SAME_STEP}  # noqa: RUF012
+
+    def __init__(self, num_envs: int, scenario: ReservationScenario) -> None:
+        self._single = single = ReservationEnv(scenario)
+        self.num_envs, self._keys = num_envs, single.scenario
+        self.single_action_space = single.action_space
+        self.single_observation_space = single.observation_space
+        self.action_space = batch_space(single.action_space, num_envs)
+        self.observation_space = batch_space(single.observation_space, num_envs)
+
+    def reset(
+        self, *, seed: Any = None, options: dict[str, Any] | None = None
+    ) -> tuple[Observation, dict[str, Any]]:
+        """`seed` is a list with one for each copy, or None to go on with the last ones."""
+        self._split = checked_options(options, ("split",))["split"]
+        if seed is not None:
+            shared = seed if self._keys.days_vary else [0] * self.num_envs
+            seeds, self._day_of_copy = np.unique(shared, return_inverse=True)
+            self._generators = [gym.utils.seeding.np_random(each)[0] for each in seeds.tolist()]
+        self._start()
+        return self._observations(), {}
+
+    def step(self, actions: ArrayLike) -> tuple[Observation, Floats, Flags, Flags, dict[str, Any]]:
+        keys, grid = self._keys, self._single.grid
+        checked = checked_action(actions, (self.num_envs, keys.slots + 1))
+        tariffs, fees = grid.tariffs_at(checked[:, 0]), grid.fees_at(checked[:, 1:])
+        events = self._events_before[:, self._step : self._step + 2]
+        before = self._money.copy()
+        days = self._days, self._day_of_copy, events
+        _advance(*days, self._books, tariffs, fees, self._money, self._loads_kwh)
+        hour, until = keys.step_hours[self._step : self._step + 2]
+        self._discounts += added_discounts(keys, tariffs[:, None], hour, until)
+        self._step += 1
+        paid, cost = (self._money - before).T
+        ended = np.full(self.num_envs, until == keys.slots)
+        if until == keys.slots:
+            self._start()
+        return self._observations(), paid - cost, ended, np.zeros_like(ended), {}
+
+    def _start(self) -> None:
+        keys, copies = self._keys, self.num_envs
+        days = [self._single.episode(self._split, rng)[0] for rng in self._generators]
+        self._days = _list_of(days[0])
+        for day in days[1:]:
+            _append(self._days, day)
+        self._events_before = np.array([events_before(day, keys.step_hours) for day in days])
+        prices = np.array([relative_prices(keys, day.supply) for day in days])
+        self._prices = prices[self._day_of_copy]
+        self._books = Book._make(np.tile(part, (copies, 1)) for part in empty_book(keys.drivers))
+        self._step = 0
+        self._money = np.zeros((copies, 2))  # revenue and cost so far
+        self._loads_kwh = np.zeros((copies, 2 * keys.slots))
+        self._discounts = np.zeros((copies, keys.slots))
+
+    def _observations(self) -> Observation:
+        hour = self._keys.step_hours[self._step]
+        seen = observe(self._keys, hour, self._loads_kwh, self._discounts, self._prices)
+        return self._single._bounded(seen)
+
+
+# A typed list's own methods would be compiled anew in every process.
+@njit(cache=True)
+def _list_of(day: Day) -> Any:
+    return List([day])
+
+
+@njit(cache=True)
+def _append(days: Any, day: Day) -> None:
+    days.append(day)
+
+
+@njit(cache=True)
+def _advance(
+    days: Any,
+    day_of_copy: Indices,
+    event_ranges: Indices,
+    books: Book,
+    tariffs: Floats,
+    fees: Floats,
+    money: Floats,
+    loads_kwh: Floats,
+) -> None:
+    status, served, taken, tariff_per_kwh, fee = books
+    for copy, index in enumerate(day_of_copy):
+        book = Book(status[copy], served[copy], taken[copy], tariff_per_kwh[copy], fee[copy])
+        day = days[index]
+        events = day.events[event_ranges[index, 0] : event_ranges[index, 1]]
+        money[copy, 0], money[copy, 1] = run_and_settle(
+            day, book, events, tariffs[copy], fees[copy], loads_kwh[copy]
+        )
