@@ -35,6 +35,7 @@ class ReservationLockstep(VectorEnv):
         self.single_observation_space = single.observation_space
         self.action_space = batch_space(single.action_space, num_envs)
         self.observation_space = batch_space(single.observation_space, num_envs)
+        self._seed(self.np_random.integers(2**63, size=num_envs))
 
     def reset(
         self, *, seed: Any = None, options: dict[str, Any] | None = None
@@ -42,9 +43,7 @@ class ReservationLockstep(VectorEnv):
         """`seed` is a list with one for each copy, or None to go on with the last ones."""
         self._split = checked_options(options, ("split",))["split"]
         if seed is not None:
-            shared = seed if self._keys.days_vary else [0] * self.num_envs
-            seeds, self._day_of_copy = np.unique(shared, return_inverse=True)
-            self._generators = [gym.utils.seeding.np_random(each)[0] for each in seeds.tolist()]
+            self._seed(seed)
         self._start()
         return self._observations(), {}
 
@@ -65,6 +64,11 @@ class ReservationLockstep(VectorEnv):
             self._start()
         return self._observations(), paid - cost, ended, np.zeros_like(ended), {}
 
+    def _seed(self, seeds: ArrayLike) -> None:
+        shared = seeds if self._keys.days_vary else [0] * self.num_envs
+        distinct, self._day_of_copy = np.unique(shared, return_inverse=True)
+        self._generators = [gym.utils.seeding.np_random(each)[0] for each in distinct.tolist()]
+
     def _start(self) -> None:
         keys, copies = self._keys, self.num_envs
         days = [self._single.episode(self._split, rng)[0] for rng in self._generators]
@@ -83,7 +87,8 @@ class ReservationLockstep(VectorEnv):
     def _observations(self) -> Observation:
         hour = self._keys.step_hours[self._step]
         seen = observe(self._keys, hour, self._loads_kwh, self._discounts, self._prices)
-        return self._single._bounded(seen)
+        space: Any = self.single_observation_space
+        return np.clip(seen.astype(np.float32), space.low, space.high)
 
 
 # A typed list's own methods would be compiled anew in every process.

@@ -58,6 +58,15 @@ def test_it_matches_them_in_unusual_markets(keys):
     assert_plays_as_single_forms(ReservationEnv("open", **keys).scenario)
 
 
+def test_copies_that_were_never_seeded_play_different_days():
+    scenario = ReservationEnv("open").scenario
+    lockstep = ReservationLockstep(3, scenario)
+    lockstep.reset()
+    actions = np.full(lockstep.action_space.shape, -0.1)
+    returns = sum(lockstep.step(actions)[1] for _ in scenario.step_hours[1:])
+    assert len(set(returns)) == 3
+
+
 def test_users_still_get_gymnasiums_own_vector_form():
     envs = gym.make_vec("evmarkets/Reservation-v0", 2, vector_kwargs={"copy": False})
     assert isinstance(envs, gym.vector.SyncVectorEnv)
