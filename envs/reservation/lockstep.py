@@ -35,7 +35,7 @@ class ReservationLockstep(VectorEnv):
         self.single_observation_space = single.observation_space
         self.action_space = batch_space(single.action_space, num_envs)
         self.observation_space = batch_space(single.observation_space, num_envs)
-        self._seed(self.np_random.integers(2**63, size=num_envs))
+        self._generators: list[np.random.Generator] = []
 
     def reset(
         self, *, seed: Any = None, options: dict[str, Any] | None = None
@@ -44,6 +44,8 @@ class ReservationLockstep(VectorEnv):
         self._split = checked_options(options, ("split",))["split"]
         if seed is not None:
             self._seed(seed)
+        elif not self._generators:
+            self._seed(self.np_random.integers(2**63, size=self.num_envs))
         self._start()
         return self._observations(), {}
 
@@ -87,8 +89,7 @@ class ReservationLockstep(VectorEnv):
     def _observations(self) -> Observation:
         hour = self._keys.step_hours[self._step]
         seen = observe(self._keys, hour, self._loads_kwh, self._discounts, self._prices)
-        space: Any = self.single_observation_space
-        return np.clip(seen.astype(np.float32), space.low, space.high)
+        return self._single._bounded(seen)
 
 
 # A typed list's own methods would be compiled anew in every process.
