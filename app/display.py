@@ -64,17 +64,26 @@ def benchmark(result: Result) -> None:
 
 
 def reproduced(result: Result) -> None:
-    verdicts = ("agrees", "differs", "undetermined")
     for claim in result["claims"]:
         if claim["verdict"] != "agrees":
-            print(f"{claim['market']}, {claim['verdict']}: {claim['claim']}")
+            share = claim["relative_difference"]
+            by = "" if share is None else f" by {share:+z,.2%}"
+            cause = f" (cause: {claim['cause']})" if claim["cause"] else ""
+            print(f"{claim['market']}, {claim['verdict']}{by}{cause}: {claim['claim']}")
+    for check in result["self_checks"]:
+        if check["verdict"] == "differs":
+            print(f"{check['market']}, a check of our own code fails: {check['claim']}")
     for failure in result["failures"]:
         print(f"{failure['market']}, failed: {failure['experiment']}. {failure['error']}")
     print()
     print_table(
-        ("Market", "Agree", "Differ", "Undetermined"),
-        ((name, *(str(row[each]) for each in verdicts)) for name, row in result["markets"].items()),
+        ("Market", "Agree", "Undetermined", "Differ", "Paper", "Our assumption", "Unexplained"),
+        (
+            (name, *map(str, (r["agrees"], r["undetermined"], r["differs"], *r["causes"].values())))
+            for name, r in result["markets"].items()
+        ),
     )
+    print("The last three columns divide the claims that differ by their cause.")
     print(f"Values, reasons and figures: {result['report']}")
 
 

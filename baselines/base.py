@@ -28,7 +28,8 @@ class Solved:
     """A baseline's expected return, and a proven bound on any policy's, if it has one.
 
     `status` is "optimal" where the two meet, "exact" for a computed expectation that need not be
-    the best, and "simulated" for a mean over evaluation episodes.
+    the best, and "simulated" for a mean over evaluation episodes. `notes` says what a reader of
+    the value must know of the plan behind it.
     """
 
     value: float
@@ -36,6 +37,7 @@ class Solved:
     status: str
     decisions: dict[str, Any] = field(default_factory=dict)
     standard_error: float | None = None
+    notes: tuple[str, ...] = ()
 
 
 class Baseline(ABC, Generic[EnvT]):

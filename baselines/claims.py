@@ -5,7 +5,7 @@ Each market's `claims` package lists its experiments in `EXPERIMENTS`.
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal, TypeVar
 
 from matplotlib.figure import Figure
@@ -13,12 +13,18 @@ from matplotlib.figure import Figure
 from evmarkets.envs.scenario import Scenario, merge
 
 Verdict = Literal["agrees", "differs", "undetermined"]
+# "paper" needs a proof or a counterexample that rests on none of our own assumptions.
+Cause = Literal["paper", "our-assumption", "unexplained"]
 ScenarioT = TypeVar("ScenarioT", bound=Scenario)
 
 
 @dataclass(frozen=True)
 class Claim:
-    """`claim` opens with its place in the paper. `reason` is shown only if it does not agree."""
+    """`claim` opens with its place in the paper.
+
+    `reason` is shown only if it does not agree, and `cause` only if it differs. A `self_check`
+    says nothing of the paper, and is left out of the totals.
+    """
 
     claim: str
     published: float | str
@@ -26,6 +32,17 @@ class Claim:
     tolerance: str
     verdict: Verdict
     reason: str = ""
+    cause: Cause = "unexplained"
+    self_check: bool = False
+    estimate: float | None = None  # our number, where `computed` is a text about it
+
+    @property
+    def relative_difference(self) -> float | None:
+        """(ours − published) / |published|, where both are numbers and the second is not 0."""
+        ours = self.estimate if isinstance(self.computed, str) else self.computed
+        if ours is None or isinstance(self.published, str) or not self.published:
+            return None
+        return (ours - self.published) / abs(self.published)
 
 
 @dataclass(frozen=True)
@@ -75,19 +92,33 @@ def number(
     within: float = 0.0,
     within_share: float = 0.0,
     reason: str = "",
+    cause: Cause = "unexplained",
 ) -> Claim:
     """A published number, to an absolute tolerance or a share of itself, whichever is wider."""
     stated = [f"±{within:g}"] * bool(within) + [f"±{100 * within_share:g}%"] * bool(within_share)
-    close = abs(computed - published) <= max(within, within_share * abs(published))
+    tolerance = " or ".join(stated) or "exact"
     if not math.isfinite(computed):
-        return Claim(claim, published, "no value", " or ".join(stated), "undetermined", reason)
+        return Claim(claim, published, "no value", tolerance, "undetermined", reason)
+    close = abs(computed - published) <= max(within, within_share * abs(published))
     verdict: Verdict = "agrees" if close else "differs"
-    return Claim(claim, published, float(computed), " or ".join(stated) or "exact", verdict, reason)
+    return Claim(claim, published, float(computed), tolerance, verdict, reason, cause)
 
 
 def statement(
-    claim: str, published: str, computed: str, holds: bool | None, *, rule: str, reason: str = ""
+    claim: str,
+    published: str,
+    computed: str,
+    holds: bool | None,
+    *,
+    rule: str,
+    reason: str = "",
+    cause: Cause = "unexplained",
 ) -> Claim:
     """A trend or a theorem. `rule` says how `holds` was decided; None means the data cannot."""
     verdict: Verdict = "undetermined" if holds is None else "agrees" if holds else "differs"
-    return Claim(claim, published, computed, rule, verdict, reason)
+    return Claim(claim, published, computed, rule, verdict, reason, cause)
+
+
+def self_check(claim: Claim) -> Claim:
+    """Mark a test of our own code, or a comparison that our model cannot fail."""
+    return replace(claim, self_check=True)

@@ -8,11 +8,12 @@ from pydantic_core import ErrorDetails
 
 from evmarkets.envs.errors import InputError, unknown
 
+# "inferred" is a value that the paper leaves out, worked out from one of its published figures.
+Source = Literal["paper", "inferred", "ours"]
 
-def key(
-    default: Any, description: str, unit: str, source: Literal["paper", "ours"], **limits: Any
-) -> Any:
-    """Declare a scenario key. `source` says whether the default is the paper's or ours."""
+
+def key(default: Any, description: str, unit: str, source: Source, **limits: Any) -> Any:
+    """Declare a scenario key. `source` says where the default comes from."""
     extra: dict[str, Any] = {"unit": unit, "source": source}
     if "max_length" in limits or isinstance(default, tuple):
         limits["fail_fast"] = True  # an error for each of a million entries would take gigabytes

@@ -3,13 +3,13 @@
 import json
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import asdict, replace
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any, get_args
 
 from evmarkets.baselines import claims_for
-from evmarkets.baselines.claims import Claim, Experiment, Setup, Verdict
+from evmarkets.baselines.claims import Cause, Claim, Experiment, Setup, Verdict
 from evmarkets.envs.errors import InputError, unknown
 from evmarkets.envs.registry import ENTRIES
 from evmarkets.training.charts import png
@@ -39,6 +39,7 @@ def reproduce(
         outcomes = dict(bars.track(finished, total=len(work), description="experiments"))
 
     claims: list[dict[str, Any]] = []
+    self_checks: list[dict[str, Any]] = []
     figures, pictures, failures = [], {}, []
     for index, (market, experiment) in enumerate(work):
         if isinstance(outcome := outcomes[index], Failure):
@@ -46,7 +47,8 @@ def reproduce(
             failures.append({"market": market, "experiment": name, "error": outcome.error})
             continue
         found, plots, changed = outcome
-        claims += [_row(market, claim, changed) for claim in found]
+        for claim in found:
+            (self_checks if claim.self_check else claims).append(_row(market, claim, changed))
         for name, caption, picture in plots:
             file = f"figures/{market}-{name}.png"
             figures.append({"market": market, "file": file, "caption": caption})
@@ -59,6 +61,7 @@ def reproduce(
         "versions": versions(),
         "markets": {market: _about(market, claims) for market in markets},
         "claims": claims,
+        "self_checks": self_checks,
         "figures": figures,
         "failures": failures,
     }
@@ -118,12 +121,23 @@ def _earlier_figures(out: Path) -> list[Path]:
 
 
 def _row(market: str, claim: Claim, changed: Sequence[str]) -> dict[str, Any]:
-    reason = claim.reason or "No reason is known."
-    if changed:  # the written reason is about the paper's own setting
-        reason = f"This run changed {', '.join(changed)}."
-    return {"market": market, **asdict(claim), "reason": reason * (claim.verdict != "agrees")}
+    reason, cause = claim.reason or "No reason is known.", claim.cause
+    if changed:  # the written reason and cause are about the paper's own setting
+        reason, cause = f"This run changed {', '.join(changed)}.", "our-assumption"
+    shown = ("claim", "published", "computed", "relative_difference", "tolerance", "verdict")
+    return {
+        "market": market,
+        **{name: getattr(claim, name) for name in shown},
+        "cause": cause if claim.verdict == "differs" else None,
+        "reason": reason * (claim.verdict != "agrees"),
+    }
 
 
 def _about(market: str, claims: Sequence[dict[str, Any]]) -> dict[str, Any]:
-    counts = Counter(claim["verdict"] for claim in claims if claim["market"] == market)
-    return {"paper": claims_for(market).PAPER, **{each: counts[each] for each in get_args(Verdict)}}
+    own = [claim for claim in claims if claim["market"] == market]
+    verdicts, causes = (Counter(claim[part] for claim in own) for part in ("verdict", "cause"))
+    return {
+        "paper": claims_for(market).PAPER,
+        **{verdict: verdicts[verdict] for verdict in get_args(Verdict)},
+        "causes": {cause: causes[cause] for cause in get_args(Cause)},
+    }

@@ -20,13 +20,14 @@ def solve(task: Task, only: str | None, episodes: int | None, progress: bool) ->
     env, episodes = task.make_env(), episode_count(Recipe.load(task), episodes)
     names = [only] if only else task.suite.baselines
     baselines = {name: task.suite.make(name, env) for name in names}
-    results = {}
+    results, notes = {}, list(env.caveats)
     with progress_bars(progress) as bars:
         for name, baseline in baselines.items():
             report = percent_bar(bars, name)
             results[name] = {**asdict(baseline.solve(episodes, report)), "knows": baseline.knows}
+            notes += [f"{name}: {note}" for note in results[name].pop("notes")]
             report(1.0, "")
-    return {**_header(task, episodes), "baselines": results, "notes": env.caveats}
+    return {**_header(task, episodes), "baselines": results, "notes": notes}
 
 
 def task_to_score(

@@ -7,7 +7,7 @@ import pytest
 
 import evmarkets
 from evmarkets.baselines import claims_for
-from evmarkets.baselines.claims import Findings, Plot, number, statement
+from evmarkets.baselines.claims import Findings, Plot, number, self_check, statement
 from evmarkets.envs.drawing import panels
 from evmarkets.envs.reservation.config import ReservationScenario
 from evmarkets.training.reproduce import MARKETS
@@ -31,7 +31,7 @@ def test_every_market_has_claims(market):
 def test_the_page_holds_every_claim_and_figure_and_needs_no_other_file(result):
     report = Path(result["report"])
     page = report.read_text("utf-8")
-    assert page.count('<div class="claim ') == len(result["claims"])
+    assert page.count('<div class="claim ') == len(result["claims"] + result["self_checks"])
     links = re.findall(r'(?:src|href)="([^"#][^"]{4})', page)
     assert links == ["data:"] * (1 + len(result["figures"]))
     for figure in result["figures"]:
@@ -113,3 +113,19 @@ def test_verdicts_follow_from_the_tolerance():
     assert verdict(float("nan"), within=1) == "undetermined"
     verdicts = [statement("x", "", "", holds, rule="").verdict for holds in (True, False, None)]
     assert verdicts == ["agrees", "differs", "undetermined"]
+
+
+def test_self_checks_leave_the_totals_and_each_difference_has_a_cause(tmp_path, monkeypatch):
+    def experiment(setup):
+        claims = [number("a", -200, -150, cause="paper"), number("b", 0, 1), number("c", 2, 2)]
+        return Findings([*claims, self_check(number("d", 1, 1))])
+
+    monkeypatch.setattr(claims_for("reservation"), "EXPERIMENTS", [experiment])
+    found = evmarkets.reproduce("reservation", out=tmp_path, jobs=1, progress=False)
+    rows = [(claim["cause"], claim["relative_difference"]) for claim in found["claims"]]
+    assert rows == [("paper", 0.25), ("unexplained", None), (None, 0)]
+    assert [check["claim"] for check in found["self_checks"]] == ["d"]
+    totals = found["markets"]["reservation"]
+    assert (totals["agrees"], totals["differs"]) == (1, 2)
+    assert totals["causes"] == {"paper": 1, "our-assumption": 0, "unexplained": 1}
+    assert "+25.00%" in Path(found["report"]).read_text("utf-8")
