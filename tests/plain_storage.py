@@ -39,6 +39,31 @@ def random_keys(seed, slots=3, evs=2, most_steps=2):
     }
 
 
+def valued_keys(seed, slots=3, evs=2, most_steps=2):
+    """`random_keys` with a valuation for each EV. Some trips are worth less than the reserves."""
+    keys, rng = random_keys(seed, slots, evs, most_steps), np.random.default_rng([seed, 1])
+    step, values = keys["energy_step_kwh"], rng.choice([0, 4, 12, 21, 33], evs, replace=False)
+    steps = np.append(most_steps, rng.integers(1, most_steps + 1, evs - 1))
+    return keys | {
+        "capacity_kwh": (step * steps).tolist(),
+        "ev_value": values.tolist(),
+        "trip_kwh": (step * np.append(1, rng.integers(steps[1:] + 1))).tolist(),
+        "trip_value": (values + rng.choice([8, 17, 90], evs)).tolist(),
+    }
+
+
+def valuations(scenario):
+    """Each EV's trip, and its values per MWh up to the trip and beyond it."""
+    keys = scenario.trip_kwh, scenario.trip_value, scenario.ev_value
+    return np.transpose([np.broadcast_to(key, scenario.fleet_size) for key in keys]).tolist()
+
+
+def valuation(scenario, ev, level_kwh):
+    """v_i of Section III-A."""
+    trip_kwh, trip_value, ev_value = valuations(scenario)[ev]
+    return (trip_value * min(level_kwh, trip_kwh) + ev_value * max(level_kwh - trip_kwh, 0)) / 1000
+
+
 def bill(shortfall_kwh, price):
     mwh = shortfall_kwh / 1000
     return price * mwh if mwh >= 0 else max(price, 0) * mwh**2 + min(price, 0) * mwh
@@ -59,23 +84,39 @@ def limits_kwh(scenario):
     return [ceil(energy / step) * step if step else energy for energy in usable]
 
 
-def day_costs(scenario, dispatches, deadlines):
-    """(5) for each dispatch under the best of all storage sequences. Deadline -1 is absent."""
-    step, slots, sequences = scenario.step_kwh, scenario.slots, []
-    for capacity, deadline in zip(scenario.capacities_kwh, deadlines, strict=True):
-        levels = np.arange(0, capacity + step / 2, step)
+def every_schedule(scenario, dispatches, deadlines, value=valuation):
+    """(5) by dispatch and storage sequence, and each EV's value by sequence. -1 is absent."""
+    step, slots, sequences, worth = scenario.step_kwh, scenario.slots, [], []
+    for ev, deadline in enumerate(deadlines):
+        levels = np.arange(0, scenario.capacities_kwh[ev] + step / 2, step)
         own = [(0, *used) for used in product(levels, repeat=deadline + 1)]
         sequences.append([used + used[-1:] * (slots - deadline - 1) for used in own])
-    totals = np.unique([np.sum(each, axis=0) for each in product(*sequences)], axis=0)
+        at_level = {level: value(scenario, ev, level) for level in levels}
+        worth.append([at_level[used[-1]] for used in own])
+    totals = np.sum(list(product(*sequences)), axis=1)
+    rows = np.unique(np.column_stack([totals, list(product(*worth))]), axis=0)
+    totals, values = rows[:, : slots + 1], rows[:, slots + 1 :]
     shortfalls = scenario.demand_kwh + np.diff(totals) - np.array(dispatches)[:, None]
-    costs = -scenario.ev_value * totals[:, -1] / 1000
+    costs = np.dot(dispatches, scenario.generator_cost)[:, None] / 1000 - values.sum(axis=1)
     for slot, price in enumerate(scenario.reserve_cost):
         energies, places = np.unique(shortfalls[..., slot], return_inverse=True)
         costs = costs + np.array([bill(energy, price) for energy in energies])[places]
-    return costs.min(axis=1) + np.dot(dispatches, scenario.generator_cost) / 1000
+    return costs, values
 
 
-def enumerated_cost(scenario, distributions, absent=None):
+def day_costs(scenario, dispatches, deadlines, value=valuation):
+    """(5) for each dispatch under the best of all storage sequences."""
+    return every_schedule(scenario, dispatches, deadlines, value)[0].min(axis=1)
+
+
+def value_range(scenario, dispatch, deadlines):
+    """The least and the most that each EV's energy is worth under a cheapest schedule."""
+    (costs,), values = every_schedule(scenario, [dispatch], deadlines)
+    cheapest = values[costs <= costs.min() + 1e-10]
+    return np.array([cheapest.min(axis=0), cheapest.max(axis=0)])
+
+
+def enumerated_cost(scenario, distributions, absent=None, value=valuation):
     """q*, from every dispatch, every deadline of every EV, and every storage sequence."""
     step = scenario.step_kwh
     dispatches = scenario.dispatch_options_kwh or list(
@@ -84,7 +125,7 @@ def enumerated_cost(scenario, distributions, absent=None):
     expected = 0
     for deadlines, probability in deadline_cases(distributions):
         present = [-1 if ev == absent else slot for ev, slot in enumerate(deadlines)]
-        expected = expected + probability * day_costs(scenario, dispatches, present)
+        expected = expected + probability * day_costs(scenario, dispatches, present, value)
     return expected.min()
 
 
@@ -121,7 +162,12 @@ def programmed_cost(scenario, chords=60):
                 slope = (bill(right, price) - bill(left, price)) / (right - left)
                 problem += paid >= bill(left, price) + slope * (shortfall - left)
             cost += probability * paid
-        cost -= probability * scenario.ev_value * pulp.lpSum(levels) / 1000
+        for ev, (trip_kwh, trip_value, ev_value) in enumerate(valuations(scenario)):
+            for_trip = problem.add_variable(f"trip_{case}_{ev}", 0, trip_kwh)
+            problem += for_trip <= levels[ev]
+            cost -= (
+                probability * (trip_value * for_trip + ev_value * (levels[ev] - for_trip)) / 1000
+            )
     problem += 1000 * cost  # in thousandths, to stay clear of the solver's tolerances
     outcome = solve_problem(problem)
     assert outcome.status == "optimal"

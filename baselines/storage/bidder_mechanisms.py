@@ -14,7 +14,7 @@ from evmarkets.baselines.storage.season import Season
 from evmarkets.envs.arrays import Floats
 from evmarkets.envs.errors import InputWarning
 from evmarkets.envs.storage.bidder_config import BidderScenario
-from evmarkets.envs.storage.bidder_env import StorageBidderEnv
+from evmarkets.envs.storage.bidder_env import StorageBidderEnv, departure_action
 from evmarkets.envs.storage.bidder_rules import COUNTS, BidderRules
 from evmarkets.envs.storage.payments import Participant
 from evmarkets.envs.storage.program import best_dispatch
@@ -53,7 +53,8 @@ class Truthful(Baseline[StorageBidderEnv]):
 
     def act(self) -> ArrayLike:
         if self.env.day:
-            return self.env.departure_action(self.departure(self.env.deadline))
+            deadline = self.env.deadline
+            return departure_action(self.departure(deadline), deadline, self.env.scenario.slots)
         return self.season.action if self.season else self.env.report_action(None)
 
     def decisions(self) -> dict[str, Any]:
@@ -150,9 +151,9 @@ def daily_bound(scenario: BidderScenario, ev: Participant) -> float:
     The settlement makes that saving the EV's whole gain. Without it, the EV may also leave
     with a full battery.
     """
-    full_battery = ev.capacity_kwh * scenario.ev_value / KWH_PER_MWH
+    full_battery = ev.tiers_kwh @ ev.system.tier_values / KWH_PER_MWH
     if scenario.payments == "none":
         return float(full_battery)
-    staying = ev.others.with_ev(ev.capacity_kwh, np.eye(scenario.slots)[-1])
+    staying = ev.others.with_ev(ev.tiers_kwh, np.eye(scenario.slots)[-1])
     saving = ev.plan_without.cost - best_dispatch(ev.system, staying).bound
     return float(saving + full_battery * (scenario.payments == "vcg"))

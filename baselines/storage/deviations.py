@@ -44,7 +44,7 @@ class _Met(Participant):
     """An EV among others as they really leave. A search asks about the same few dispatches."""
 
     def __init__(self, ev: Participant, others: Outcomes) -> None:
-        self.system, self.others, self.capacity_kwh = ev.system, others, ev.capacity_kwh
+        self.system, self.others, self.tiers_kwh = ev.system, others, ev.tiers_kwh
         self._known: dict[bytes, Prospect] = {}
 
     def prospect(self, dispatch_kwh: Floats) -> Prospect:
@@ -66,7 +66,7 @@ class _Rivals:
     def search(self, ev: int) -> Known:
         """The single bidder's search, among these others. Equal EVs share one."""
         scenario, leaving = self.scenario, self.leaving.mean(axis=0)
-        own = scenario.capacities_kwh[ev], scenario.distributions[ev], self.reports[ev], leaving[ev]
+        own = scenario.tiers_kwh[ev], scenario.distributions[ev], self.reports[ev], leaving[ev]
         kind = np.hstack(own).tobytes()
         if kind not in self._found:
             view = seen_by(ev, scenario, self.fleet)
@@ -84,7 +84,7 @@ class _Rivals:
         ev, met = rules.scenario.bidder, copy.copy(rules)
         if np.delete(abs(leaving - self.reports), ev, axis=0).sum() > 1e-12:
             met.answers = copy.copy(rules.answers)
-            others = Fleet(self.fleet.capacities_kwh, leaving).without(ev)
+            others = Fleet(self.fleet.tiers_kwh, leaving).without(ev)
             met.answers.met = _Met(rules.answers.ev, others.outcomes(self._most))
         return met
 
@@ -103,7 +103,7 @@ class _Expected(_Rivals):
         super().__init__(env, reports, leaving)
         possible = (self.fleet.distributions + leaving.mean(axis=0)) / 2
         self.sampled = any(
-            Fleet(self.fleet.capacities_kwh, possible).without(ev).every_outcome(self._most) is None
+            Fleet(self.fleet.tiers_kwh, possible).without(ev).every_outcome(self._most) is None
             for ev in range(len(profile))
         )
 

@@ -23,6 +23,7 @@ _plans: dict[tuple[Any, ...], Plan] = {}
 
 
 def certainly(leaving_kwh: Floats) -> Outcomes:
+    """The one outcome in which this capacity, of shape (tiers, slots), leaves."""
     return Outcomes(leaving_kwh[None].copy(), np.ones(1))
 
 
@@ -49,7 +50,7 @@ class Operator(Baseline[StorageOperatorEnv]):
         env, slot = self.env, self.env.slot
         if slot < 0:
             return env.dispatch_action(self.plan().dispatch_kwh)
-        schedule = best_schedules(env.system(), env.day[DISPATCH], env.day[None, LEAVING])
+        schedule = best_schedules(env.system(), env.day[DISPATCH], env.day[None, LEAVING:])
         return env.battery_action(schedule.kept_kwh[0, slot], schedule.taken_kwh[0, slot])
 
     def decisions(self) -> dict[str, Any]:
@@ -83,7 +84,7 @@ class NoStorage(Operator):
     """The best dispatch without EVs. The batteries stay empty."""
 
     def beliefs(self) -> Outcomes:
-        return certainly(np.zeros(self.env.scenario.slots))
+        return certainly(np.zeros_like(self.env.day[LEAVING:]))
 
     def act(self) -> ArrayLike:
         return super().act() if self.env.slot < 0 else np.full(len(self.env.action_names), -1.0)
@@ -96,9 +97,9 @@ class MeanDeadline(Operator):
     """Dispatches as if each EV left at its expected deadline, to the nearest slot."""
 
     def beliefs(self) -> Outcomes:
-        (capacities_kwh, distributions), slots = self.env.fleet(), self.env.scenario.slots
+        (tiers_kwh, distributions), slots = self.env.fleet(), self.env.scenario.slots
         deadlines = np.floor(distributions @ np.arange(slots) + 0.5 + 1e-9).astype(int)
-        return certainly(np.bincount(deadlines, capacities_kwh, slots).astype(float))
+        return certainly(tiers_kwh.T @ np.eye(slots)[deadlines])
 
 
 class StochasticProgram(Operator):
@@ -127,16 +128,16 @@ class Clairvoyant(Operator):
     knows = "clairvoyant"
 
     def beliefs(self) -> Outcomes:
-        return certainly(self.env.day[LEAVING])
+        return certainly(self.env.day[LEAVING:])
 
     def secrets(self) -> bytes:
-        return self.env.day[LEAVING].tobytes()
+        return self.env.day[LEAVING:].tobytes()
 
     def episode_bound(self) -> float:
         return -self.plan().bound
 
     def decisions(self) -> dict[str, Any]:
-        return {"leaving_kwh": self.env.day[LEAVING].tolist(), **super().decisions()}
+        return {"leaving_kwh": self.env.day[LEAVING:].sum(axis=0).tolist(), **super().decisions()}
 
     def expectation(self, episodes: int, report: Report) -> Solved:
         outcomes = self.env.fleet().every_outcome(MAX_CLAIRVOYANT_SOLVES)

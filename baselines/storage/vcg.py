@@ -31,7 +31,7 @@ def vcg_payments(
     for done, ev in enumerate(distinct):
         report(done / len(distinct), "payments")
         others = fleet.without(ev).outcomes(most)
-        own = Participant(system, others, fleet.capacities_kwh[ev], dispatch_kwh)
+        own = Participant(system, others, fleet.tiers_kwh[ev], dispatch_kwh)
         payment, value = own.day_ahead(own.prospect(dispatch_kwh), fleet.distributions[ev])
         payments[ev], utilities[ev] = float(payment), float(payment + value)
         errors[ev] = own.payment_error(dispatch_kwh, fleet.distributions[ev])

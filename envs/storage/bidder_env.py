@@ -52,12 +52,11 @@ class StorageBidderEnv(BatchedEnv[BidderScenario, BidderRules]):
 
     def block(self, which: int) -> Floats:
         """A block of `bidder_rules`, with an entry per slot."""
-        blocks = self.batch.state[0, layout.BLOCKS : self.rules.first_record]
-        return blocks.reshape(-1, self.scenario.slots)[which]
+        return self.rules.seasons(self.batch).blocks[0, which]
 
     def records(self) -> Floats:
         """A row per day. Only a clairvoyant may read deadlines other than the bidder's so far."""
-        return self.batch.state[0, self.rules.first_record :].reshape(self.scenario.season_days, -1)
+        return self.rules.seasons(self.batch).records[0]
 
     def report_action(self, distribution: ArrayLike | None) -> NDArray[np.float32]:
         """The first step's action for this report. None stays out."""

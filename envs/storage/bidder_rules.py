@@ -1,30 +1,58 @@
 """The bidder's season: a step to report a distribution, then a step a day to report a deadline."""
 
+from typing import Any, NamedTuple
+
 import numpy as np
 from numba import njit
+from numpy.lib.stride_tricks import as_strided
 
-from evmarkets.envs.arrays import Flags, Floats, Indices, Observation
+from evmarkets.envs.arrays import Floats, Indices, Observation
 from evmarkets.envs.batched import Batch, Rules
 from evmarkets.envs.splits import Split
 from evmarkets.envs.storage.bidder_config import BidderScenario
 from evmarkets.envs.storage.calendar import Calendar
 from evmarkets.envs.storage.fleet import Fleet, drawn_deadline
-from evmarkets.envs.storage.payments import own_share_kwh, strays, windows_and_fines
+from evmarkets.envs.storage.payments import strays, windows_and_fines
 from evmarkets.envs.storage.reports import Answers, answers_for
-from evmarkets.envs.storage.schedule import TAKEN, schedule, workspace
+from evmarkets.envs.storage.schedule import TAKEN, Day, schedule, workspace
 from evmarkets.envs.storage.system import KWH_PER_MWH
+from evmarkets.envs.storage.valuation import own_value
 
-# A copy's state has these numbers, then these blocks with an entry per slot, then a record for each
-# day. A record holds what the bidder reported, earned and was fined, and every EV's true deadline.
-STEPS, PAYMENT, EXPECTED_VALUE, GENERATOR_COST, BLOCKS = range(5)
-REPORT, COUNTS, NET_DEMAND, RECORDS = range(4)
+# The entries of each part of `Seasons`. A record ends with every EV's true deadline.
+STEPS, PAYMENT, EXPECTED_VALUE, GENERATOR_COST, _TOTALS = range(5)
+REPORT, COUNTS, NET_DEMAND, _BLOCKS = range(4)
 REPORTED, UTILITY, FINE, DEADLINES = range(4)
 
 NO_WEIGHT = -0.5  # an action at or below this gives a slot no probability
 ON_TIME = 0.5  # an action within this of zero reports the true deadline
+# An observation has these entries, and then a block with an entry per slot for each further name.
 _NOW = ("reporting", "season_done", "window")
 _PER_SLOT = ("true_probability", "reported_probability", "deadline", "frequency_gap")
-_FIRST_BLOCK = len(_NOW)
+_REPORTING, _SEASON_DONE, _WINDOW = range(len(_NOW))
+_TRUTH, _REPORT, _DEADLINE, _GAP = range(len(_PER_SLOT))
+
+
+class Seasons(NamedTuple):
+    """Views of a batch's state."""
+
+    totals: Floats  # (copies, 4), STEPS to GENERATOR_COST
+    blocks: Floats  # (copies, 3, slots), REPORT to NET_DEMAND
+    records: Floats  # (copies, days, DEADLINES + EVs)
+
+
+class Terms(NamedTuple):
+    """What is the same on every day of every season."""
+
+    prices: Floats  # (slots,) of the reserves, per MWh
+    tiers_kwh: Floats  # (EVs, tiers)
+    tier_values: Floats  # (tiers,) per MWh
+    windows: Floats  # (days,) r of (14)
+    fines: Floats  # (days,) J_p
+    step_kwh: float
+    late_cost: float  # J_m
+    bidder: int
+    settled: bool  # whether (16) is paid
+    work: Floats  # for `schedule`
 
 
 class BidderRules(Rules[BidderScenario]):
@@ -50,14 +78,21 @@ class BidderRules(Rules[BidderScenario]):
             for slot in slots
         }
         self.draws = scenario.season_days * scenario.fleet_size
-        self.first_record = BLOCKS + RECORDS * scenario.slots
-        self.state_size = self.first_record + scenario.season_days * DEADLINES + self.draws
-        self._terms = (
-            *(system.reserve_cost, self.fleet.capacities_kwh, self.windows, self.fines),
-            *(system.step_kwh, system.ev_value, scenario.missed_deadline_cost),
-            *(scenario.bidder, scenario.payments == "full"),
-            workspace(scenario.slots, self.fleet.capacities_kwh.sum(), system.step_kwh),
+        records = scenario.season_days * DEADLINES + self.draws
+        self.state_size = _TOTALS + _BLOCKS * scenario.slots + records
+        terms = Terms(
+            prices=system.reserve_cost,
+            tiers_kwh=self.fleet.tiers_kwh,
+            tier_values=system.tier_values,
+            windows=self.windows,
+            fines=self.fines,
+            step_kwh=system.step_kwh,
+            late_cost=scenario.missed_deadline_cost,
+            bidder=scenario.bidder,
+            settled=scenario.payments == "full",
+            work=workspace(scenario.slots, self.fleet.tiers_kwh.sum(), system.step_kwh),
         )
+        self._terms = tuple(terms)  # numba takes a plain tuple from Python faster than a named one
         if self.answers.ev.others.sampled:
             count = len(self.answers.ev.others.probabilities)
             self.caveats.append(
@@ -69,23 +104,40 @@ class BidderRules(Rules[BidderScenario]):
         _start(batch.state, batch.observations, copies, chance, fleet.distributions, bidder)
 
     def advance(self, batch: Batch, copies: Indices, actions: Floats) -> None:
-        if _advance(*batch, copies, actions, *self._terms):
+        if _advance(tuple(batch), copies, actions, self._terms):
             self._answer(batch, copies[(batch.state[copies, STEPS] == 1) & ~batch.ended[copies]])
+
+    def seasons(self, batch: Batch) -> Seasons:
+        return Seasons(*_views(batch.state, self.scenario.slots, self.scenario.season_days))
 
     def _answer(self, batch: Batch, copies: Indices) -> None:
         """Fix the season's dispatch and payment for copies that have just reported."""
-        state, slots, system = batch.state, self.scenario.slots, self.answers.system
-        reports = state[copies, BLOCKS : BLOCKS + slots]
+        (totals, blocks, _), system = self.seasons(batch), self.answers.system
+        reports = blocks[copies, REPORT]
         prospect = self.answers.to(reports)
-        payment, state[copies, EXPECTED_VALUE] = self.answers.ev.day_ahead(prospect, reports)
-        state[copies, PAYMENT] = 0.0 if self.scenario.payments == "none" else payment
+        payment, totals[copies, EXPECTED_VALUE] = self.answers.ev.day_ahead(prospect, reports)
+        totals[copies, PAYMENT] = 0.0 if self.scenario.payments == "none" else payment
         bills = prospect.dispatch_kwh * system.generator_cost / KWH_PER_MWH
-        state[copies, GENERATOR_COST] = bills.sum(axis=1)
-        net_kwh = system.demand_kwh - prospect.dispatch_kwh
-        state[copies, BLOCKS + NET_DEMAND * slots : self.first_record] = net_kwh
+        totals[copies, GENERATOR_COST] = bills.sum(axis=1)
+        blocks[copies, NET_DEMAND] = system.demand_kwh - prospect.dispatch_kwh
+
+
+@njit(cache=True, inline="always")
+def _tables(rows: Any, first: int, height: int, width: int) -> Any:
+    """A view of each row from entry `first` on as a table. numba cannot reshape such a slice."""
+    across, along = rows.strides
+    return as_strided(rows[:, first:], (len(rows), height, width), (across, width * along, along))
 
 
 @njit(cache=True)
+def _views(state: Floats, slots: int, days: int) -> tuple[Floats, Floats, Floats]:
+    """The parts of `Seasons`, which lie one after the other in a copy's state."""
+    first_record = _TOTALS + _BLOCKS * slots
+    records = _tables(state, first_record, days, (state.shape[1] - first_record) // days)
+    return state[:, :_TOTALS], _tables(state, _TOTALS, _BLOCKS, slots), records
+
+
+@njit(cache=True, error_model="numpy", forceinline=True)
 def read_report(action: Floats, report: Floats) -> bool:
     """Fill in the distribution that an action reports. False means that the EV stays out."""
     total = 0.0
@@ -128,81 +180,73 @@ def _start(
     bidder: int,
 ) -> None:
     evs, slots = distributions.shape
+    days = chance.shape[1] // evs
+    records = Seasons(*_views(state, slots, days)).records
+    per_slot = _tables(observations, len(_NOW), len(_PER_SLOT), slots)
     for index, copy in enumerate(copies):
         state[copy], observations[copy] = 0.0, 0.0
         for ev in range(evs):
             distribution = distributions[ev]
-            for day in range(chance.shape[1] // evs):
-                record = BLOCKS + RECORDS * slots + day * (DEADLINES + evs)
+            for day in range(days):
                 deadline = drawn_deadline(distribution, chance[index, day * evs + ev])
-                state[copy, record + DEADLINES + ev] = deadline
-        observations[copy, 0] = observations[copy, 2] = 1.0
+                records[copy, day, DEADLINES + ev] = deadline
+        observations[copy, _REPORTING] = observations[copy, _WINDOW] = 1.0
         for slot in range(slots):
-            observations[copy, _FIRST_BLOCK + slot] = distributions[bidder, slot]
+            per_slot[copy, _TRUTH, slot] = distributions[bidder, slot]
 
 
-@njit(cache=True)
-def _advance(
-    state: Floats,
-    observations: Observation,
-    accounts: Floats,
-    ended: Flags,
-    copies: Indices,
-    actions: Floats,
-    prices: Floats,
-    capacities_kwh: Floats,
-    windows: Floats,
-    fines: Floats,
-    step_kwh: float,
-    ev_value: float,
-    late_cost: float,
-    bidder: int,
-    settled: bool,
-    work: Floats,
-) -> int:
+@njit(cache=True, error_model="numpy")
+def _advance(batch: tuple[Any, ...], copies: Indices, actions: Floats, plain_terms: Any) -> int:
     """Returns the number of copies that have just reported a distribution."""
-    slots, evs, reports = len(prices), len(capacities_kwh), 0
-    leaving_kwh, net_kwh, plan = np.zeros(slots), np.zeros(slots), np.zeros((3, slots))
-    counts, width = BLOCKS + COUNTS * slots, DEADLINES + evs
+    (state, observations, accounts, ended), terms = batch, Terms(*plain_terms)
+    (evs, tiers), slots, days = terms.tiers_kwh.shape, len(terms.prices), len(terms.fines)
+    totals, blocks, records = _views(state, slots, days)
+    per_slot = _tables(observations, len(_NOW), len(_PER_SLOT), slots)
+    net_kwh, leaving_kwh, plan = np.zeros(slots), np.zeros((tiers, slots)), np.zeros((3, slots))
+    today = Day(net_kwh, terms.prices, leaving_kwh, terms.tier_values, terms.step_kwh)
+    own_kwh, reports = terms.tiers_kwh[terms.bidder], 0
     for copy in copies:
-        own, day = state[copy], int(state[copy, STEPS])
-        own[STEPS] += 1
-        record = BLOCKS + RECORDS * slots + (day - 1) * width
+        day = int(totals[copy, STEPS])  # counted from 1
+        totals[copy, STEPS] += 1
         if day == 0:
-            takes_part = read_report(actions[copy], own[BLOCKS:counts])
+            takes_part = read_report(actions[copy], blocks[copy, REPORT])
             accounts[copy], ended[copy], reports = 0.0, not takes_part, reports + takes_part
         else:
-            deadline = int(own[record + DEADLINES + bidder])
+            deadline = int(records[copy, day - 1, DEADLINES + terms.bidder])
             reported = read_departure(actions[copy, slots], deadline, slots)
-            own[counts + reported] += 1
-            fine = 0.0
+            blocks[copy, COUNTS, reported] += 1
+            fine, window = 0.0, terms.windows[day - 1]
             for slot in range(slots):
-                leaving_kwh[slot], net_kwh[slot] = 0.0, own[BLOCKS + NET_DEMAND * slots + slot]
-                if strays(own[counts + slot], day, own[BLOCKS + slot], windows[day - 1]):
-                    fine = fines[day - 1]
-            for ev in range(evs):
-                slot = reported if ev == bidder else int(own[record + DEADLINES + ev])
-                leaving_kwh[slot] += capacities_kwh[ev]
-            cost = schedule(net_kwh, prices, leaving_kwh, step_kwh, ev_value, work, plan)
-            kwh = own_share_kwh(
-                plan[TAKEN, reported], capacities_kwh[bidder], leaving_kwh[reported]
-            )
-            value, late = ev_value * kwh / KWH_PER_MWH, reported > deadline
+                net_kwh[slot] = blocks[copy, NET_DEMAND, slot]
+                if strays(blocks[copy, COUNTS, slot], day, blocks[copy, REPORT, slot], window):
+                    fine = terms.fines[day - 1]
+            for tier in range(tiers):
+                for slot in range(slots):
+                    leaving_kwh[tier, slot] = 0.0
+                for ev in range(evs):
+                    true = int(records[copy, day - 1, DEADLINES + ev])
+                    slot = reported if ev == terms.bidder else true
+                    leaving_kwh[tier, slot] += terms.tiers_kwh[ev, tier]
+            cost = schedule(today, terms.work, plan) + totals[copy, GENERATOR_COST]
+            taken_kwh, late = plan[TAKEN, reported], reported > deadline
+            value = own_value(taken_kwh, reported, leaving_kwh, terms.tier_values, own_kwh)
+            payment, expected_value = totals[copy, PAYMENT], totals[copy, EXPECTED_VALUE]
             revenue, settlement, enjoyed, delay = daily_accounts(
-                own[PAYMENT], own[EXPECTED_VALUE], value, late, late_cost, settled
+                payment, expected_value, value, late, terms.late_cost, terms.settled
             )
-            cost += own[GENERATOR_COST]
-            paid = revenue, fine + delay, own[PAYMENT], settlement, enjoyed, fine, delay, cost
+            paid = revenue, fine + delay, payment, settlement, enjoyed, fine, delay, cost
             for account, amount in enumerate(paid):
                 accounts[copy, account] = amount
-            own[record + REPORTED], own[record + FINE] = reported, fine
-            own[record + UTILITY], ended[copy] = revenue - (fine + delay), day == len(fines)
+            records[copy, day - 1, REPORTED], records[copy, day - 1, FINE] = reported, fine
+            records[copy, day - 1, UTILITY], ended[copy] = revenue - (fine + delay), day == days
 
-        seen, over = observations[copy], ended[copy]
-        coming = -1 if over else own[record + width + DEADLINES + bidder]
-        seen[0], seen[1], seen[2] = 0.0, day / len(fines), 1.0 if over else min(windows[day], 1.0)
+        over = ended[copy]
+        coming = -1 if over else records[copy, day, DEADLINES + terms.bidder]
+        observations[copy, _REPORTING], observations[copy, _SEASON_DONE] = 0.0, day / days
+        observations[copy, _WINDOW] = 1.0 if over else min(terms.windows[day], 1.0)
         for slot in range(slots):
-            entry, probability = _FIRST_BLOCK + slots + slot, own[BLOCKS + slot]
-            seen[entry], seen[entry + slots] = probability, slot == coming
-            seen[entry + 2 * slots] = own[counts + slot] / day - probability if day else 0.0
+            probability, count = blocks[copy, REPORT, slot], blocks[copy, COUNTS, slot]
+            per_slot[copy, _REPORT, slot] = probability
+            per_slot[copy, _DEADLINE, slot] = slot == coming
+            per_slot[copy, _GAP, slot] = count / day - probability if day else 0.0
     return reports

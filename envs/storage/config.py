@@ -4,7 +4,7 @@ import math
 from typing import Annotated, Any, Self
 
 import numpy as np
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Field, TypeAdapter, model_validator
 
 from evmarkets.envs.arrays import Floats
 from evmarkets.envs.errors import unknown
@@ -21,6 +21,7 @@ MAX_DISPATCH_STEPS = 1_000_000  # a float32 action can still name each one
 WORK_PER_SCENARIO, WORK_PER_EPISODE = 2_000_000_000, 20_000_000
 FEWEST_SAMPLES = 100
 MAX_MERGED_NUMBERS = 10_000_000  # held at once while listing outcomes
+PER_EV_KEYS = ("capacity_kwh", "ev_value", "trip_kwh", "trip_value")
 ROUNDING = 5e-5  # of one probability that is printed with four decimals
 
 # Table I
@@ -41,6 +42,18 @@ def _named_profile(value: Any) -> Any:
     return PROFILES[value] if isinstance(value, str) else value
 
 
+Value = Annotated[float, Field(ge=0, le=MAX_COST_PER_MWH, allow_inf_nan=False)]
+_VALUES = TypeAdapter(Annotated[tuple[Value, ...], Field(max_length=MAX_EVS, fail_fast=True)])
+
+
+def _one_or_each(value: Any) -> Any:
+    """One number stays a number, as stored runs have it."""
+    if np.isscalar(value):
+        return _VALUES.validate_python([value])[0]
+    return _VALUES.validate_python(value)
+
+
+Values = Annotated[float | tuple[float, ...], BeforeValidator(_one_or_each)]
 Energy = Annotated[float, Field(ge=0, le=1e6)]
 Capacity = Annotated[float, Field(ge=0.001, le=1e6)]
 Cost = Annotated[float, Field(ge=-MAX_COST_PER_MWH, le=MAX_COST_PER_MWH)]
@@ -130,8 +143,26 @@ class StorageScenario(ChargingKeys, PriceKeys):
         "paper",
         max_length=MAX_EVS,
     )
-    ev_value: float = key(
-        1.0, "What an EV gains from energy that it leaves with.", "$/MWh", "paper", ge=0, le=1e5
+    ev_value: Values = key(
+        1.0,
+        "What each EV gains from energy that it leaves with, beyond its trip's, 0 to 100,000. "
+        "One number serves all.",
+        "$/MWh",
+        "paper",
+    )
+    trip_kwh: tuple[Energy, ...] = key(
+        (0.0,),
+        "The charge that each EV needs for its trip, up to its capacity. One number serves all.",
+        "kWh",
+        "paper",
+        max_length=MAX_EVS,
+    )
+    trip_value: Values = key(
+        1000.0,
+        "What each EV gains from energy up to that charge, from its `ev_value` to 100,000. Above "
+        "the reserves' cost, the charge is always met. One number serves all.",
+        "$/MWh",
+        "ours",
     )
     max_outcomes: int = key(
         200_000,
@@ -157,7 +188,28 @@ class StorageScenario(ChargingKeys, PriceKeys):
 
     @property
     def capacities_kwh(self) -> Floats:
-        return np.resize(np.array(self.capacity_kwh), self.fleet_size)
+        return self.per_ev("capacity_kwh")
+
+    def per_ev(self, name: str) -> Floats:
+        """One of `PER_EV_KEYS`, with an entry for each EV."""
+        return np.full(self.fleet_size, getattr(self, name), float)
+
+    @property
+    def tier_values(self) -> Floats:
+        """Each value per MWh that an EV puts on some energy, the highest first."""
+        for_trips = self.per_ev("trip_value")[self.per_ev("trip_kwh") > 0]
+        values = {*self.per_ev("ev_value").tolist(), *for_trips.tolist()}
+        return np.array(sorted(values or {0.0}, reverse=True))
+
+    @property
+    def tiers_kwh(self) -> Floats:
+        """(EVs, tiers): how much of each battery has each of `tier_values`."""
+        capacities_kwh, values = self.capacities_kwh[:, None], self.tier_values
+        # An EV that stays out has no battery, and so no room for its trip.
+        trips_kwh = np.minimum(self.per_ev("trip_kwh")[:, None], capacities_kwh)
+        for_trip = self.per_ev("trip_value")[:, None] == values
+        beyond = self.per_ev("ev_value")[:, None] == values
+        return trips_kwh * for_trip + (capacities_kwh - trips_kwh) * beyond
 
     @property
     def distributions(self) -> Floats:
@@ -173,16 +225,21 @@ class StorageScenario(ChargingKeys, PriceKeys):
     @property
     def work_per_outcome(self) -> int:
         """About what each way in which the deadlines can fall adds to solving (9)."""
-        steps = 200 if self.continuous else round(self.capacities_kwh.sum() / self.step_kwh) + 10
+        tiers = len(self.tier_values)
+        if self.continuous:
+            steps = 100 * (1 + tiers)
+        else:
+            steps = round(self.capacities_kwh.sum() / self.step_kwh) + 9 + tiers
         return (len(self.dispatch_options_kwh) or self.slots**2) * self.slots * steps
 
     def most_outcomes(self, solves: int = 1) -> int:
         """The size past which (9) is sampled, if it is to be solved this many times."""
         work = WORK_PER_SCENARIO if self.plans_once else WORK_PER_EPISODE
         affordable = max(work // solves // self.work_per_outcome, FEWEST_SAMPLES)
-        return min(affordable, self.max_outcomes, MAX_MERGED_NUMBERS // self.slots**2)
+        storable = MAX_MERGED_NUMBERS // (self.slots**2 * len(self.tier_values))
+        return min(affordable, self.max_outcomes, storable)
 
-    _lists = one_number_serves_all("capacity_kwh")
+    _lists = one_number_serves_all("capacity_kwh", "trip_kwh")
 
     @model_validator(mode="after")
     def _lists_agree(self) -> Self:
@@ -200,13 +257,33 @@ class StorageScenario(ChargingKeys, PriceKeys):
                 raise ValueError(f"deadline_distributions[{index}] sums to {sum(row):.6g}, not 1")
         if self.evs and not self.deadline_distributions:
             raise ValueError(f"evs = {self.evs} needs at least one of deadline_distributions")
-        if len(self.capacity_kwh) not in (1, self.fleet_size):
-            raise ValueError(
-                f"capacity_kwh has {len(self.capacity_kwh)} values for {self.fleet_size} EVs"
-            )
+        for name in PER_EV_KEYS:
+            if (count := np.size(getattr(self, name))) not in (1, self.fleet_size):
+                raise ValueError(f"{name} has {count} values for {self.fleet_size} EVs")
         highest = max(map(max, self.dispatch_options_kwh), default=0.0)
         if self.max_dispatch_kwh is not None and highest > self.max_dispatch_kwh:
             raise ValueError(f"dispatch_options_kwh holds {highest:g}, above max_dispatch_kwh")
+        return self
+
+    @model_validator(mode="after")
+    def _valuations_fit(self) -> Self:
+        evs = zip(*map(self.per_ev, PER_EV_KEYS), strict=True)
+        for ev, (capacity_kwh, ev_value, trip_kwh, trip_value) in enumerate(evs):
+            if trip_kwh > capacity_kwh:
+                raise ValueError(
+                    f"EV {ev} has trip_kwh {trip_kwh:g}, above its capacity_kwh {capacity_kwh:g}"
+                )
+            # Every solver of this market relies on concave valuations.
+            if trip_kwh and trip_value < ev_value:
+                raise ValueError(
+                    f"EV {ev} has trip_value {trip_value:g}, below its ev_value {ev_value:g}"
+                )
+        tiers, most = len(self.tier_values), MAX_MERGED_NUMBERS // FEWEST_SAMPLES // self.slots**2
+        if tiers > most:
+            raise ValueError(
+                f"ev_value and trip_value hold {tiers} different values, and the limit at "
+                f"{self.slots} slots is {most}"
+            )
         return self
 
     @model_validator(mode="after")
@@ -222,12 +299,13 @@ class StorageScenario(ChargingKeys, PriceKeys):
         if self.continuous:
             return self
         step, way_out = self.energy_step_kwh, "Change the step, or set continuous = true"
-        for capacity in self.capacities_kwh:
-            if not math.isclose(capacity / step, round(capacity / step), rel_tol=1e-12):
-                raise ValueError(
-                    f"capacity_kwh {capacity:g} is not a multiple of energy_step_kwh {step:g}. "
-                    f"{way_out}"
-                )
+        for name in ("capacity_kwh", "trip_kwh"):
+            for energy_kwh in self.per_ev(name):
+                if not math.isclose(energy_kwh / step, round(energy_kwh / step), rel_tol=1e-12):
+                    raise ValueError(
+                        f"{name} {energy_kwh:g} is not a multiple of energy_step_kwh {step:g}. "
+                        f"{way_out}"
+                    )
         fleet_steps = min(MAX_FLEET_STEPS, WORK_PER_EPISODE // self.slots**3)
         for name, energy_kwh, most in (
             ("The fleet's capacity_kwh", self.capacities_kwh.sum(), fleet_steps),

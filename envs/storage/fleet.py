@@ -13,9 +13,9 @@ MAX_SAMPLES = 5000
 
 
 class Outcomes(NamedTuple):
-    """Costs depend only on the capacity that leaves in each slot, not on whose it is."""
+    """Costs depend only on each tier's capacity that leaves in each slot, not on whose it is."""
 
-    leaving_kwh: Floats  # (outcomes, slots)
+    leaving_kwh: Floats  # (outcomes, tiers, slots)
     probabilities: Floats
     sampled: bool = False
 
@@ -23,32 +23,39 @@ class Outcomes(NamedTuple):
     def fleet_kwh(self) -> float:
         return float(self.leaving_kwh[0].sum())
 
-    def with_ev(self, capacity_kwh: float, distribution: Floats) -> "Outcomes":
+    def with_ev(self, tiers_kwh: Floats, distribution: Floats) -> "Outcomes":
         """These outcomes and one more EV, with equal rows merged."""
         (slots,) = np.nonzero(distribution)
-        added = capacity_kwh * np.eye(len(distribution))[slots]
-        leaving = (added[:, None] + self.leaving_kwh).reshape(-1, len(distribution))
+        added = tiers_kwh[:, None] * np.eye(len(distribution))[slots, None]
+        leaving = (added[:, None] + self.leaving_kwh).reshape(-1, *added.shape[1:])
         probabilities = np.outer(distribution[slots], self.probabilities).ravel()
         # Big-endian rows sort as bytes as they would as numbers. Each slot's rows are thus in
         # order already, which a stable sort only has to merge.
-        rows = leaving.round(9).astype(">f8").view(f"S{8 * len(distribution)}").ravel()
+        rows = leaving.round(9).astype(">f8").ravel().view(f"S{leaving[0].nbytes}")
         _, first, merged = np.unique(rows, return_index=True, return_inverse=True)
         totals = np.bincount(merged, probabilities).astype(float)
         return Outcomes(leaving[first], totals, self.sampled)
 
 
 class Fleet(NamedTuple):
-    capacities_kwh: Floats  # (EVs,)
+    tiers_kwh: Floats  # (EVs, tiers): each battery, split as `valuation` says
     distributions: Floats  # (EVs, slots)
 
     @classmethod
     def of(cls, scenario: StorageScenario) -> Self:
-        return cls(scenario.capacities_kwh, scenario.distributions)
+        return cls(scenario.tiers_kwh, scenario.distributions)
+
+    @property
+    def capacities_kwh(self) -> Floats:
+        return self.tiers_kwh.sum(axis=1)
+
+    def _nothing_leaving_kwh(self, outcomes: int = 1) -> Floats:
+        return np.zeros((outcomes, self.tiers_kwh.shape[1], self.distributions.shape[1]))
 
     def without(self, ev: int) -> "Fleet":
         """The EV stays on with no battery, so that samples give the others the same deadlines."""
-        present = np.arange(len(self.capacities_kwh)) != ev
-        return Fleet(self.capacities_kwh * present, self.distributions)
+        present = np.arange(len(self.tiers_kwh)) != ev
+        return Fleet(self.tiers_kwh * present[:, None], self.distributions)
 
     def kinds(self) -> list[int]:
         """For each EV, the first one that is just like it."""
@@ -58,10 +65,10 @@ class Fleet(NamedTuple):
 
     def every_outcome(self, most: int) -> Outcomes | None:
         """None if there are more than `most`."""
-        outcomes = Outcomes(np.zeros((1, self.distributions.shape[1])), np.ones(1))
-        for capacity_kwh, distribution in zip(*self, strict=True):
-            if capacity_kwh:
-                outcomes = outcomes.with_ev(capacity_kwh, distribution)
+        outcomes = Outcomes(self._nothing_leaving_kwh(), np.ones(1))
+        for tiers_kwh, distribution in zip(*self, strict=True):
+            if tiers_kwh.any():
+                outcomes = outcomes.with_ev(tiers_kwh, distribution)
             if len(outcomes.probabilities) > most:
                 return None
         return outcomes
@@ -70,15 +77,16 @@ class Fleet(NamedTuple):
         """Equal batteries can mostly be answered for without listing the outcomes."""
         evs, slots = self.distributions.shape
         too_many = comb(evs + slots - 1, evs) > most
-        if len(set(self.capacities_kwh)) <= 1 and (self.distributions.all() or not too_many):
+        equal = (self.tiers_kwh == self.tiers_kwh[:1]).all()
+        if equal and (self.distributions.all() or not too_many):
             return too_many
         return self.every_outcome(most) is None
 
     def sample(self, most: int, seed: int) -> Outcomes:
         count, slots = min(most, MAX_SAMPLES), self.distributions.shape[1]
-        rng, leaving = np.random.default_rng(seed), np.zeros((count, slots))
-        for capacity_kwh, distribution in zip(*self, strict=True):
-            leaving[np.arange(count), rng.choice(slots, count, p=distribution)] += capacity_kwh
+        rng, leaving = np.random.default_rng(seed), self._nothing_leaving_kwh(count)
+        for tiers_kwh, distribution in zip(*self, strict=True):
+            leaving[np.arange(count), :, rng.choice(slots, count, p=distribution)] += tiers_kwh
         return Outcomes(leaving, np.full(count, 1 / count), sampled=True)
 
     def outcomes(self, most: int) -> Outcomes:

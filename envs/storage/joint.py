@@ -33,22 +33,27 @@ def as_reported(scenario: BidderScenario, reports: Floats) -> Fleet:
     """An EV that stays out keeps its place, with no battery."""
     present = reports.sum(axis=1) > 0
     distributions = np.where(present[:, None], reports, scenario.distributions)
-    return Fleet(scenario.capacities_kwh * present, distributions)
+    return Fleet(scenario.tiers_kwh * present[:, None], distributions)
+
+
+def _capacities_kwh(scenario: BidderScenario, fleet: Fleet) -> Floats:
+    """The key `capacity_kwh` for this fleet. A sum over its tiers could be off by rounding."""
+    return scenario.capacities_kwh * fleet.tiers_kwh.any(axis=1)
 
 
 def may_sample(scenario: BidderScenario) -> bool:
     """Whether some EV's others have too many outcomes, once they report every slot as possible."""
-    capacities_kwh, most = scenario.capacities_kwh, scenario.most_outcomes(scenario.slots)
+    tiers_kwh, most = scenario.tiers_kwh, scenario.most_outcomes(scenario.slots)
     anywhen = np.full((scenario.fleet_size - 1, scenario.slots), 1 / scenario.slots)
     return any(
-        Fleet(np.delete(capacities_kwh, ev), anywhen).has_more_outcomes(most)
-        for ev in np.unique(capacities_kwh, return_index=True)[1]
+        Fleet(np.delete(tiers_kwh, ev, axis=0), anywhen).has_more_outcomes(most)
+        for ev in np.unique(tiers_kwh, axis=0, return_index=True)[1]
     )
 
 
 def seen_by(ev: int, scenario: BidderScenario, fleet: Fleet) -> BidderScenario:
     """The scenario in which this EV is the bidder, and the others are as they are in `fleet`."""
-    capacities_kwh, distributions = fleet.capacities_kwh.copy(), fleet.distributions.copy()
+    capacities_kwh, distributions = _capacities_kwh(scenario, fleet), fleet.distributions.copy()
     capacities_kwh[ev], distributions[ev] = scenario.capacities_kwh[ev], scenario.distributions[ev]
     return scenario.model_copy(
         update={
@@ -61,7 +66,7 @@ def seen_by(ev: int, scenario: BidderScenario, fleet: Fleet) -> BidderScenario:
 
 def rules_for_each(scenario: BidderScenario, reports: Floats) -> dict[int, BidderRules]:
     """The single bidder's rules, for each EV that takes part."""
-    capacities_kwh = tuple(as_reported(scenario, reports).capacities_kwh.tolist())
+    capacities_kwh = tuple(_capacities_kwh(scenario, as_reported(scenario, reports)).tolist())
     return {
         ev: BidderRules(
             scenario.model_copy(update={"bidder": ev, "capacity_kwh": capacities_kwh}),
@@ -92,15 +97,15 @@ def _settle(scenario: BidderScenario, report_bytes: bytes) -> dict[int, Settled]
         answers = answers_for(scenario.model_copy(update={"bidder": first}))
         lead, dispatch_kwh = answers.ev, answers.to(reports[[first]]).dispatch_kwh[0]
     else:
-        lead = Participant(system, fleet.without(first).outcomes(most), fleet.capacities_kwh[first])
-        outcomes = lead.others.with_ev(lead.capacity_kwh, reports[first])
+        lead = Participant(system, fleet.without(first).outcomes(most), fleet.tiers_kwh[first])
+        outcomes = lead.others.with_ev(lead.tiers_kwh, reports[first])
         dispatch_kwh = best_dispatch(system, outcomes, lead.plan_without.dispatch_kwh).dispatch_kwh
 
-    kinds = fleet.kinds()  # EVs with equal batteries and reports share one solve
+    kinds = fleet.kinds()  # EVs with equal batteries, valuations and reports share one solve
     terms = {kinds[first]: (lead, lead.prospect(dispatch_kwh))}
     for kind in {kinds[ev] for ev in present} - set(terms):
         others = fleet.without(kind).outcomes(most)
-        own = Participant(system, others, fleet.capacities_kwh[kind], dispatch_kwh)
+        own = Participant(system, others, fleet.tiers_kwh[kind], dispatch_kwh)
         terms[kind] = own, own.prospect(dispatch_kwh)
     return {ev: Settled(terms[kinds[ev]][0], truths[ev], terms[kinds[ev]][1]) for ev in present}
 

@@ -30,9 +30,11 @@ class StorageOperatorEnv(BatchedEnv[OperatorScenario, OperatorRules]):
     Action: a dispatch for each slot, read in the first step; then the energy to keep in EVs that
     stay, and to hand over to EVs that leave. For each, -1 is nothing, 1 is the most allowed, and 0
     follows the demand. `dispatch_action` and `battery_action` give the actions for energies.
+    What is handed over goes first to the EVs that value it most.
 
     Observation: the slot, demand, costs, the fleet's expected and reported capacity, and the
-    energy at hand (see `observation_names`).
+    energy at hand. With several values of energy, also the capacity that leaves at each (see
+    `observation_names`).
 
     Reward: minus the cost (5): the value of energy that EVs leave with, less the bills of the
     generator and the reserves.
@@ -46,7 +48,7 @@ class StorageOperatorEnv(BatchedEnv[OperatorScenario, OperatorRules]):
     @property
     def day(self) -> Floats:
         """The state, with the rows of `operator_rules`. Deadlines are secret until dispatch."""
-        return self.batch.state.reshape(rows.ROWS, -1)
+        return self.batch.state.reshape(-1, self.scenario.slots)
 
     @property
     def slot(self) -> int:
@@ -60,9 +62,9 @@ class StorageOperatorEnv(BatchedEnv[OperatorScenario, OperatorRules]):
 
     def fleet(self) -> Fleet:
         """This episode's EVs."""
-        capacities_kwh, own = self.rules.fleet
+        tiers_kwh, own = self.rules.fleet
         share = self.scenario.deadline_spread
-        return Fleet(capacities_kwh, rows.mixed(own, self.day[rows.MIXED_IN], share))
+        return Fleet(tiers_kwh, rows.mixed(own, self.day[rows.MIXED_IN], share))
 
     def dispatch_action(self, dispatch_kwh: ArrayLike) -> NDArray[np.float32]:
         """The first step's action for this dispatch, or the nearest that is allowed."""
@@ -78,7 +80,7 @@ class StorageOperatorEnv(BatchedEnv[OperatorScenario, OperatorRules]):
         day, slot = self.day, self.slot
         spare_kwh, action = rows.spare_kwh(day, slot), np.zeros(day.shape[1] + 2, np.float32)
         action[-2] = dial_for(keep_kwh, spare_kwh, rows.staying_kwh(day, slot))
-        action[-1] = dial_for(hand_over_kwh, spare_kwh - keep_kwh, day[rows.LEAVING, slot])
+        action[-1] = dial_for(hand_over_kwh, spare_kwh - keep_kwh, rows.going_kwh(day, slot))
         return action
 
     def _describe(self) -> str:

@@ -45,8 +45,8 @@ def draw_day(env: "StorageOperatorEnv") -> "Figure":
     supply.stairs(day[rows.DEMAND], edges, color="black", label="demand", **line)
     supply.set_ylabel("Supply, kWh")
 
-    capacities_kwh, distributions = env.fleet()
-    expected = np.cumsum((capacities_kwh @ distributions)[::-1])[::-1]
+    evs = env.fleet()
+    expected = np.cumsum((evs.capacities_kwh @ evs.distributions)[::-1])[::-1]
     fleet.stairs(expected, edges, color=GREY, linestyle=":", label="expected capacity", **line)
     if env.slot >= 0:
         fleet.stairs(day[rows.CONNECTED], edges, color="black", label="capacity", **line)

@@ -19,12 +19,13 @@ from evmarkets.envs.storage.system import (
     fixed_limits_kwh,
     reserve_bill,
 )
+from evmarkets.envs.storage.valuation import handed_value
 
 # A copy's state is a table with these rows and a column per slot. MIXED_IN is the day's drawn
 # distribution, CONNECTED the capacity in each slot, and PROGRESS holds the step count and the cost.
-ROWS = 11
-DEMAND, GENERATOR, RESERVE, LIMIT, MIXED_IN, LEAVING, CONNECTED, DISPATCH, KEPT, TAKEN, PROGRESS = (
-    range(ROWS)
+# From LEAVING on, each tier has a row with its capacity whose deadline is each slot.
+DEMAND, GENERATOR, RESERVE, LIMIT, MIXED_IN, CONNECTED, DISPATCH, KEPT, TAKEN, PROGRESS, LEAVING = (
+    range(11)
 )
 # An observation has these entries, and then a block with an entry per slot for each further name.
 _NOW = ("day_ahead", "stored", "spare", "staying", "leaving", "reserve_cost_now")
@@ -54,10 +55,16 @@ class OperatorRules(Rules[OperatorScenario]):
         slots = range(1, scenario.slots + 1)
         self.action_names = [*(f"dispatch_{slot}" for slot in slots), "keep", "hand_over"]
         ranges = {name: (-_MOST, _MOST) if name in _SIGNED else (0, 1) for name in _NOW + _BLOCKS}
-        self.observation_ranges = {name: ranges[name] for name in _NOW} | {
+        seen = {name: ranges[name] for name in _NOW} | {
             f"{name}_{slot}": ranges[name] for name in _BLOCKS for slot in slots
         }
-        self.state_size = ROWS * scenario.slots
+        tiers = len(system.tier_values)
+        if tiers > 1:  # one tier would only repeat what `connected` says
+            seen |= {
+                f"tier_{tier + 1}_leaving_{slot}": (0, 1) for tier in range(tiers) for slot in slots
+            }
+        self.observation_ranges = seen
+        self.state_size = (LEAVING + tiers) * scenario.slots
         self._spreads = (scenario.demand_spread, scenario.cost_spread, scenario.deadline_spread)
         self.draws = scenario.fleet_size + (4 * scenario.slots if any(self._spreads) else 0)
         self.draws += draws_day
@@ -96,7 +103,7 @@ class OperatorRules(Rules[OperatorScenario]):
             actions,
             system.options_kwh,
             system.step_kwh,
-            system.ev_value,
+            system.tier_values,
             self._units,
         )
 
@@ -104,9 +111,9 @@ class OperatorRules(Rules[OperatorScenario]):
 @lru_cache(maxsize=8)
 def planning_samples(scenario: OperatorScenario, most: int) -> int:
     """The number of samples on which (9) is solved, or 0 if it is solved on every outcome."""
-    capacities_kwh, own = Fleet.of(scenario)
+    tiers_kwh, own = Fleet.of(scenario)
     uniform = np.full(scenario.slots, 1 / scenario.slots)  # as any draw, it allows every slot
-    fleet = Fleet(capacities_kwh, mixed(own, uniform, scenario.deadline_spread))
+    fleet = Fleet(tiers_kwh, mixed(own, uniform, scenario.deadline_spread))
     return min(most, MAX_SAMPLES) if fleet.has_more_outcomes(most) else 0
 
 
@@ -127,26 +134,35 @@ def staying_kwh(day: Floats, slot: int) -> float:
     return day[CONNECTED, slot + 1] if slot + 1 < day.shape[1] else 0.0
 
 
+@njit(cache=True, error_model="numpy", forceinline=True)
+def going_kwh(day: Floats, slot: int) -> float:
+    """The capacity that leaves after a slot, in all tiers."""
+    going = 0.0
+    for row in range(LEAVING, len(day)):
+        going += day[row, slot]
+    return going
+
+
 @njit(cache=True)
 def _cut(seen: float) -> float:
     return min(max(seen, -_MOST), _MOST)
 
 
-@njit(cache=True)
+@njit(cache=True, error_model="numpy")
 def _start(
     state: Floats,
     observations: Observation,
     copies: Indices,
     chance: Floats,
     bases: Floats,
-    capacities_kwh: Floats,
+    tiers_kwh: Floats,
     distributions: Floats,
     step_kwh: float,
     spreads: tuple[float, float, float],
     units: tuple[float, float, float],
 ) -> None:
-    (evs, slots), fleet_kwh = distributions.shape, capacities_kwh.sum()
-    days, varies = state.reshape(-1, ROWS, slots), max(spreads) > 0
+    (evs, slots), fleet_kwh = distributions.shape, tiers_kwh.sum()
+    days, varies = state.reshape(len(state), -1, slots), max(spreads) > 0
     distribution, expected_kwh = np.zeros(slots), np.zeros(slots)
     for index, copy in enumerate(copies):
         day, seen, total = days[copy], observations[copy], 1e-300
@@ -165,13 +181,18 @@ def _start(
         for slot in range(slots):
             day[MIXED_IN, slot] /= total
         for ev in range(evs):
+            capacity_kwh = 0.0
+            for tier in range(tiers_kwh.shape[1]):
+                capacity_kwh += tiers_kwh[ev, tier]
             for slot in range(slots):
                 distribution[slot] = mixed(distributions[ev, slot], day[MIXED_IN, slot], spreads[2])
-                expected_kwh[slot] += capacities_kwh[ev] * distribution[slot]
-            day[LEAVING, drawn_deadline(distribution, chance[index, ev])] += capacities_kwh[ev]
+                expected_kwh[slot] += capacity_kwh * distribution[slot]
+            deadline = drawn_deadline(distribution, chance[index, ev])
+            for tier in range(tiers_kwh.shape[1]):
+                day[LEAVING + tier, deadline] += tiers_kwh[ev, tier]
         seen[0], expected = 1.0, 0.0
         for slot in range(slots - 1, -1, -1):
-            day[CONNECTED, slot] = staying_kwh(day, slot) + day[LEAVING, slot]
+            day[CONNECTED, slot] = staying_kwh(day, slot) + going_kwh(day, slot)
             expected += expected_kwh[slot]
             entry = _FIRST_BLOCK + slot
             seen[entry + slots] = day[DEMAND, slot] / units[0]
@@ -180,7 +201,7 @@ def _start(
             seen[entry + 4 * slots] = expected / units[2]
 
 
-@njit(cache=True)
+@njit(cache=True, error_model="numpy")
 def _advance(
     state: Floats,
     observations: Observation,
@@ -190,11 +211,11 @@ def _advance(
     actions: Floats,
     options_kwh: Floats,
     step_kwh: float,
-    ev_value: float,
+    tier_values: Floats,
     units: tuple[float, float, float],
 ) -> None:
     slots = options_kwh.shape[1]
-    days = state.reshape(-1, ROWS, slots)
+    days = state.reshape(len(state), -1, slots)
     for copy in copies:
         day = days[copy]
         slot = int(day[PROGRESS, 0]) - 1
@@ -204,10 +225,10 @@ def _advance(
         else:
             spare, keep, hand_over = spare_kwh(day, slot), actions[copy, -2], actions[copy, -1]
             kept = dialled_kwh(keep, spare, staying_kwh(day, slot), step_kwh)
-            taken = dialled_kwh(hand_over, spare - kept, day[LEAVING, slot], step_kwh)
+            taken = dialled_kwh(hand_over, spare - kept, going_kwh(day, slot), step_kwh)
             day[KEPT, slot], day[TAKEN, slot], shortfall = kept, taken, kept + taken - spare  # (3)
             reserve = reserve_bill(shortfall, day[RESERVE, slot])
-            value = ev_value * taken / KWH_PER_MWH
+            value = handed_value(taken, slot, day[LEAVING:], tier_values)
         day[PROGRESS, 0] += 1
         day[PROGRESS, 1] += generator + reserve - value
         paid = value, generator + reserve, generator, reserve, max(shortfall, 0), max(-shortfall, 0)
@@ -217,7 +238,7 @@ def _advance(
         _observe(day, slot + 1, units, observations[copy])
 
 
-@njit(cache=True)
+@njit(cache=True, error_model="numpy", forceinline=True)
 def _dispatch(day: Floats, action: Floats, options_kwh: Floats, step_kwh: float) -> float:
     """Fix the dispatch, at the nearest option if there are any, and return its cost."""
     slots, rounding_kwh = day.shape[1], 0.0 if len(options_kwh) else step_kwh
@@ -238,7 +259,7 @@ def _dispatch(day: Floats, action: Floats, options_kwh: Floats, step_kwh: float)
     return cost
 
 
-@njit(cache=True)
+@njit(cache=True, error_model="numpy", forceinline=True)
 def _observe(day: Floats, slot: int, units: tuple[float, float, float], seen: Observation) -> None:
     """Update what has changed on reaching this slot."""
     slots, (_, cost_unit, fleet_kwh) = day.shape[1], units
@@ -249,8 +270,12 @@ def _observe(day: Floats, slot: int, units: tuple[float, float, float], seen: Ob
             surplus = (day[DISPATCH, later] - day[DEMAND, later]) / fleet_kwh
             seen[_FIRST_BLOCK + 5 * slots + later] = day[CONNECTED, later] / fleet_kwh
             seen[_FIRST_BLOCK + 6 * slots + later] = _cut(surplus)
+        for tier in range(len(day) - LEAVING if len(day) > LEAVING + 1 else 0):
+            block = _FIRST_BLOCK + (len(_BLOCKS) + tier) * slots
+            for later in range(slots):
+                seen[block + later] = day[LEAVING + tier, later] / fleet_kwh
     if slot < slots:
         seen[1] = day[KEPT, slot - 1] / fleet_kwh if slot else 0.0
         seen[2] = _cut(spare_kwh(day, slot) / fleet_kwh)
-        seen[3], seen[4] = staying_kwh(day, slot) / fleet_kwh, day[LEAVING, slot] / fleet_kwh
+        seen[3], seen[4] = staying_kwh(day, slot) / fleet_kwh, going_kwh(day, slot) / fleet_kwh
         seen[5], seen[_FIRST_BLOCK + slot] = _cut(day[RESERVE, slot] / cost_unit), 1.0

@@ -14,7 +14,6 @@ from evmarkets.envs.scenario import ScenarioSource
 from evmarkets.envs.storage.bidder_config import BidderScenario
 from evmarkets.envs.storage.bidder_env import StorageBidderEnv
 from evmarkets.envs.storage.bidder_rules import (
-    BLOCKS,
     DEADLINES,
     BidderRules,
     read_departure,
@@ -82,13 +81,11 @@ class StorageBidderParallelEnv(MarketParallelEnv[StorageBidderEnv]):
 
     def blocks(self, which: int) -> Floats:
         """Each EV's `StorageBidderEnv.block`, as (EVs, slots)."""
-        blocks = self.batch.state[:, BLOCKS : self.single.rules.first_record]
-        return blocks.reshape(self._count(), -1, self.scenario.slots)[:, which]
+        return self.single.rules.seasons(self.batch).blocks[:, which]
 
     def records(self) -> Floats:
         """Each EV's `StorageBidderEnv.records`, as (EVs, days, entries)."""
-        records = self.batch.state[:, self.single.rules.first_record :]
-        return records.reshape(self._count(), self.scenario.season_days, -1)
+        return self.single.rules.seasons(self.batch).records
 
     def render(self) -> Any:
         if self.render_mode is None:

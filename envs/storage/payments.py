@@ -11,7 +11,8 @@ from evmarkets.envs.storage.bidder_config import BidderScenario
 from evmarkets.envs.storage.fleet import Outcomes
 from evmarkets.envs.storage.program import best_dispatch
 from evmarkets.envs.storage.schedule import best_schedules
-from evmarkets.envs.storage.system import KWH_PER_MWH, System
+from evmarkets.envs.storage.system import System
+from evmarkets.envs.storage.valuation import own_value
 
 
 class Prospect(NamedTuple):
@@ -26,12 +27,12 @@ class Prospect(NamedTuple):
 
 
 class Participant:
-    """One EV among others whose reports are given."""
+    """One EV among others whose reports are given. `tiers_kwh` is its battery, by tier."""
 
     def __init__(
-        self, system: System, others: Outcomes, capacity_kwh: float, start_kwh: Floats | None = None
+        self, system: System, others: Outcomes, tiers_kwh: Floats, start_kwh: Floats | None = None
     ) -> None:
-        self.system, self.others, self.capacity_kwh = system, others, capacity_kwh
+        self.system, self.others, self.tiers_kwh = system, others, tiers_kwh
         self.plan_without = best_dispatch(system, others, start_kwh)
 
     def prospect(self, dispatch_kwh: Floats) -> Prospect:
@@ -58,20 +59,24 @@ class Participant:
         costs, values = both = np.zeros((2, slots, len(others_kwh)))
         for deadline in range(slots):
             leaving_kwh = others_kwh.copy()
-            leaving_kwh[:, deadline] += self.capacity_kwh
+            leaving_kwh[:, :, deadline] += self.tiers_kwh
             schedules = best_schedules(self.system, dispatch_kwh, leaving_kwh)
-            own_kwh = own_share_kwh(
-                schedules.taken_kwh[:, deadline], self.capacity_kwh, leaving_kwh[:, deadline]
-            )
             costs[deadline] = schedules.costs
-            values[deadline] = own_kwh * self.system.ev_value / KWH_PER_MWH
+            values[deadline] = _own_values(
+                schedules.taken_kwh, deadline, leaving_kwh, self.system.tier_values, self.tiers_kwh
+            )
         return both
 
 
 @njit(cache=True)
-def own_share_kwh(taken_kwh: Any, capacity_kwh: float, leaving_kwh: Any) -> Any:
-    """EVs that leave together share by capacity, as a fair lottery would on average."""
-    return taken_kwh * (capacity_kwh / leaving_kwh)
+def _own_values(
+    taken_kwh: Floats, slot: int, leaving_kwh: Floats, tier_values: Floats, own_kwh: Floats
+) -> Floats:
+    """`own_value` in each outcome."""
+    values = np.empty(len(taken_kwh))
+    for row in range(len(values)):
+        values[row] = own_value(taken_kwh[row, slot], slot, leaving_kwh[row], tier_values, own_kwh)
+    return values
 
 
 def windows_and_fines(scenario: BidderScenario) -> tuple[Floats, Floats]:

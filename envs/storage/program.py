@@ -4,7 +4,8 @@ Expected cost is convex in the dispatch, so cutting planes bound it from below. 
 whole steps. Take as variables the dispatch's running totals, and each of these less the energy that
 is kept. Every cost and limit is then a convex function of the difference of two variables, which
 makes expected cost L♮-convex (Murota, Discrete Convex Analysis): it extends to a convex function
-that is linear on small simplices, and whose minimum lies on a whole step.
+that is linear on small simplices, and whose minimum lies on a whole step. Valuations keep this, as
+they are concave: a slot's cost under its best hand-over is convex in the energy that is left.
 """
 
 from typing import NamedTuple
@@ -59,7 +60,8 @@ def cost_scale(system: System, capacity_kwh: float) -> float:
 
     Payments are differences of costs, so the rest of the bill may count only for its rounding.
     """
-    prices = np.maximum(abs(system.generator_cost), abs(system.reserve_cost)) + system.ev_value
+    prices = np.maximum(abs(system.generator_cost), abs(system.reserve_cost))
+    prices += system.tier_values[0]
     whole_kwh = np.maximum(useful_range_kwh(system, capacity_kwh)[1], system.demand_kwh)
     energy_kwh = capacity_kwh + system.step_kwh + whole_kwh * (_ROUNDING / _GAP)
     return float(prices @ energy_kwh) / KWH_PER_MWH or 1

@@ -32,9 +32,9 @@ class Answers:
     def __init__(self, scenario: BidderScenario, system: System | None = None) -> None:
         self.system, fleet = system or System.of(scenario), Fleet.of(scenario)
         others = fleet.without(scenario.bidder).outcomes(scenario.most_outcomes(scenario.slots))
-        self.ev = Participant(self.system, others, fleet.capacities_kwh[scenario.bidder])
+        self.ev = Participant(self.system, others, fleet.tiers_kwh[scenario.bidder])
         self.truth = fleet.distributions[scenario.bidder]
-        self._tie = _TIE * cost_scale(self.system, self.ev.capacity_kwh)
+        self._tie = _TIE * cost_scale(self.system, self.ev.tiers_kwh.sum())
         self._tabulates = bool(self.system.step_kwh) and scenario.slots <= MAX_TABLE_SLOTS
         self._work = len(others.probabilities) * scenario.work_per_outcome // scenario.slots
 
@@ -68,7 +68,7 @@ class Answers:
         return self.to(report[None]).dispatch_kwh[0]
 
     def _plan(self, report: Floats) -> Plan:
-        outcomes = self.ev.others.with_ev(self.ev.capacity_kwh, report)
+        outcomes = self.ev.others.with_ev(self.ev.tiers_kwh, report)
         return best_dispatch(self.system, outcomes, self.ev.plan_without.dispatch_kwh)
 
     def _solve(self, report: Floats) -> Prospect:

@@ -12,9 +12,20 @@ from numba import njit
 
 from evmarkets.envs.arrays import Floats
 from evmarkets.envs.storage.system import KWH_PER_MWH, System, reserve_bill
+from evmarkets.envs.storage.valuation import handed_value
 
 TIE_PER_MWH = 1e-9
 KEPT, TAKEN, WORTH = range(3)  # the rows of a plan, and of each slot's workspace
+
+
+class Day(NamedTuple):
+    """What a schedule depends on."""
+
+    net_kwh: Floats  # (slots,) demand less dispatch
+    prices: Floats  # (slots,) of the reserves, per MWh
+    leaving_kwh: Floats  # (tiers, slots) capacity whose deadline is each slot
+    tier_values: Floats  # (tiers,) per MWh, the highest first
+    step_kwh: float  # 0 for continuous levels
 
 
 class Schedules(NamedTuple):
@@ -27,11 +38,11 @@ class Schedules(NamedTuple):
 
 
 def best_schedules(system: System, dispatch_kwh: Floats, leaving_kwh: Floats) -> Schedules:
-    """`leaving_kwh`, of shape (rows, slots), is the capacity whose deadline is each slot."""
+    """`leaving_kwh`, of shape (rows, tiers, slots), is the capacity whose deadline is each slot."""
     work = workspace(len(dispatch_kwh), leaving_kwh[0].sum(), system.step_kwh)
     net_kwh = system.demand_kwh - dispatch_kwh
     costs, plans = _schedule_each(
-        net_kwh, system.reserve_cost, leaving_kwh, system.step_kwh, system.ev_value, work
+        net_kwh, system.reserve_cost, leaving_kwh, system.step_kwh, system.tier_values, work
     )
     costs += system.generator_cost @ dispatch_kwh / KWH_PER_MWH
     return Schedules(costs, plans[:, KEPT], plans[:, TAKEN], plans[:, WORTH])
@@ -43,55 +54,56 @@ def workspace(slots: int, fleet_kwh: float, step_kwh: float) -> Floats:
 
 @njit(cache=True)
 def _schedule_each(
-    net_kwh: Floats, prices: Floats, leaving_kwh: Floats, step: float, value: float, work: Floats
+    net_kwh: Floats, prices: Floats, leaving_kwh: Floats, step: float, values: Floats, work: Floats
 ) -> tuple[Floats, Floats]:
     costs, plans = np.empty(len(leaving_kwh)), np.zeros((len(leaving_kwh), 3, len(net_kwh)))
     for row in range(len(costs)):
-        costs[row] = schedule(net_kwh, prices, leaving_kwh[row], step, value, work, plans[row])
+        day = Day(net_kwh, prices, leaving_kwh[row], values, step)
+        costs[row] = schedule(day, work, plans[row])
     return costs, plans
 
 
-@njit(cache=True)
-def schedule(
-    net_kwh: Floats,
-    prices: Floats,
-    leaving_kwh: Floats,
-    step_kwh: float,
-    ev_value: float,
-    work: Floats,
-    plan: Floats,
-) -> float:
-    """Fill in `plan`, and return (5) without the generator. `net_kwh` is demand less dispatch."""
+@njit(cache=True, error_model="numpy", forceinline=True)
+def schedule(day: Day, work: Floats, plan: Floats) -> float:
+    """Fill in `plan`, of shape (3, slots), and return (5) without the generator."""
+    net_kwh, prices, leaving_kwh, tier_values, step_kwh = day
     if step_kwh:
-        _in_steps(net_kwh, prices, leaving_kwh, step_kwh, ev_value, work, plan)
+        _in_steps(day, work, plan)
     else:
-        _continuously(net_kwh, prices, leaving_kwh, ev_value, plan)
+        _continuously(day, plan)
     cost = held = 0.0
     for slot in range(len(net_kwh)):
         kept, taken = plan[KEPT, slot], plan[TAKEN, slot]
         cost += reserve_bill(net_kwh[slot] + kept + taken - held, prices[slot])
-        cost -= ev_value * taken / KWH_PER_MWH
+        cost -= handed_value(taken, slot, leaving_kwh, tier_values)
         held = kept
     return cost
 
 
-@njit(cache=True)
-def _in_steps(
-    net_kwh: Floats,
-    prices: Floats,
-    leaving_kwh: Floats,
-    step_kwh: float,
-    ev_value: float,
-    work: Floats,
-    plan: Floats,
-) -> None:
+@njit(cache=True, error_model="numpy", forceinline=True)
+def _room_kwh(leaving_kwh: Floats, tier_values: Floats, slot: int, worth: float) -> float:
+    """The capacity that leaves in this slot, and values energy above this worth."""
+    room_kwh = 0.0
+    for tier in range(len(tier_values)):
+        room_kwh += leaving_kwh[tier, slot] if tier_values[tier] > worth else 0.0
+    return room_kwh
+
+
+@njit(cache=True, error_model="numpy", forceinline=True)
+def _in_steps(day: Day, work: Floats, plan: Floats) -> None:
     """A dynamic program, in which `work[slot, :, held]` says what to do with so many steps.
 
     Costs are convex, so each further step simply goes to the best of its three uses.
     """
-    staying, steps_per_mwh = 0, KWH_PER_MWH / step_kwh
-    for slot in range(len(net_kwh) - 1, -1, -1):
-        going = int(leaving_kwh[slot] / step_kwh + 0.5)
+    net_kwh, prices, leaving_kwh, tier_values, step_kwh = day
+    slots, staying, steps_per_mwh = len(net_kwh), 0, KWH_PER_MWH / step_kwh
+    for slot in range(slots - 1, -1, -1):
+        # The steps that leaving EVs can take wait in a spare row, the dearest first.
+        going = 0
+        for tier in range(len(tier_values)):
+            for _ in range(int(leaving_kwh[tier, slot] / step_kwh + 0.5)):
+                work[slots, TAKEN, going] = tier_values[tier]
+                going += 1
         connected, kept, taken = staying + going, 0, 0
         work[slot, KEPT, 0] = work[slot, TAKEN, 0] = 0
         # Start in debt by a full charge of the fleet, the most that the reserves could supply.
@@ -99,7 +111,7 @@ def _in_steps(
             shortfall = net_kwh[slot] + (kept + taken - held) * step_kwh
             saved = reserve_bill(shortfall + step_kwh, prices[slot])
             saved = (saved - reserve_bill(shortfall, prices[slot])) * steps_per_mwh
-            now = ev_value if taken < going else -np.inf
+            now = work[slots, TAKEN, taken] if taken < going else -np.inf
             later = work[slot + 1, WORTH, kept + 1] if kept < staying else -np.inf
             if later > max(now, saved) + TIE_PER_MWH:
                 kept += 1
@@ -116,18 +128,16 @@ def _in_steps(
         plan[KEPT, slot] = held * step_kwh
 
 
-@njit(cache=True)
-def _continuously(
-    net_kwh: Floats, prices: Floats, leaving_kwh: Floats, ev_value: float, plan: Floats
-) -> None:
+@njit(cache=True, error_model="numpy")
+def _continuously(day: Day, plan: Floats) -> None:
     """Solve the convex QP through its dual, the worth of energy in each slot.
 
     The worth stays as it is from slot to slot, unless the batteries would run empty or full.
     """
-    day = net_kwh, prices, leaving_kwh, ev_value
+    net_kwh, prices, leaving_kwh, tier_values, _ = day
     connected, largest_net, dearest = 0.0, 0.0, 1.0
     for slot in range(len(net_kwh)):
-        connected += leaving_kwh[slot]
+        connected += _room_kwh(leaving_kwh, tier_values, slot, -np.inf)
         largest_net, dearest = max(largest_net, -net_kwh[slot]), max(dearest, abs(prices[slot]))
     reach = 2 * dearest * (1 + (largest_net + connected) / KWH_PER_MWH)  # no worth is beyond it
     held, worth = 0.0, _worth_at(0.0, 0, -reach, reach, day)
@@ -137,27 +147,28 @@ def _continuously(
             worth = _worth_at(0.0, slot, -reach, worth, day)
         elif slot and wanted > connected:
             worth = _worth_at(connected, slot, worth, reach, day)
-        connected -= leaving_kwh[slot]
+        going = _room_kwh(leaving_kwh, tier_values, slot, -np.inf)
+        connected -= going
         tie = TIE_PER_MWH * (1 + abs(worth))
         most_now = _wanted_kwh(worth - tie, slot, day)[0]
         kept = max(_wanted_kwh(worth + tie, slot, day)[1], min(held - most_now, connected))
-        spare = np.inf if ev_value > prices[slot] + TIE_PER_MWH else held - net_kwh[slot] - kept
-        plan[TAKEN, slot] = min(max(spare, 0.0), leaving_kwh[slot])
+        # Tiers that are worth more than the reserves' price are filled whatever is left over.
+        bought = _room_kwh(leaving_kwh, tier_values, slot, prices[slot] + TIE_PER_MWH)
+        plan[TAKEN, slot] = min(max(held - net_kwh[slot] - kept, bought), going)
         plan[KEPT, slot], plan[WORTH, slot], held = kept, worth, kept
 
 
-Day = tuple[Floats, Floats, Floats, float]
-
-
-@njit(cache=True)
+@njit(cache=True, error_model="numpy", forceinline=True)
 def _wanted_kwh(worth: float, first: int, day: Day) -> tuple[float, float]:
     """The stored energy that slot `first` would use at this worth, and that it would pass on."""
-    net_kwh, prices, leaving_kwh, ev_value = day
+    net_kwh, prices, leaving_kwh, tier_values, _ = day
     now = later = staying = 0.0
     for slot in range(len(net_kwh) - 1, first - 1, -1):
         later = min(max(now + later, 0.0), staying)
-        staying += leaving_kwh[slot]
-        now = net_kwh[slot] + (leaving_kwh[slot] if worth < ev_value else 0.0)
+        now = net_kwh[slot]
+        for tier in range(len(tier_values)):
+            staying += leaving_kwh[tier, slot]
+            now += leaving_kwh[tier, slot] if worth < tier_values[tier] else 0.0
         if worth > prices[slot]:
             now = -np.inf
         elif prices[slot] <= 0:
@@ -167,7 +178,7 @@ def _wanted_kwh(worth: float, first: int, day: Day) -> tuple[float, float]:
     return now, later
 
 
-@njit(cache=True)
+@njit(cache=True, error_model="numpy")
 def _worth_at(held_kwh: float, slot: int, low: float, high: float, day: Day) -> float:
     """By bisection, the worth at which this slot wants just the energy that is held."""
     while high - low > 0.01 * TIE_PER_MWH * (1 + abs(low)):

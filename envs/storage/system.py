@@ -19,7 +19,7 @@ class System(NamedTuple):
     reserve_cost: Floats
     max_dispatch_kwh: Floats
     step_kwh: float  # 0 for continuous levels
-    ev_value: float
+    tier_values: Floats  # (tiers,) of energy that EVs leave with, the highest first
     options_kwh: Floats  # (options, slots); no rows if dispatch is free
 
     @classmethod
@@ -32,7 +32,7 @@ class System(NamedTuple):
             np.array(scenario.reserve_cost),
             np.array([dispatch_limit_kwh(*each, fleet_kwh, step_kwh) for each in limits]),
             step_kwh,
-            scenario.ev_value,
+            scenario.tier_values,
             np.array(scenario.dispatch_options_kwh).reshape(-1, scenario.slots),
         )
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from evmarkets.baselines.claims import Claim, Findings, Plot, Setup, number, statement
-from evmarkets.baselines.storage.claims.markets import EQUAL, planner
+from evmarkets.baselines.storage.claims.markets import EQUAL, first_evs, planner
 from evmarkets.baselines.storage.operator_mechanisms import StochasticProgram, certainly
 from evmarkets.envs.arrays import Floats
 from evmarkets.envs.drawing import GREY, PALETTE, legend_beside, panels
@@ -42,17 +42,15 @@ def lemma_2(setup: Setup) -> Findings:
         f"holds in {held} of {len(savings)} random markets; q* is strictly lower in {strictly}",
         held == len(savings),
         rule=f"every case, to ${EQUAL:g}",
-        reason=f"Later deadlines raised q* by up to ${-min(savings):.3g}.",
+        reason=f"In our model, later deadlines raised q* by up to ${-min(savings):.3g}.",
     )
     return Findings([claim])
 
 
 def figure_2(setup: Setup) -> Findings:
     costs, gamed = {name: np.zeros(MOST_EVS + 1) for name in PROFILES}, {}
-    capacities_kwh = setup.scenario(OperatorScenario).capacity_kwh
     for name, evs in product(PROFILES, range(MOST_EVS + 1)):
-        own_kwh = np.resize(capacities_kwh, evs or 1).tolist()
-        operator = planner(setup, deadline_distributions=[name], evs=evs, capacity_kwh=own_kwh)
+        operator = planner(setup, deadline_distributions=[name], **first_evs(setup, evs))
         costs[name][evs] = operator.plan().cost
         if evs:
             gamed[name, evs] = _cost_if_all_leave_at_once(operator)
@@ -76,8 +74,8 @@ def figure_2(setup: Setup) -> Findings:
 
 
 def _cost_if_all_leave_at_once(operator: StochasticProgram) -> float:
-    leaving_kwh = np.zeros(operator.env.scenario.slots)
-    leaving_kwh[0] = operator.env.fleet().capacities_kwh.sum()
+    first_slot = np.eye(operator.env.scenario.slots)[0]
+    leaving_kwh = np.outer(operator.env.fleet().tiers_kwh.sum(axis=0), first_slot)
     dispatch_kwh = operator.plan().dispatch_kwh
     return expected_cost(operator.env.system(), dispatch_kwh, certainly(leaving_kwh))
 
@@ -90,7 +88,7 @@ def _cheaper(costs: dict[str, Floats], later: str, earlier: str) -> Claim:
     savings = (np.min([costs[name] for name in earlier], axis=0) - costs[later])[1:]
     return statement(
         f"Figure 2: profile {later}, with later deadlines, costs less than {', '.join(earlier)}",
-        "not in the text, but implied by Lemma 2" if later == "E" else "later deadlines cost less",
+        "it has the least possible cost" if later == "E" else "later deadlines cost less",
         f"lower by {_listed(savings)} for 1 to {MOST_EVS} EVs",
         bool((savings > EQUAL).all()),
         rule=f"by more than ${EQUAL:g} at every size of the fleet",
@@ -98,7 +96,7 @@ def _cheaper(costs: dict[str, Floats], later: str, earlier: str) -> Claim:
 
 
 def _no_storage_level(setup: Setup, cost: float) -> Claim:
-    stepless = planner(setup, evs=0, capacity_kwh=1, continuous=True).plan().cost
+    stepless = planner(setup, **first_evs(setup, 0), continuous=True).plan().cost
     return number(
         "Section V: the cost without EVs, read as the level above which they are not worth using",
         NO_STORAGE_LEVEL,
@@ -108,6 +106,7 @@ def _no_storage_level(setup: Setup, cost: float) -> Claim:
         f"terms no units. Ours is the cost with no EV and a dispatch in steps. With any dispatch "
         f"allowed it is {stepless:.4f}. The text does not tell whether its figure is that one "
         "rounded, ours cut short, or a reading from the plot.",
+        cause="unexplained",
     )
 
 

@@ -4,7 +4,7 @@ from typing import Any
 
 from evmarkets.baselines.claims import Claim, Findings, Setup, number
 from evmarkets.baselines.storage.bidder_mechanisms import LeaveEarly, Overstate, Truthful
-from evmarkets.baselines.storage.claims.markets import bidder_scenario, planner
+from evmarkets.baselines.storage.claims.markets import bidder_scenario, first_evs, planner
 from evmarkets.baselines.storage.operator_mechanisms import NoStorage
 from evmarkets.envs.storage.bidder_env import StorageBidderEnv
 
@@ -19,23 +19,27 @@ def example_1(setup: Setup) -> Findings:
         (0.19, Truthful, "is truthful", 1.9, -0.19),
         (0.19, LeaveEarly, "always leaves early", 10, -1),
     ):
-        keys = _keys(early) | {"bidder": 0, "season_days": 1, "overstatement": 1 - 0.19 / 0.21}
+        keys = _keys(setup, early) | {
+            "bidder": 0,
+            "season_days": 1,
+            "overstatement": 1 - 0.19 / 0.21,
+        }
         env = StorageBidderEnv(bidder_scenario(setup, {"payments": "none"}, **keys))
         solved, case = bidder(env).solve(1), f"if p = {early} and the EV {conduct}"
         claims += [
             _value(f"the total cost {case}", system_cost, solved.decisions["system_cost_per_day"]),
             _value(f"the EV's cost {case}", ev_cost, 0.0 - solved.value),
         ]
-    unused = NoStorage(planner(setup, **_keys(0.19)).env).solve(1)
+    unused = NoStorage(planner(setup, **_keys(setup, 0.19)).env).solve(1)
     claims.append(_value("the total cost without storage", 2, -unused.value))
     below = "the p below which the operator stores energy, from the printed condition 2 > 10p"
     claims.append(_value(below, 0.2, _break_even(setup)))
     return Findings(claims)
 
 
-def _keys(early: float) -> dict[str, Any]:
+def _keys(setup: Setup, early: float) -> dict[str, Any]:
     """The example in MWh. A user's lists and energies are for Table I, so they do not apply."""
-    return {
+    return first_evs(setup, 1) | {
         "demand_kwh": [0, 1000],
         "generator_cost": [0, 2],
         "reserve_cost": [11, 11],
@@ -44,7 +48,7 @@ def _keys(early: float) -> dict[str, Any]:
         "capacity_kwh": 1000,
         "energy_step_kwh": 1000,
         "deadline_distributions": [[early, 1 - early]],
-        "evs": 1,
+        "trip_kwh": 0,
     }
 
 
@@ -52,7 +56,7 @@ def _break_even(setup: Setup) -> float:
     low, high = 0.0, 1.0
     while high - low > WITHIN / 100:
         middle = (low + high) / 2
-        stores = planner(setup, **_keys(middle)).plan().dispatch_kwh[0] > 0
+        stores = planner(setup, **_keys(setup, middle)).plan().dispatch_kwh[0] > 0
         low, high = (middle, high) if stores else (low, middle)
     return high
 

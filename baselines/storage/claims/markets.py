@@ -2,10 +2,13 @@
 
 from typing import Any
 
+import numpy as np
+
 from evmarkets.baselines.claims import Setup
 from evmarkets.baselines.storage.operator_mechanisms import StochasticProgram
 from evmarkets.envs.storage.bidder_config import BidderScenario
 from evmarkets.envs.storage.calendar import WITHOUT_FILES
+from evmarkets.envs.storage.config import PER_EV_KEYS
 from evmarkets.envs.storage.operator_config import OperatorScenario
 from evmarkets.envs.storage.operator_env import StorageOperatorEnv
 
@@ -19,6 +22,13 @@ def planner(setup: Setup, base: dict[str, Any] | None = None, **swept: Any) -> S
     env = StorageOperatorEnv(setup.scenario(OperatorScenario, base, **_ALIKE, **swept))
     env.reset(seed=0)
     return StochasticProgram(env)
+
+
+def first_evs(setup: Setup, evs: int) -> dict[str, Any]:
+    """The keys for so many EVs, which take the user's batteries and valuations in turn."""
+    table = setup.scenario(OperatorScenario)
+    own = {name: np.resize(getattr(table, name), evs or 1).tolist() for name in PER_EV_KEYS}
+    return {"evs": evs, **own}
 
 
 def bidder_scenario(setup: Setup, base: dict[str, Any] | None, **swept: Any) -> BidderScenario:

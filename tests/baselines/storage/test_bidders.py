@@ -50,11 +50,13 @@ def first_day_utilities(env, report):
     return utilities
 
 
+@pytest.mark.parametrize("valued", [False, True])
 @pytest.mark.parametrize(
     ("seed", "payments"), [*((seed, "full") for seed in range(8)), (1, "vcg"), (2, "none")]
 )
-def test_best_response_equals_enumeration_on_a_short_season(seed, payments):
-    env = make(**plain.random_keys(seed) | SHORT, payments=payments, fine_scale=0.01 * 3**seed)
+def test_best_response_equals_enumeration_on_a_short_season(seed, payments, valued):
+    keys = SHORT | plain.valued_keys(seed) if valued else plain.random_keys(seed) | SHORT
+    env = make(**keys, payments=payments, fine_scale=0.01 * 3**seed)
     reports = [np.array(thirds) / 3 for thirds in product(range(4), repeat=3) if sum(thirds) == 3]
     reports += [overstated(env.scenario.distributions[0], tenths / 10) for tenths in range(11)]
     values = [plain.best_season(env.scenario, r, first_day_utilities(env, r)) for r in reports]

@@ -26,6 +26,8 @@ def test_the_small_form_agrees_but_for_the_cost_without_storage():
     assert (level.verdict, level.published) == ("differs", 6.5)
     assert level.computed == pytest.approx(6.59317, abs=1e-5)
     assert "6.4532" in level.reason
+    assert level.cause == "unexplained"
+    assert sum(claim.self_check for claim in claims) == 2
     plots = [plot for found in findings for plot in found.plots]
     assert [plot.name for plot in plots] == ["season-length", "figure-2"]
     for plot in plots:
@@ -46,8 +48,16 @@ def test_data_files_do_not_replace_an_experiments_own_market(tmp_path):
     assert verdicts(costs.figure_2, **keys)[:9] == ["agrees"] * 9
 
 
+def test_experiments_of_other_sizes_take_each_evs_valuation_in_turn():
+    keys = {"ev_value": [1, 5, 1, 5], "trip_kwh": [0, 10, 0, 0], "trip_value": 40}
+    assert verdicts(example.example_1, **keys) == ["agrees"] * 10
+    assert verdicts(costs.lemma_2, **keys) == verdicts(theorem.lemma_1, **keys) == ["agrees"]
+    assert verdicts(costs.figure_2, **keys)[:9] == ["agrees"] * 9
+
+
 def test_a_narrow_window_fines_the_truthful_for_ever():
-    assert verdicts(theorem.lemma_1, window_exponent=0.02) == ["differs"]
+    (claim,) = theorem.lemma_1(Setup({"window_exponent": 0.02}, small=True)).claims
+    assert (claim.verdict, claim.cause) == ("differs", "our-assumption")
     assert verdicts(theorem.theorem_1, window_exponent=0.001)[2] == "differs"
 
 
@@ -77,7 +87,7 @@ def test_an_operator_that_reads_deadlines_backwards_turns_lemma_2(monkeypatch):
 
     def backwards(operator):
         outcomes = beliefs(operator)
-        return outcomes._replace(leaving_kwh=outcomes.leaving_kwh[:, ::-1].copy())
+        return outcomes._replace(leaving_kwh=outcomes.leaving_kwh[..., ::-1].copy())
 
     monkeypatch.setattr(operator_mechanisms.StochasticProgram, "beliefs", backwards)
     monkeypatch.setattr(operator_mechanisms, "_plans", {})

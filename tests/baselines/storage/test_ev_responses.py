@@ -11,7 +11,7 @@ import evmarkets
 from evmarkets.baselines.deviation import play_together
 from evmarkets.envs.splits import seeds
 from evmarkets.envs.storage.bidder_rules import DEADLINES
-from plain_storage import random_keys
+from plain_storage import random_keys, valued_keys
 
 STRICT = {"first_fine_day": 2, "window_exponent": 0.6, "fine_scale": 0.02, "report_grid": 4}
 
@@ -36,11 +36,12 @@ def expected_return(env, strategies, agent):
 
 
 @pytest.mark.parametrize("payments", ["full", "vcg", "none"])
-@pytest.mark.parametrize("seed", [1, 2])
-def test_values_and_gains_are_the_expectations_over_every_season(seed, payments):
+@pytest.mark.parametrize(("seed", "valued"), [(1, False), (2, False), (2, True)])
+def test_values_and_gains_are_the_expectations_over_every_season(seed, valued, payments):
+    keys = valued_keys(seed, slots=2) if valued else random_keys(seed, slots=2) | {"ev_value": 15}
     env = evmarkets.parallel_env(
         "StorageBidder",
-        **random_keys(seed, slots=2) | STRICT | {"ev_value": 15},
+        **keys | STRICT,
         season_days=3,
         payments=payments,
         missed_deadline_cost=0.01,

@@ -41,6 +41,7 @@ def replayed(env, act):
     [
         {"deadline_distributions": ["A", "D", "B"]},
         *(plain.random_keys(seed) | {"continuous": seed > 5} for seed in range(10)),
+        *(plain.valued_keys(seed) | {"continuous": seed > 2} for seed in range(1, 5)),
         plain.random_keys(1) | {"dispatch_options_kwh": [[0, 7, 9], [33, 0, 1], [5, 5, 25]]},
     ],
 )
@@ -61,6 +62,17 @@ def test_no_dispatch_beats_the_bound(market, continuous, spread, seed):
     baseline = evmarkets.make_baseline("stochastic-program", env)
     bound, noise = baseline.solve(1).bound, np.random.default_rng(seed).normal(0, spread, 5)
     assert replayed(env, lambda: baseline.act() + noise * (env.slot < 0)) <= bound + 1e-7
+
+
+@pytest.mark.parametrize("continuous", [False, True])
+@pytest.mark.parametrize("market", range(3))
+def test_no_policy_beats_the_bound_with_own_valuations(market, continuous):
+    env, rng = make(**plain.valued_keys(market), continuous=continuous), np.random.default_rng(0)
+    baseline = evmarkets.make_baseline("stochastic-program", env)
+    bound = baseline.solve(1).bound
+    for spread in [1e-4, 0.1, 1] * 3:
+        noise = rng.normal(0, spread, 5)
+        assert replayed(env, lambda noise=noise: baseline.act() + noise) <= bound + 1e-7
 
 
 @pytest.mark.parametrize(("p", "dispatch", "cost"), [(0.21, 0, 2), (0.2, 0, 2), (0.19, 1000, 1.9)])

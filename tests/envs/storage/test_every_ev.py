@@ -50,7 +50,7 @@ def test_among_truthful_others_an_ev_earns_what_the_single_bidder_does(scenario,
 
 @pytest.mark.parametrize("keys", EDGES.values(), ids=EDGES)
 def test_so_it_does_in_every_edge_case(keys):
-    check_against_single("paper", keys, 0 if "evs" in keys else 1)
+    check_against_single("paper", keys, 0 if keys.get("evs") == 1 else 1)
 
 
 def test_so_it_does_where_its_report_leaves_dispatches_tied():

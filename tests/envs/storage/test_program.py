@@ -74,7 +74,7 @@ def test_equal_schedules_serve_demand_first_and_then_the_first_to_leave():
     for continuous in (False, True):
         system = System.of(OperatorScenario.load(**keys, continuous=continuous))
         short, over = (
-            best_schedules(system, np.array([first, 0, 0.0]), np.full((1, 3), 10.0))
+            best_schedules(system, np.array([first, 0, 0.0]), np.full((1, 1, 3), 10.0))
             for first in (10, 30)
         )
         assert short.kept_kwh[0] == pytest.approx([0, 0, 0])
@@ -93,7 +93,7 @@ def test_outcomes_merge_by_capacity_and_samples_agree_with_them():
         expected[leaving] = expected.get(leaving, 0) + probability
     every = fleet.outcomes(len(expected))
     assert len(every.probabilities) == len(expected)
-    assert dict(zip(map(tuple, every[0]), every[1], strict=True)) == pytest.approx(expected)
+    assert dict(zip(map(tuple, every[0][:, 0]), every[1], strict=True)) == pytest.approx(expected)
     assert fleet.outcomes(len(expected) - 1).sampled
     costs = best_schedules(system, dispatch, fleet.sample(5000, 0).leaving_kwh).costs
     exact = expected_cost(system, dispatch, every)
