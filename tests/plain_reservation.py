@@ -71,9 +71,10 @@ def parked_hours(day, i, t):
     return max(0.0, min(day.departure_hours[i], t + 1) - max(day.arrival_hours[i], t))
 
 
-def energy_bill(keys, day, served):
+def energy_bill(keys, day, served, power_kw=None):
     """(3.2) and (3.3) as one LP. Per slot: E_DA, E_down, E_up, P_down, P_up, and each EV's draw."""
     width, pf = 5 + len(served), keys.called_share
+    kw = [keys.socket_kw] * len(day.slot) if power_kw is None else power_kw
     costs, bounds, rows, limits = [], [], [], []
 
     def at_most(terms, limit):
@@ -84,7 +85,7 @@ def energy_bill(keys, day, served):
 
     for t in range(keys.slots):
         up, prices = market_prices(keys, t)
-        room = [keys.socket_kw * parked_hours(day, i, t) for i in served]
+        room = [kw[i] * parked_hours(day, i, t) for i in served]
         costs += [*prices, *[0] * len(served)]
         gates = [(0, None if allowed else 0) for allowed in (True, not up, up, not up, up)]
         bounds += gates + [(0, kwh) for kwh in room]

@@ -1,4 +1,44 @@
-"""The Poisson games, played driver by driver."""
+"""The Poisson games, played driver by driver, and the thesis's formulas, summed term by term."""
+
+import itertools
+import math
+from collections import Counter
+
+
+def printed_formulas(servers, rates, needs, thresholds, kind):
+    """(A.2), (A.3) and the paying drivers of (A.14). `needs[type][slot]` is S_m."""
+
+    def asked(means, slot):
+        chances = Counter()
+        for counts in itertools.product(range(17), repeat=len(means)):
+            chances[sum(n * need[slot] for n, need in zip(counts, needs, strict=True))] += (
+                math.prod(
+                    math.exp(-m) * m**n / math.factorial(n)
+                    for m, n in zip(means, counts, strict=True)
+                )
+            )
+        return chances.items()
+
+    reserving, walking, paying = 1.0, None, rates[kind] * (1 - thresholds[kind])
+    for slot, own in enumerate(needs[kind]):
+        if not own:
+            continue
+        booked = asked(rates * (1 - thresholds), slot)
+        room = sum(p for k, p in booked if k <= servers - own)
+        reserving *= room
+        paying *= sum(p * min(servers / (k + own), 1) for k, p in booked)
+        if walking is None:
+            walking = sum(
+                p
+                * q
+                * (1 if j < servers - k - own else math.perm(servers - k, own) / (j + 1) ** own)
+                for j, q in asked(rates * thresholds, slot)
+                for k, p in booked
+                if k <= servers - own
+            )
+        else:
+            walking *= room
+    return reserving, walking, paying
 
 
 def play_types(servers, types, thresholds, rng, probe=None):

@@ -13,6 +13,7 @@ MAX_FEE_STEPS = 500_000  # a float32 action still tells this many apart
 MAX_PRICE_PER_KWH = 100
 
 Price = Annotated[float, Field(ge=-MAX_PRICE_PER_KWH, le=MAX_PRICE_PER_KWH)]
+_BY_SLOT = "day_ahead_per_kwh", "rival_surcharge_per_kwh"
 
 
 class ReservationScenario(ChargingKeys, PriceKeys):
@@ -57,6 +58,12 @@ class ReservationScenario(ChargingKeys, PriceKeys):
     booking_window_hours: int = key(12, "The longest lead time.", "h", "paper", ge=1, le=168)
     rivals: int = key(9, "Other stations, placed uniformly.", "", "paper", ge=1, le=200)
     rival_tariff_per_kwh: float = key(1.0, "Their tariff, ρe.", "money/kWh", "ours", ge=0, le=100)
+    rival_surcharge_per_kwh: tuple[Price, ...] = key(
+        (0.0,),
+        "Added to it by hour of arrival, for ρe(t) in (3.8): one number, or one for each slot.",
+        "money/kWh",
+        "ours",
+    )
 
     # Prices that it may post
     fixed_tariff_per_kwh: float | None = key(
@@ -107,6 +114,14 @@ class ReservationScenario(ChargingKeys, PriceKeys):
     drivers: int = key(60, "Drivers in a day, placed uniformly.", "", "paper", ge=0, le=2000)
     energy_min_kwh: float = key(15.0, "Energy is uniform from this.", "kWh", "ours", ge=0.1, le=500)
     energy_max_kwh: float = key(35.0, "And up to this.", "kWh", "ours", ge=0.1, le=500)
+    ev_min_kw: float | None = key(
+        None,
+        "If set, each EV has its own power limit (3.3d), uniform from this to `socket_kw`.",
+        "kW",
+        "ours",
+        ge=1,
+        le=1000,
+    )
     slack_max_hours: float = key(
         0.25,
         "A stay is the charging time plus a uniform slack up to this.",
@@ -202,23 +217,28 @@ class ReservationScenario(ChargingKeys, PriceKeys):
     def mean_energy_kwh(self) -> float:
         return (self.energy_min_kwh + self.energy_max_kwh) / 2
 
-    _lists = one_number_serves_all("day_ahead_per_kwh")
+    _lists = one_number_serves_all(*_BY_SLOT)
 
     @model_validator(mode="after")
     def _keys_agree(self) -> Self:
         if self.energy_min_kwh > self.energy_max_kwh:
             raise ValueError("energy_min_kwh must not be above energy_max_kwh")
-        most_kwh = self.slots * self.socket_kw * self.charging_efficiency
+        least_kw = self.ev_min_kw or self.socket_kw
+        if least_kw > self.socket_kw:
+            raise ValueError("ev_min_kw must not be above socket_kw")
+        most_kwh = self.slots * least_kw * self.charging_efficiency
         if self.energy_max_kwh > most_kwh and not self.charging_file:
+            name = "ev_min_kw" if self.ev_min_kw else "socket_kw"
             raise ValueError(
-                f"energy_max_kwh cannot be charged at socket_kw = {self.socket_kw:g} "
+                f"energy_max_kwh cannot be charged at {name} = {least_kw:g} "
                 f"within slots = {self.slots} hours"
             )
-        if len(self.day_ahead_per_kwh) not in (1, self.slots):
-            raise ValueError(
-                f"day_ahead_per_kwh must be one number or one for each of the {self.slots} slots, "
-                f"not {len(self.day_ahead_per_kwh)}"
-            )
+        for name in _BY_SLOT:
+            if (count := len(getattr(self, name))) not in (1, self.slots):
+                raise ValueError(
+                    f"{name} must be one number or one for each of the {self.slots} slots, "
+                    f"not {count}"
+                )
         if self.new_day_each_episode and self.day_seed:
             raise ValueError("day_seed needs new_day_each_episode = false")
         if self.drivers_vary and self.day_seed:

@@ -26,7 +26,7 @@ class Day(NamedTuple):
     energy_kwh: Floats  # what the driver pays for
     drawn_kwh: Floats  # what the station buys for that
     available_kwh: Floats  # (drivers, slots): the most that the EV can draw in each slot
-    advantage: Floats  # the driver's surplus here if the tariff were the rivals'
+    advantage: Floats  # the driver's surplus here if the tariff were `rival_tariff_per_kwh`
     risk: Floats  # (drivers, sockets): 1 − (3.5), on seeing 0, 1, … sockets taken
     events: Indices  # (2 drivers,) in time order: i is a request, and drivers + i an arrival
     sockets: int
@@ -51,7 +51,8 @@ def draw_day(
     if sessions is None:
         energy = rng.uniform(scenario.energy_min_kwh, scenario.energy_max_kwh, count)
         slack, start, lead = rng.random((3, count))
-        charging = energy / (scenario.charging_efficiency * scenario.socket_kw)
+        power_kw = _power_limits_kw(scenario, rng)
+        charging = energy / (scenario.charging_efficiency * power_kw)
         stay = np.minimum(charging + slack * scenario.slack_max_hours, hours)
         arrival = start * (hours - stay)
     else:
@@ -59,25 +60,31 @@ def draw_day(
         arrival, stay, energy = (column[picks] for column in sessions)
         # Anywhere within its minute, so that a session drawn twice does not tie with itself.
         arrival = (np.floor(60 * arrival + 1e-6) + moment) / 60
-        arrival, stay, energy = fitted_stays(scenario, Sessions(arrival, stay, energy))
+        power_kw = _power_limits_kw(scenario, rng)
+        arrival, stay, energy = fitted_stays(scenario, Sessions(arrival, stay, energy), power_kw)
     advantage = _advantage(scenario, np.hypot(offsets[..., 0], offsets[..., 1]), energy, rng)
+    surcharges = np.resize(scenario.rival_surcharge_per_kwh, hours)
+    advantage += surcharges[arrival.astype(np.int32)] * energy  # ρe(t) in (3.8)
     departure = np.minimum(arrival + stay + scenario.extra_stay_hours, hours)
     request = arrival - lead * scenario.booking_window_hours
-    return day_of(scenario, supply, request, arrival, departure, energy, advantage)
+    return day_of(scenario, supply, request, arrival, departure, energy, advantage, power_kw)
 
 
-def fitted_stays(scenario: ReservationScenario, sessions: Sessions) -> Sessions:
-    """Stays end with the service at the latest, and energy is at most what a socket gives."""
+def fitted_stays(
+    scenario: ReservationScenario, sessions: Sessions, power_kw: Floats | None = None
+) -> Sessions:
+    """Stays end with the service at the latest, and energy is at most what the EV can draw."""
     arrival, stay, energy = sessions
     stay = np.minimum(stay, scenario.slots - arrival)
-    most_kwh = stay * scenario.socket_kw * scenario.charging_efficiency
+    most_kwh = stay * (scenario.socket_kw if power_kw is None else power_kw)
+    most_kwh *= scenario.charging_efficiency
     return Sessions(arrival, stay, np.minimum(energy, most_kwh))
 
 
 def day_of(scenario: ReservationScenario, supply: Supply, *columns: Floats) -> Day:
-    """A day from its drivers' request, arrival and departure times, energies and advantages."""
+    """A day from its drivers' request, arrival and departure times, energies, advantages and kW."""
     order = np.argsort(columns[1], kind="stable")
-    request, arrival, departure, energy, advantage = (column[order] for column in columns)
+    request, arrival, departure, energy, advantage, power_kw = (column[order] for column in columns)
     starts, window = np.arange(scenario.slots), scenario.booking_window_hours
     parked = np.minimum(departure[:, None], starts + 1) - np.maximum(arrival[:, None], starts)
     return Day(
@@ -87,7 +94,7 @@ def day_of(scenario: ReservationScenario, supply: Supply, *columns: Floats) -> D
         slot=arrival.astype(np.int32),
         energy_kwh=energy,
         drawn_kwh=energy / scenario.charging_efficiency,
-        available_kwh=scenario.socket_kw * np.maximum(parked, 0.0),
+        available_kwh=power_kw[:, None] * np.maximum(parked, 0.0),  # (3.3d)
         advantage=advantage,
         risk=walk_in_risk(
             scenario.sockets,
@@ -126,6 +133,12 @@ def walk_in_risk(sockets: int, rate: float, lead: ArrayLike, stay: ArrayLike) ->
         risk[..., taken] = beyond = beyond * goes_on
         stops = (taken + 1) * stops / (mean + (taken + 1) * stops)
     return risk
+
+
+def _power_limits_kw(scenario: ReservationScenario, rng: np.random.Generator) -> Floats:
+    if scenario.ev_min_kw is None:
+        return np.full(scenario.drivers, scenario.socket_kw)
+    return rng.uniform(scenario.ev_min_kw, scenario.socket_kw, scenario.drivers)
 
 
 def _advantage(

@@ -1,7 +1,7 @@
 """What all the games share: fee curves, revenue and equilibria, from a game's probabilities."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import product
 from typing import NamedTuple
 
@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import brentq, minimize, root
 
+from evmarkets.baselines.reservation.games.limits import check_number
 from evmarkets.envs.arrays import Floats
 from evmarkets.envs.errors import InputError
 
@@ -91,17 +92,45 @@ class Game(ABC):
         results = (self._equilibrium(levels, posted) for levels in found)
         return sorted(results, key=lambda result: -result.revenue_per_server)
 
+    def highest_fee(self, kind: int, others: ArrayLike | None = None) -> float:
+        """The highest fee at which a type's driver at the threshold is indifferent.
+
+        It is found by grid and local search.
+
+        Args:
+            kind: The type's position, from 0.
+            others: Thresholds at which the other types are held, as in (A.6) and (A.7). The
+                type's own entry is ignored. If None they vary too, as in (A.11) and (A.12).
+
+        Returns:
+            The fee, in the unit of the utilities.
+
+        Example:
+            `game.highest_fee(0, others=0)` is the limit for type 1 when all of type 2 reserve.
+        """
+        count = len(self.rates)
+        check_number("kind", kind, 0, count - 1, whole=True)
+        free = np.full(count, True) if others is None else np.arange(count) == kind
+        levels = self._checked(0 if others is None else others)
+
+        def fee(values: Floats) -> float:
+            levels[free] = values
+            return float(self._fees(levels)[kind])
+
+        return fee(_maximise(fee, int(free.sum())))
+
+    def no_reservation_fee(self) -> float:
+        """(A.10): the one fee for all types above which it is an equilibrium that none reserve."""
+        return float(self.fees(1).max())
+
     def best_fees(self, common_threshold: bool = False) -> Equilibrium:
         """Differentiated rates: the equilibrium of highest revenue, by grid and local search."""
         size = 1 if common_threshold else len(self.rates)
 
-        def loss(levels: ArrayLike) -> float:
-            return -self.revenue_per_server(np.resize(levels, len(self.rates)))
+        def revenue(levels: Floats) -> float:
+            return self.revenue_per_server(np.resize(levels, len(self.rates)))
 
-        start = min(_grid(size, 21), key=loss)
-        options = {"xatol": 1e-6, "fatol": 1e-12}
-        best = minimize(loss, start, method="Nelder-Mead", bounds=[(0, 1)] * size, options=options)
-        levels = np.resize(best.x, len(self.rates))
+        levels = np.resize(_maximise(revenue, size), len(self.rates))
         return self._equilibrium(levels, self._fees(levels))
 
     def best_fixed_fee(self) -> Equilibrium:
@@ -167,6 +196,15 @@ class Game(ABC):
                 f"{name} must be one finite number, or one for each of the {len(self.rates)} "
                 f"types, not {values!r:.80}."
             ) from None
+
+
+def _maximise(value: Callable[[Floats], float], size: int) -> Floats:
+    """The thresholds of highest value: the best of a grid, improved by local search."""
+    start, options = max(_grid(size, 21), key=value), {"xatol": 1e-6, "fatol": 1e-12}
+    best = minimize(
+        lambda x: -value(x), start, method="Nelder-Mead", bounds=[(0, 1)] * size, options=options
+    )
+    return np.asarray(best.x)
 
 
 def _grid(size: int, points: int) -> list[Floats]:

@@ -1,6 +1,8 @@
 """Games with one or more types of driver, who are lost if not served at once (A.1, A.2, A.4)."""
 
+import math
 from collections.abc import Sequence
+from itertools import zip_longest
 from typing import Literal, NamedTuple, get_args
 
 import numpy as np
@@ -9,28 +11,33 @@ from numpy.typing import ArrayLike
 from evmarkets.baselines.reservation.games.counts import poisson, tail_start
 from evmarkets.baselines.reservation.games.equilibria import Game
 from evmarkets.baselines.reservation.games.limits import MAX_RATE, MAX_SERVERS, check_number
-from evmarkets.envs.arrays import Floats
+from evmarkets.envs.arrays import Floats, Indices
 from evmarkets.envs.errors import InputError, unknown
 
 Formulas = Literal["exact", "thesis", "thesis-capped"]
 
 MAX_TYPES = 4
+MAX_SLOTS = 24
 MAX_SERVERS_EACH = 4
 
 
 class DriverType(NamedTuple):
     rate: float  # the mean number of such drivers
-    servers: int = 1  # that each needs at once
+    servers: int | tuple[int, ...] = 1  # that each needs at once, or in each slot: S_m of (A.2)
     utility: float = 1.0  # of being served
 
 
 class TypesGame(Game):
     """Servers are handed out one at a time. A driver who gets fewer than asked is not served.
 
-    The formulas "thesis" approximate that rule: (A.2) puts the driver at the threshold behind all
-    reservations, even later ones of another type, (A.3) draws servers with replacement, and (A.14)
-    serves the same share of every type. Where requests just equal the free servers, (A.3) gives a
-    chance above 1, and "thesis-capped" makes that 1.
+    The formulas "thesis" are the printed ones as we read them: (A.2) puts the driver at the
+    threshold behind all reservations, even later ones of another type, (A.3) draws servers with
+    replacement, and (A.14) serves the same share of every type. Where requests just equal the free
+    servers, our reading of (A.3) gives a chance above 1, and "thesis-capped" makes that 1.
+
+    Over several slots, (A.2) multiplies each slot's chance of room. We read (A.3) as holding its
+    lottery in the driver's first slot only, which gives Lemma 0.2. "exact" takes only types that
+    start together and never need more servers later, so that the first slot decides.
     """
 
     def __init__(
@@ -44,44 +51,65 @@ class TypesGame(Game):
         check_number("The number of types", len(types), 1, MAX_TYPES, whole=True)
         for kind in types:
             check_number("A type's rate", kind.rate, 0, MAX_RATE)
-            most = min(servers, MAX_SERVERS_EACH)
-            check_number("A type's servers", kind.servers, 1, most, whole=True)
             check_number("A type's utility", kind.utility, 1e-6, 1e6)
         self.servers, self.types, self.formulas = servers, tuple(types), formulas
         self.rates = np.array([kind.rate for kind in types], dtype=float)
-        self._most_asked = servers + max(t.servers for t in types) * tail_start(self.rates.sum())
-        self._lotteries = [self._lottery(kind.servers) for kind in types]
+        self._needs = needs = _needs_by_slot(types, min(servers, MAX_SERVERS_EACH))
+        if formulas == "exact":
+            if (np.diff(needs) > 0).any():
+                raise InputError(
+                    'Types that start late, or need more servers later, need formulas="thesis" '
+                    'or "thesis-capped".'
+                )
+            self._needs = needs[:, :1]
+        self._slots = [np.flatnonzero(row).tolist() for row in self._needs]
+        self._most_asked = servers + int(needs.max()) * tail_start(self.rates.sum())
+        self._lotteries = [self._lottery(row[row > 0][0]) for row in needs]
 
     def reservations(self, thresholds: ArrayLike) -> Floats:
         if self.formulas == "exact":
             return super().reservations(thresholds)
         reserving = self.rates * (1 - self._checked(thresholds))
-        others = self._asked(reserving, self._most_asked)
-        totals = np.arange(len(others)) + np.array([[kind.servers] for kind in self.types])
-        return reserving * (np.minimum(self.servers / totals, 1) @ others)
+        shares = np.ones(len(reserving))  # (A.13) and (A.14), multiplied over slots as in (A.2)
+        for slot, needs in enumerate(self._needs.T):
+            others = self._asked(reserving, self._most_asked, slot)
+            totals = np.arange(len(others)) + needs[needs > 0, None]
+            shares[needs > 0] *= np.minimum(self.servers / totals, 1) @ others
+        return reserving * shares
 
     def _reserving(self, kind: int, lead: float, thresholds: Floats) -> tuple[float, float]:
         ahead = 1 - (np.maximum(thresholds, lead) if self.formulas == "exact" else thresholds)
-        own = self.types[kind]
-        chance = float(self._asked(self.rates * ahead, self.servers - own.servers + 1).sum())
-        return chance, chance * own.utility
+        chance = self._room(kind, self.rates * ahead, self._slots[kind])
+        return chance, chance * self.types[kind].utility
 
     def _walking_in(self, thresholds: Floats) -> Floats:
-        reserved = self._asked(self.rates * (1 - thresholds), self.servers)
-        others = self._asked(self.rates * thresholds, self._most_asked)
-        chances = np.array([reserved @ lottery @ others for lottery in self._lotteries])
+        """(A.3)."""
+        reserving, chances = self.rates * (1 - thresholds), np.empty(len(thresholds))
+        for first in {slots[0] for slots in self._slots}:
+            reserved = self._asked(reserving, self.servers, first)
+            others = self._asked(self.rates * thresholds, self._most_asked, first)
+            for kind, (start, *later) in enumerate(self._slots):
+                if start == first:
+                    wins = reserved @ self._lotteries[kind] @ others
+                    chances[kind] = wins * self._room(kind, reserving, later)
         return np.stack([chances, chances * [kind.utility for kind in self.types]], axis=1)
 
     def _kinks(self, kind: int, thresholds: Floats) -> Floats:
         return thresholds
 
-    def _asked(self, means: Floats, size: int) -> Floats:
+    def _room(self, kind: int, ahead: Floats, slots: Sequence[int]) -> float:
+        """(A.2): the chance that so many reservations of each type leave room in these slots."""
+        spare = self.servers - self._needs[kind]
+        return math.prod(float(self._asked(ahead, spare[m] + 1, m).sum()) for m in slots)
+
+    def _asked(self, means: Floats, size: int, slot: int) -> Floats:
         """The chances that so many drivers of each type ask for 0 … size − 1 servers in all."""
         total = np.ones(1)
-        for kind, mean in zip(self.types, means, strict=True):
-            own = np.zeros(size)
-            own[:: kind.servers] = poisson(mean, len(own[:: kind.servers]))
-            total = np.convolve(total, own)[:size]
+        for need, mean in zip(self._needs[:, slot].tolist(), means, strict=True):
+            if need:
+                own = np.zeros(size)
+                own[::need] = poisson(mean, len(own[::need]))
+                total = np.convolve(total, own)[:size]
         return total
 
     def _lottery(self, needed: int) -> Floats:
@@ -94,6 +122,18 @@ class TypesGame(Game):
             chance *= np.maximum(free - got, 0) / requests
         chance[others + needed < free] = 1.0
         return chance if self.formulas == "thesis" else np.minimum(chance, 1.0)
+
+
+def _needs_by_slot(types: Sequence[DriverType], most: int) -> Indices:
+    """The servers that each type (rows) needs in each slot."""
+    rows = [t.servers if isinstance(t.servers, tuple | list) else (t.servers,) for t in types]
+    for row in rows:
+        check_number("A type's number of slots", len(row), 1, MAX_SLOTS, whole=True)
+        for need in row:
+            check_number("A type's servers", need, int(len(row) == 1), most, whole=True)
+        if not any(row):
+            raise InputError(f"A type's servers must be above 0 in some slot, not {row!r:.80}.")
+    return np.array([*zip_longest(*rows, fillvalue=0)], dtype=np.int32).T
 
 
 def four_types(servers: int = 6, rate: float = 6.0, formulas: Formulas = "exact") -> TypesGame:

@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
-from evmarkets.baselines.reservation.games.counts import poisson, tail_start
+from evmarkets.baselines.reservation.games.counts import capped_mean, poisson, tail_start
 from evmarkets.baselines.reservation.games.equilibria import Game
 from evmarkets.baselines.reservation.games.limits import MAX_RATE, MAX_SERVERS, check_number
 from evmarkets.envs.arrays import Floats
@@ -30,6 +30,25 @@ class TwoSlotGame(Game):
         self.servers, self.rates, self.slot_length = servers, np.array(rates, float), slot_length
         self._late_utility = 1 - slot_length**2  # (A.27)
         self._size = 2 * servers + tail_start(self.rates.sum())
+
+    def capped_revenue_per_server(self, thresholds: ArrayLike) -> float:
+        """(A.26): each slot's fee is paid by at most as many drivers as there are servers.
+
+        `revenue_per_server` follows the rule of service instead, under which a reservation that
+        spills into the second slot pays too, and can displace one of that slot's own.
+
+        Args:
+            thresholds: One for both slots, or one for each.
+
+        Returns:
+            Expected revenue per server, at the fees that bring these thresholds about.
+
+        Example:
+            `TwoSlotGame(6, (6, 6), 0.49).capped_revenue_per_server(0.2)`
+        """
+        means = self.rates * (1 - self._checked(thresholds))
+        paying = [capped_mean(mean, self.servers) for mean in means]
+        return float(self.fees(thresholds) @ paying / self.servers)
 
     def _reserving(self, kind: int, lead: float, thresholds: Floats) -> tuple[float, float]:
         ahead = np.clip(1 - np.maximum(thresholds, lead + self._lead_shifts(kind)), 0, 1)

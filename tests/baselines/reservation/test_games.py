@@ -2,6 +2,7 @@ from functools import partial
 
 import numpy as np
 import pytest
+from scipy.stats import poisson
 
 import plain_reservation_games as plain
 from evmarkets import InputError
@@ -72,6 +73,41 @@ def test_two_slots_agree_with_monte_carlo(rates, length, thresholds):
         assert agrees(np.subtract(*payoffs), 0)  # the driver at the threshold is indifferent
 
 
+def test_types_over_several_slots_follow_the_sums_of_a_2_and_a_3():
+    needs, thresholds = [(1, 0), (2, 1), (0, 2)], np.array([0.3, 0.6, 0.5])
+    rates = np.array([2.0, 1.0, 1.5])
+    game = TypesGame(5, [*map(DriverType, rates, needs)], "thesis")
+    expected = [plain.printed_formulas(5, rates, needs, thresholds, kind) for kind in range(3)]
+    found = *game.chances(thresholds), game.reservations(thresholds)
+    assert np.transpose(found) == pytest.approx(np.array(expected), abs=1e-9)
+
+
+@pytest.mark.parametrize("formulas", ["exact", "thesis"])
+def test_types_that_start_together_pay_by_servers_and_not_by_slots(formulas):
+    game = TypesGame(6, [DriverType(6, need) for need in (1, 2, (1, 1), (2, 2))], formulas)
+    assert game.fees(0.85) == pytest.approx(four_types(formulas=formulas).fees(0.85))
+
+
+def test_the_highest_fees_are_those_of_a_fine_grid():
+    game, levels = TypesGame(12, TWO_TYPES, "thesis-capped"), np.linspace(0, 1, 41)
+    fees = np.array([[game.fees([one, two]) for two in levels] for one in levels])
+    found = game.highest_fee(0, 0), game.highest_fee(1, 1), game.highest_fee(0), game.highest_fee(1)
+    on_grid = fees[:, 0, 0].max(), fees[-1, :, 1].max(), *fees.max(axis=(0, 1))
+    assert all(
+        0 <= ours - plainly + 1e-9 < 5e-4 for ours, plainly in zip(found, on_grid, strict=True)
+    )
+    for change, expected in ((1e-4, True), (-1e-4, False)):
+        at_fee = game.equilibria(game.no_reservation_fee() + change)
+        assert any(each.classes == ("none", "none") for each in at_fee) == expected
+
+
+def test_the_capped_revenue_is_the_sum_of_a_26():
+    game, count = TwoSlotGame(5, (7, 3), 0.4), np.arange(80)
+    paying = [poisson.pmf(count, mean) @ np.minimum(count, 5) for mean in (7 * 0.8, 3 * 0.5)]
+    expected = game.fees([0.2, 0.5]) @ paying / 5
+    assert game.capped_revenue_per_server([0.2, 0.5]) == pytest.approx(expected)
+
+
 def test_one_type_has_a_class_of_equilibrium_for_each_range_of_fees():
     def classes(fee):
         return [found.classes[0] for found in ONE_TYPE.equilibria(fee)]
@@ -126,6 +162,11 @@ def test_a_fixed_rate_earns_less_than_differentiated_rates_but_as_much_with_one_
         (lambda: TypesGame(6, []), "number of types"),
         (lambda: TypesGame(6, [6, 3]), "list of DriverType"),
         (lambda: TypesGame(6, [DriverType(np.nan)]), "rate"),
+        (lambda: TypesGame(6, [DriverType(6, (0, 0))], "thesis"), "above 0 in some slot"),
+        (lambda: TypesGame(6, [DriverType(6, ())], "thesis"), "number of slots"),
+        (lambda: TypesGame(6, [DriverType(6, (1, 1.5))], "thesis"), "whole number"),
+        (lambda: TypesGame(6, [DriverType(6, (0, 1))]), "start late"),
+        (lambda: ONE_TYPE.highest_fee(1), "kind"),
         (lambda: TwoSlotGame(6, (6,), 0.5), "two numbers"),
         (lambda: TwoSlotGame(6, (6, 6), 2), "slot_length"),
         (lambda: ONE_TYPE.fees(1.5), "from 0 to 1"),

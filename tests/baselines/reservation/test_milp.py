@@ -115,6 +115,8 @@ def test_no_changed_key_reads_the_stored_plan():
         "driver_model": "logit",
         "fixed_tariff_per_kwh": 0.97,
         "day_ahead_per_kwh": 1.001,
+        "rival_surcharge_per_kwh": 0.001,
+        "ev_min_kw": 49,
     }
     for name, value in scenario:
         if name not in unused:

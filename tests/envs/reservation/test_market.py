@@ -8,8 +8,9 @@ from hypothesis import strategies as st
 from scipy.special import expit, softmax
 
 import plain_reservation as plain
+from evmarkets.envs.feeds.log import Sessions
 from evmarkets.envs.reservation.booking import Status
-from evmarkets.envs.reservation.day import _advantage, day_of, walk_in_risk
+from evmarkets.envs.reservation.day import _advantage, day_of, draw_day, walk_in_risk
 from evmarkets.envs.reservation.render import socket_of
 from evmarkets.envs.reservation.settlement import settle
 from evmarkets.envs.reservation.supply import bids_for
@@ -57,7 +58,8 @@ def steps(env, seed):
 def with_drivers(rows, **keys):
     """A fixed day of (request, arrival, departure, energy, advantage) rows."""
     env = make("paper", **keys)
-    env._only_day = day_of(env.scenario, env._only_day.supply, *np.array(rows, dtype=float).T)
+    columns = np.array([[*row, env.scenario.socket_kw] for row in rows], dtype=float)
+    env._only_day = day_of(env.scenario, env._only_day.supply, *columns.reshape(-1, 6).T)
     env.reset()
     return env
 
@@ -221,3 +223,43 @@ def test_a_float32_action_posts_exactly_the_prices_asked_for(keys):
         fees = [*(np.array(counts) * grid.fee_step), math.inf]
         posted = grid.prices(grid.action(tariff, fees).astype(float))
         assert (posted.tariff_per_kwh, posted.fees.tolist()) == (tariff, fees)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_each_ev_charges_within_its_own_power_limit(seed):
+    env = make("paper", day_seed=seed, ev_min_kw=11, slack_max_hours=1)
+    env.reset()
+    day, keys = env.day, env.scenario
+    stay_hours = day.departure_hours - day.arrival_hours
+    power_kw = day.available_kwh.sum(axis=1) / stay_hours
+    assert 11 <= power_kw.min() < 16 < 45 < power_kw.max() <= 50
+    slack_hours = stay_hours - day.energy_kwh / power_kw
+    assert 0 <= slack_hours.min() < slack_hours.max() <= 1
+    *_, info = env.step(env.action_for(0.9, [1] * 6))
+    served = list(plain.play(keys, day, lambda _: (0.9, [1] * 6)))
+    assert info["cost"] == pytest.approx(plain.energy_bill(keys, day, served, power_kw))
+
+
+def test_a_logged_stay_gives_an_ev_only_what_it_can_draw():
+    env, session = make("paper", ev_min_kw=11), Sessions(*np.array([[1.0], [0.5], [15.0]]))
+    day = draw_day(env.scenario, env._only_day.supply, np.random.default_rng(0), session)
+    assert day.energy_kwh == pytest.approx(np.minimum(day.available_kwh.sum(axis=1), 15))
+    assert 5.5 <= day.energy_kwh.min() < day.energy_kwh.max() == 15
+
+
+def test_drivers_compare_with_the_rivals_tariff_of_their_hour():
+    surcharges, fees = [0.2, -0.1, 0, 0.05, -0.3, 0.1], [0.3] * 6
+    flat, env = make("paper"), make("paper", rival_surcharge_per_kwh=surcharges)
+    flat.reset(), env.reset()
+
+    def options(keys, day, i, tariff, taken):
+        dearer = {"rival_tariff_per_kwh": 1 + surcharges[math.floor(day.arrival_hours[i])]}
+        return plain.options(keys.model_copy(update=dearer), day, i, tariff, taken)
+
+    served = plain.play(flat.scenario, flat.day, lambda _: (0.97, fees), options)
+    *_, info = env.step(env.action_for(0.97, fees))
+    assert np.flatnonzero(env.book.served).tolist() == sorted(served)
+    assert info["revenue"] == pytest.approx(sum(paid for _, paid in served.values()))
+    worth = sum(options(flat.scenario, flat.day, i, 0, 0)[0] for i in served)
+    assert info["surplus"] == pytest.approx(worth - info["revenue"])
+    assert served != plain.play(flat.scenario, flat.day, lambda _: (0.97, fees))
