@@ -1,6 +1,7 @@
 """The commands as Python functions. Each returns what its command prints with `--json`.
 
-`env_id` may omit the prefix and version. `scenario` is a name or a TOML file, and further keyword
+`env_id` may omit the prefix and version. A bare name means the newest version, or that of a run
+folder which is scored or resumed. `scenario` is a name or a TOML file, and further keyword
 arguments override its keys, as in `gym.make`.
 """
 
@@ -173,4 +174,4 @@ def _market(env: gym.Env) -> MarketEnv:
 
 def _task(env: gym.Env) -> Task:
     scenario = _market(env).scenario
-    return Task.of(scenario.env_name, scenario)
+    return Task.of(scenario.env_id(), scenario)

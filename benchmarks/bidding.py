@@ -20,15 +20,21 @@ import evmarkets
 from evmarkets.envs.bidding.grid import PAPER_BUSES, PAPER_NETWORK
 from evmarkets.envs.scenario import read_toml
 
-ENV_ID = "evmarkets/StationBidding-v0"
-LEAST_PROFIT = 73_500
-# Each case's keys, and its largest gap where it has a target.
-CASES: dict[str, tuple[dict[str, Any], float | None]] = {
-    "paper": ({}, 0.01),
-    **{f"{p}% penetration": ({"evs_per_mwh": 30 * p / (100 - p)}, 0.02) for p in (15, 20, 25)},
-    **{f"{mw} MW of solar": ({"pv_mw": mw / 4}, 0.02) for mw in (0, 320)},
-    "per_bus": ({"per_bus": True}, None),
-    "two-settlement, 20 days": ({"scenario": "two-settlement"}, None),
+ENV_ID, UNLIMITED = "evmarkets/StationBidding-v1", "evmarkets/StationBidding-v0"
+LEAST_PROFIT = {"per-bus": 55_600, "v0, paper": 73_500}
+# Each case's environment and keys, and its largest gap where it has a target.
+CASES: dict[str, tuple[str, dict[str, Any], float | None]] = {
+    "per-bus": (ENV_ID, {"scenario": "per-bus"}, 0.015),
+    "paper": (ENV_ID, {}, 0.01),
+    "two-settlement, 20 days": (ENV_ID, {"scenario": "two-settlement"}, None),
+    "v0, paper": (UNLIMITED, {}, 0.01),
+    **{
+        f"v0, {p}% penetration": (UNLIMITED, {"evs_per_mwh": 30 * p / (100 - p)}, 0.02)
+        for p in (15, 20, 25)
+    },
+    **{f"v0, {mw} MW of solar": (UNLIMITED, {"pv_mw": mw / 4}, 0.02) for mw in (0, 320)},
+    "v0, per_bus": (UNLIMITED, {"per_bus": True}, None),
+    "v0, two-settlement, 20 days": (UNLIMITED, {"scenario": "two-settlement"}, None),
 }
 
 
@@ -54,13 +60,15 @@ def growth(networks: dict[str, dict[str, Any]], days: int) -> Iterator[tuple[Any
         yield name, len(market.buses), len(market.fleet_buses), *firm.cells(), bidding.cells()[0]
 
 
-def bilevel(name: str, keys: dict[str, Any], most_gap: float | None) -> tuple[Any, ...]:
+def bilevel(
+    name: str, env_id: str, keys: dict[str, Any], most_gap: float | None
+) -> tuple[Any, ...]:
     options = {"only": "bilevel", "episodes": 20, "progress": False}
-    result, seconds = timed(evmarkets.solve, ENV_ID, **options, **keys)
+    result, seconds = timed(evmarkets.solve, env_id, **options, **keys)
     solved = result["baselines"]["bilevel"]
     gap, money = solved["decisions"]["gap"], (f"{solved[end]:,.2f}" for end in ("value", "bound"))
     met = most_gap is None or gap <= most_gap
-    met &= name != "paper" or solved["value"] >= LEAST_PROFIT
+    met &= solved["value"] >= LEAST_PROFIT.get(name, 0)
     holds = "yes" if met else "MISSED"
     return name, *money, f"{gap:.5%}", solved["status"], f"{seconds:.1f}", holds
 
@@ -74,7 +82,10 @@ def main() -> int:
     rings = {f"paper × {copies}": ring_of(copies) for copies in (1, 2, 4, 10)}
     columns = "Network", "Buses", "Fleets", "Days/s", "CartPole", "Share", "Days/s, two-settlement"
     show_table("Bidding on larger networks", columns, growth(rings | files, arguments.days))
-    cases = CASES | {name: (keys, None) for name, keys in files.items()}
+    cases = CASES | {
+        name: (ENV_ID, keys, None)
+        for name, keys in ({"paper × 10": rings["paper × 10"]} | files).items()
+    }
     rows = [bilevel(name, *case) for name, case in cases.items()]
     show_table("`bilevel`", ("Case", "Profit", "Bound", "Gap", "Status", "Seconds", "Holds"), rows)
     return int(any("MISSED" in row for row in rows))

@@ -38,20 +38,29 @@ def pricing(env: Any, action: Floats, after: Any) -> float:
 
 
 def bidding(env: Any, action: Floats, after: Any) -> float:
-    """All fleets see the same offers, so one EV's program serves for all."""
     day, evs, buses = env.day, env.grid.evs, env.grid.fleet_bus
-    offers, shares, bids = (part if part is None else part[:, 0] for part in after.outcome.postings)
-    on_sale_kw = shares * day.station_kw[:, None]
-    _, sold_kw, home_kw = plain_bidding.fleet_plan(env.scenario, day, offers, on_sale_kw)
+    shape = after.outcome.station_mw.shape  # (hours, fleets, stations)
+    offers, shares, bids = (
+        part if part is None else np.broadcast_to(part, shape) for part in after.outcome.postings
+    )
+    limit_kw = 1000 * env.scenario.sales_limit_mw / evs[:, None]
+    on_sale_kw = np.minimum(shares * day.station_kw[:, None, None], limit_kw)
+    fleets, plans = range(len(evs)), []
+    for f in fleets:
+        # Fleets that meet the same offers and power share one program.
+        same = f and all(np.array_equal(x[:, f], x[:, 0]) for x in (offers, on_sale_kw))
+        own = offers[:, f], on_sale_kw[:, f]
+        plans.append(plans[0] if same else plain_bidding.fleet_plan(env.scenario, day, *own)[1:])
     profit = 0.0
     for hour in plain_bidding.HOURS:
-        sold = np.outer(evs, _shared(sold_kw[hour], offers[hour], on_sale_kw[hour])) / 1000
-        home, priced = evs * home_kw[hour] / 1000, (1 - HAIR) * sold
+        sold_kw = [_shared(plans[f][0][hour], offers[hour, f], on_sale_kw[hour, f]) for f in fleets]
+        sold = evs[:, None] * sold_kw / 1000
+        home, priced = evs * [plan[1][hour] for plan in plans] / 1000, (1 - HAIR) * sold
         lmp = plain_bidding.clearing(env, hour, home + priced.sum(axis=1))[1][buses]
         profit += (sold * (offers[hour] - lmp[:, None])).sum()
         if bids is not None:
             demands = [
-                (fleet, mw, bids[hour, station] + BID_TIE_PER_MWH * (len(evs) - fleet))
+                (fleet, mw, bids[hour, fleet, station] + BID_TIE_PER_MWH * (len(evs) - fleet))
                 for (fleet, station), mw in np.ndenumerate(priced)
             ]
             _, ahead, _, cleared = plain_bidding.clearing(env, hour, home, bids=demands)

@@ -48,7 +48,8 @@ IMPORT_TARGET = 2
 REWARD_TOLERANCE = 1e-6
 # Each solver's environment, name and keys, and the most seconds that it may take.
 SOLVERS: list[tuple[str, str, dict[str, Any], int]] = [
-    ("StationBidding", "bilevel", {}, 30),
+    ("StationBidding-v0", "bilevel", {}, 30),
+    ("StationBidding", "bilevel", {"per_bus": True}, 60),
     ("Reservation", "milp", {}, 5),
     ("Reservation", "milp", {"day_seed": 1, "solve_time_limit_s": 0.1}, 5),
     *(
@@ -105,7 +106,7 @@ class Benchmark:
                 env = gym.make(entry.id, scenario=scenario, **keys).unwrapped
                 steps, seconds, plain_seconds, difference = compare(env, statement, most_steps)
                 yield (
-                    *(entry.name, scenario, statement.kind, steps),
+                    *(entry.short_name, scenario, statement.kind, steps),
                     *(f"{1e3 * time:,.3f}" for time in (seconds, plain_seconds)),
                     *(f"{plain_seconds / seconds:,.1f}", f"{difference:.0e}"),
                     self._verdict(difference <= REWARD_TOLERANCE, timing=False),
@@ -123,7 +124,7 @@ class Benchmark:
                     first, *_, last = memory_mb = single.memory_mb
                     flat = max(memory_mb) < MOST_MEMORY_MB and last - first < MOST_GROWTH_MB
                     yield (
-                        *(entry.name, scenario, *single.cells(), f"1/{TARGETS[entry.name]}"),
+                        *(entry.short_name, scenario, *single.cells(), f"1/{TARGETS[entry.name]}"),
                         *(f"{single.steps:,}", f"{first:.0f} to {last:.0f}"),
                         self._verdict(single.slowdown <= TARGETS[entry.name] and flat),
                     )
@@ -134,7 +135,7 @@ class Benchmark:
             if entry.vector_entry_point:
                 form = f"native, {NATIVE_COPIES:,}"
                 target = f"1/{VECTOR_TARGET}", self._verdict(vector.slowdown <= VECTOR_TARGET)
-            yield entry.name, scenario, form, *vector.cells(), *target
+            yield entry.short_name, scenario, form, *vector.cells(), *target
 
     def ev2gym(self, python: str) -> Rows:
         script, episodes = Path(__file__).with_name("time_ev2gym.py"), TURNS * 2
@@ -150,7 +151,7 @@ class Benchmark:
             if find(name) not in self._entries or (self._quick and keys):
                 continue
             options: dict[str, Any] = {"only": solver, "episodes": 2, "progress": False}
-            evmarkets.solve(name, **options, **keys | WARM_UP_KEYS[name])
+            evmarkets.solve(name, **options, **keys | WARM_UP_KEYS[find(name).name])
             result, seconds = timed(evmarkets.solve, name, **options, **keys)
             solved = result["baselines"][solver]
             case = ", ".join(f"`{key}={json.dumps(value)}`" for key, value in keys.items())

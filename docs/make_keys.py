@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from evmarkets.envs.registry import ENTRIES, Entry
+from evmarkets.envs.registry import NEWEST, Entry
 
 FOLDER = Path(__file__).with_name("keys")
 
@@ -12,7 +12,8 @@ def page(entry: Entry) -> str:
         f"# Scenario keys of {entry.name}",
         "",
         f"The defaults are the `paper` scenario of [this market](../{entry.market}.md). Source "
-        "says whether a default is the paper's or ours. `make docs` writes this page.",
+        "says whether a default is the paper's, inferred from its results, or ours. `make docs` "
+        "writes this page.",
         "",
         "| Key | Default | Unit | Range | Source | Meaning |",
         "|---|---|---|---|---|---|",
@@ -25,5 +26,5 @@ def page(entry: Entry) -> str:
 
 if __name__ == "__main__":
     FOLDER.mkdir(exist_ok=True)
-    for entry in ENTRIES:
+    for entry in NEWEST:
         (FOLDER / f"{entry.name}.md").write_text(page(entry), "utf-8")

@@ -35,7 +35,7 @@ def target(row: dict[str, Any]) -> tuple[str, bool]:
 def line(row: dict[str, Any]) -> str:
     wanted, met = target(row)
     cells = (
-        find(row["env"]).name,
+        find(row["env"]).short_name,
         row["scenario"],
         f"`{row['reference']}`",
         f"{row['score']:.3f}",

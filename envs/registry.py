@@ -1,6 +1,6 @@
 """The list of environments. Importing it loads none of them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from importlib import import_module
 from pathlib import Path
@@ -25,6 +25,7 @@ class Entry:
 
     With a `parallel_entry_point`, `baselines/<market>/deviations.py` gives its `best_responses`.
     Only training uses a `lockstep_entry_point`, so what `gym.make_vec` gives users stays the same.
+    `later_scenarios` came with a later version, and this one lacks them.
     """
 
     name: str
@@ -34,6 +35,7 @@ class Entry:
     vector_entry_point: str | None = None
     parallel_entry_point: str | None = None
     lockstep_entry_point: str | None = None
+    later_scenarios: tuple[str, ...] = ()
 
     @property
     def id(self) -> str:
@@ -42,8 +44,14 @@ class Entry:
     @property
     def scenarios(self) -> list[str]:
         """The shipped scenarios, the default first."""
-        names = [file.stem for file in (CONFIGS / self.name).glob("*.toml")]
+        names = {file.stem for file in (CONFIGS / self.name).glob("*.toml")}
+        names -= set(self.later_scenarios)
         return sorted(names, key=lambda name: (name != DEFAULT_SCENARIO, name))
+
+    @property
+    def short_name(self) -> str:
+        """The name, with the version only if there is a newer one."""
+        return self.name if self in NEWEST else f"{self.name}-v{self.version}"
 
     def env_class(self) -> type["MarketEnv"]:
         return _load(self.entry_point)
@@ -53,7 +61,7 @@ class Entry:
 
     def parallel_class(self) -> type["MarketParallelEnv"]:
         if self.parallel_entry_point is None:
-            others = ", ".join(entry.name for entry in ENTRIES if entry.parallel_entry_point)
+            others = ", ".join(entry.name for entry in NEWEST if entry.parallel_entry_point)
             raise InputError(f"{self.name} has only one agent. These have several: {others}.")
         return _load(self.parallel_entry_point)
 
@@ -71,6 +79,14 @@ ENTRIES = (
         "bidding",
         "evmarkets.envs.bidding.env:StationBiddingEnv",
         parallel_entry_point="evmarkets.envs.bidding.parallel:StationBiddingParallelEnv",
+        later_scenarios=("per-bus",),
+    ),
+    Entry(
+        "StationBidding",
+        1,
+        "bidding",
+        "evmarkets.envs.bidding.env:StationBiddingV1Env",
+        parallel_entry_point="evmarkets.envs.bidding.parallel:StationBiddingV1ParallelEnv",
     ),
     Entry(
         "Reservation",
@@ -109,6 +125,7 @@ ENTRIES = (
         "evmarkets.envs.storage.parallel:StorageBidderParallelEnv",
     ),
 )
+NEWEST = tuple({entry.name: entry for entry in ENTRIES}.values())
 
 
 def register_all() -> None:
@@ -117,10 +134,15 @@ def register_all() -> None:
             gym.register(entry.id, entry.entry_point, vector_entry_point=entry.vector_entry_point)
 
 
-def find(env_id: str) -> Entry:
-    """Look up an environment by its id, with or without the prefix and the version."""
+def find(env_id: str, made_for: Iterable[str] = ()) -> Entry:
+    """Look up an environment by its id, with or without the prefix and the version.
+
+    A bare name means the newest version, unless it comes with something that was made for an
+    older one, such as a run folder. `made_for` holds the ids of such things.
+    """
     wanted = str(env_id).lower().removeprefix("evmarkets/")
-    for entry in ENTRIES:
-        if wanted in (entry.name.lower(), f"{entry.name.lower()}-v{entry.version}"):
-            return entry
-    raise unknown("environment", env_id, (entry.name for entry in ENTRIES))
+    found = [e for e in ENTRIES if wanted in (e.name.lower(), f"{e.name.lower()}-v{e.version}")]
+    if not found:
+        raise unknown("environment", env_id, (entry.short_name for entry in ENTRIES))
+    ids = set(made_for)
+    return next((entry for entry in found if entry.id in ids), found[-1])

@@ -23,10 +23,17 @@ class Scenario(Settings):
     """
 
     env_name: ClassVar[str]
+    env_version: ClassVar[int] = 0
+
+    @classmethod
+    def env_id(cls) -> str:
+        return f"evmarkets/{cls.env_name}-v{cls.env_version}"
 
     @classmethod
     def load(cls, source: "ScenarioSource" = None, /, **overrides: Any) -> Self:
         """Read a shipped scenario by name, a TOML file or a loaded scenario, then override keys."""
+        if isinstance(source, Scenario) and source.env_id() != cls.env_id():
+            raise InputError(f"This is a scenario of {source.env_id()}, not of {cls.env_id()}.")
         if isinstance(source, cls):
             if not overrides:
                 return source
@@ -77,7 +84,7 @@ class Scenario(Settings):
 
     @classmethod
     def _read(cls, source: str) -> dict[str, Any]:
-        shipped = find(cls.env_name).scenarios
+        shipped = find(cls.env_id()).scenarios
         if source in shipped:
             return read_toml(CONFIGS / cls.env_name / f"{source}.toml")
         path = user_path(source)

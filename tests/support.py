@@ -30,14 +30,14 @@ def _data_scenarios():
         taken = entry.env_class().scenario_class.model_fields
         if keys := [f'{key} = "{path.name}"' for key, path in files.items() if key in taken]:
             keys += ["charging_scale = 6"] * ("charging_scale" in taken)  # for a short day
-            scenario = folder / f"{entry.name}.toml"
+            scenario = folder / f"{entry.short_name}.toml"
             scenario.write_text("\n".join([f'extends = "{entry.scenarios[1]}"', *keys]))
-            yield pytest.param(entry, scenario, id=f"{entry.name}-data", marks=caveats)
+            yield pytest.param(entry, scenario, id=f"{entry.short_name}-data", marks=caveats)
 
 
 DATA_SCENARIOS = list(_data_scenarios())
 EVERY_SCENARIO = [
-    pytest.param(entry, scenario, id=f"{entry.name}-{scenario}")
+    pytest.param(entry, scenario, id=f"{entry.short_name}-{scenario}")
     for entry in ENTRIES
     for scenario in entry.scenarios
 ]

@@ -7,7 +7,7 @@ import pytest
 
 import evmarkets
 from doc_blocks import run_blocks
-from evmarkets.envs.registry import ENTRIES
+from evmarkets.envs.registry import NEWEST
 from support import ROOT, run_python
 
 PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").rglob("*.md"))]
@@ -17,7 +17,7 @@ def name_of(page):
     return page.relative_to(ROOT).as_posix()
 
 
-@pytest.mark.parametrize("entry", ENTRIES, ids=lambda entry: entry.name)
+@pytest.mark.parametrize("entry", NEWEST, ids=lambda entry: entry.name)
 def test_key_tables_are_current(entry):
     page = runpy.run_path(str(ROOT / "docs" / "make_keys.py"))["page"]
     stored = (ROOT / "docs" / "keys" / f"{entry.name}.md").read_text("utf-8")

@@ -16,7 +16,7 @@ def test_the_quick_form_covers_every_scenario_and_agrees_with_the_plain_statemen
     assert finished.returncode == 0, finished.stdout + finished.stderr
     found = dict(tables(finished.stdout))
     plain = found.pop("Plain statements of the same step")
-    cases = [(entry.name, scenario) for entry in ENTRIES for scenario in entry.scenarios]
+    cases = [(entry.short_name, scenario) for entry in ENTRIES for scenario in entry.scenarios]
     for rows in (plain, found["Single environments"], found["Vector environments"]):
         assert [(row["Environment"], row["Scenario"]) for row in rows] == cases
     assert all(float(row["Difference"]) < 1e-6 and row["Same reward"] == "yes" for row in plain)

@@ -91,7 +91,7 @@ def _jobs(task: Task, budget: Budget) -> Iterator[Job]:
     task.make_env()  # reports a bad data file before anything is hashed
     keys = task.scenario.model_dump(mode="json", exclude_defaults=True)
     hashes, code = data_hashes(task), code_digest()
-    market = digest([keys, hashes, versions()])
+    market = digest([task.entry.id, keys, hashes, versions()])
     for name in task.suite.playable:
         yield Job(task, name, episodes, f"{task.label}-{name}-{market}", hashes, code)
     for algo in dict(map(recipe.pick, budget.algos or [recipe.algo])):

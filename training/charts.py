@@ -43,7 +43,9 @@ def summary_chart(rows: list[Row]) -> Figure:
         panel.plot(row["interval"] or [row["score"]] * 2, [place] * 2, color=BLUE, linewidth=2.5)
         panel.plot(row["score"], place, "o", color=BLUE)
     panel.axvline(1, color="black", linewidth=0.7)
-    names = [f"{find(row['env']).name}, {row['scenario']:.40}: {row['agent']}" for row in rows]
+    names = [
+        f"{find(row['env']).short_name}, {row['scenario']:.40}: {row['agent']}" for row in rows
+    ]
     panel.set_yticks(range(len(rows)), names, parse_math=False)  # a file's name may hold a $
     panel.set_ylim(len(rows) - 0.5, -0.5)
     panel.set_xlabel(

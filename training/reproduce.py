@@ -11,7 +11,7 @@ from typing import Any, get_args
 from evmarkets.baselines import claims_for
 from evmarkets.baselines.claims import Cause, Claim, Experiment, Setup, Verdict
 from evmarkets.envs.errors import InputError, unknown
-from evmarkets.envs.registry import ENTRIES
+from evmarkets.envs.registry import NEWEST
 from evmarkets.training.charts import png
 from evmarkets.training.files import replacing, write_json, write_text
 from evmarkets.training.pages import render
@@ -21,7 +21,7 @@ from evmarkets.training.run import versions
 from evmarkets.training.task import Task
 
 FORMAT_VERSION = 1
-MARKETS = tuple(dict.fromkeys(entry.market for entry in ENTRIES))
+MARKETS = tuple(dict.fromkeys(entry.market for entry in NEWEST))
 
 Picture = tuple[str, str, bytes]  # name, caption and PNG
 
@@ -86,7 +86,7 @@ def _checked_overrides(markets: Sequence[str], setup: Setup) -> dict[str, Any]:
     """The user's keys, fit for JSON. One that no market has, a bad value or file is refused."""
     known: set[str] = set()
     checked: dict[str, Any] = {}
-    for entry in ENTRIES:
+    for entry in NEWEST:
         if setup.overrides and entry.market in markets:
             keys = entry.env_class().scenario_class.model_fields
             own = {name: value for name, value in setup.overrides.items() if name in keys}

@@ -4,12 +4,15 @@ from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from typing import Any
 
+from evmarkets.baselines.base import Baseline
 from evmarkets.baselines.rollout import Played, play
 from evmarkets.envs.errors import InputError
+from evmarkets.envs.registry import find
 from evmarkets.envs.scenario import ScenarioSource
 from evmarkets.training.agents import name_of, policy_for, read_run, run_folder
 from evmarkets.training.progress import percent_bar, progress_bars
 from evmarkets.training.recipe import Recipe
+from evmarkets.training.run import Record
 from evmarkets.training.statistics import summarise, unscaled
 from evmarkets.training.task import MAX_EPISODES, Task, checked_count
 
@@ -34,8 +37,11 @@ def task_to_score(
     env_id: str, agents: Sequence[Any], source: ScenarioSource, overrides: Mapping[str, Any]
 ) -> Task:
     """The scenario asked for. Without one, that of the run folders among the agents."""
-    task = Task.of(env_id, source)
-    folders = [folder for agent in agents if (folder := run_folder(agent, task))]
+    newest = Task.of(env_id)
+    folders = [folder for agent in agents if (folder := run_folder(agent, newest))]
+    made_for = [Record.read(folder).env for folder in folders]
+    made_for += [agent.env.scenario.env_id() for agent in agents if isinstance(agent, Baseline)]
+    task = Task.of(find(env_id, made_for).id if made_for else env_id, source)
     if source is not None or not folders:
         return task.changed(overrides)
     first, *others = (read_run(run, task).task(run).changed(overrides) for run in folders)

@@ -12,7 +12,7 @@ from evmarkets.baselines import suite_for
 from evmarkets.baselines.base import Suite
 from evmarkets.envs.errors import InputError, InputWarning, unknown
 from evmarkets.envs.market import MarketEnv
-from evmarkets.envs.registry import DEFAULT_SCENARIO, ENTRIES, Entry, find
+from evmarkets.envs.registry import DEFAULT_SCENARIO, NEWEST, Entry, find
 from evmarkets.envs.scenario import Scenario, ScenarioSource
 
 MAX_EPISODES = 100_000
@@ -31,7 +31,7 @@ class Task:
     def of(
         cls, env_id: str, source: ScenarioSource = None, overrides: Mapping[str, Any] | None = None
     ) -> "Task":
-        entry = find(env_id)
+        entry = find(env_id, _made_for(source))
         scenario = entry.env_class().scenario_class.load(source)
         name = Path(source).name if isinstance(source, str | os.PathLike) else "custom"
         return cls(entry, DEFAULT_SCENARIO if source is None else name, scenario).changed(overrides)
@@ -80,8 +80,8 @@ def tasks_of(
     env_ids: Sequence[str], source: ScenarioSource, overrides: Mapping[str, Any]
 ) -> list[Task]:
     """These environments or else all, each in this scenario or else in every shipped one."""
-    entries = list(dict.fromkeys(map(find, env_ids)) or ENTRIES)
-    known = {entry.name: entry.env_class().scenario_class.model_fields for entry in entries}
+    entries = list(dict.fromkeys(find(env_id, _made_for(source)) for env_id in env_ids) or NEWEST)
+    known = {entry.short_name: entry.env_class().scenario_class.model_fields for entry in entries}
     for key in overrides:
         takers = [name for name, keys in known.items() if key in keys]
         if not takers:
@@ -97,8 +97,12 @@ def tasks_of(
             try:
                 tasks.append(Task.of(entry.id, scenario, overrides))
             except InputError as error:
-                raise InputError(f"{entry.name}: {error}") from None
+                raise InputError(f"{entry.short_name}: {error}") from None
     return tasks
+
+
+def _made_for(source: ScenarioSource) -> list[str]:
+    return [source.env_id()] if isinstance(source, Scenario) else []
 
 
 def checked_count(name: str, value: Any, most: int, least: int = 1) -> int:

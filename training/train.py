@@ -15,6 +15,7 @@ from rich.progress import Progress
 
 from evmarkets.baselines.rollout import play
 from evmarkets.envs.errors import InputError
+from evmarkets.envs.registry import find
 from evmarkets.envs.scenario import Scenario, ScenarioSource
 from evmarkets.envs.splits import SEEDS_PER_SPLIT, seeds
 from evmarkets.training.agents import read_run
@@ -55,7 +56,7 @@ def train(request: Request, out: Path | None, resume: bool, progress: bool) -> P
     recipe = Recipe.load(task, request.config)
     folder = out or Path("runs", run_name(task, recipe.pick(request.algo)[0], request.seed or 0))
     if resume:
-        _resume(request, task, recipe, folder, progress)
+        _resume(request, folder, progress)
     else:
         record = new_record(task, recipe, request.algo, request.steps, request.seed)
         start(task, record, folder, progress)
@@ -108,8 +109,9 @@ def start(task: Task, record: Record, folder: Path, progress: bool) -> None:
         _learn(task, learner, record, folder, progress)
 
 
-def _resume(request: Request, task: Task, recipe: Recipe, folder: Path, progress: bool) -> None:
-    record = read_run(folder, task)
+def _resume(request: Request, folder: Path, progress: bool) -> None:
+    task = Task.of(find(request.env_id, [Record.read(folder).env]).id, request.scenario)
+    record, recipe = read_run(folder, task), Recipe.load(task, request.config)
     task = (record.task(folder) if request.scenario is None else task).changed(request.overrides)
     env = task.make_env()
     changed = record.differences(task)

@@ -15,6 +15,7 @@ from evmarkets.training.task import Task
 def make_vector_env(task: Task, copies: int, copies_per_episode: int = 1) -> VecEnv:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", InputWarning)
+        warnings.filterwarnings("ignore", ".*is out of date")  # Gymnasium's word on an older id
         return Adapter(_fastest_form(task, copies), copies_per_episode)
 
 

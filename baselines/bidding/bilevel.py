@@ -3,13 +3,17 @@
 import pickle
 from typing import NamedTuple
 
+import numpy as np
+
 from evmarkets.baselines.base import Report
 from evmarkets.baselines.bidding.bids import Action, with_best_bids, with_charge
 from evmarkets.baselines.bidding.curves import trace
-from evmarkets.baselines.bidding.per_bus import per_bus_bound, per_bus_plan
+from evmarkets.baselines.bidding.relaxation import per_bus_plan, relaxed_bound
 from evmarkets.baselines.bidding.sales import cases
 from evmarkets.baselines.bidding.schedule import added_cost_bound, best_schedule
-from evmarkets.envs.bidding.auction import HAIR
+from evmarkets.baselines.bidding.search import Search, starting_plans
+from evmarkets.envs.bidding.auction import HAIR, limit_binds
+from evmarkets.envs.bidding.config import HOURS
 from evmarkets.envs.bidding.env import StationBiddingEnv
 
 MOST_DAYS_KEPT = 500
@@ -18,7 +22,7 @@ ROUNDING = 1e-8  # the share of a bound that is added for the solvers' tolerance
 
 class _Known(NamedTuple):
     action: Action
-    bound: float | None  # with `per_bus` it is costly, and waits until it is asked for
+    bound: float | None  # where fleets differ it is costly, and waits until it is asked for
 
 
 _known: dict[object, _Known] = {}
@@ -32,7 +36,7 @@ def quick_bound(env: StationBiddingEnv) -> float:
     """No action earns more today, because stations pay at least the cost that they add."""
     action, bound = _recall(env)
     if bound is None:
-        bound = per_bus_bound(env.grid, env.day)
+        bound = relaxed_bound(env.grid, env.day, env.outcome_of(action))
         _known[day_key(env)] = _Known(action, bound)
     return max(bound, 0.0) * (1 + ROUNDING)
 
@@ -41,11 +45,16 @@ def tight_bound(env: StationBiddingEnv, report: Report) -> tuple[float, bool]:
     """The best bound that we can prove, and whether the proof kept within its time limit."""
     from evmarkets.baselines.bidding.proof import firm_bound  # loads PuLP
 
-    if env.scenario.per_bus or env.scenario.two_settlement or not _has_buyers(env):
+    if fleets_differ(env) or env.scenario.two_settlement or not _has_buyers(env):
         return quick_bound(env), True
     curves = trace(env.grid, env.day)
     bound, finished = firm_bound(cases(env.day), curves, env.day.home_kw, report)
     return bound * float(env.grid.evs.sum()) / 1000 * (1 + ROUNDING), finished
+
+
+def fleets_differ(env: StationBiddingEnv) -> bool:
+    """If not, all EVs charge alike under any action, and exact methods apply."""
+    return env.scenario.per_bus or limit_binds(env.grid, env.day)
 
 
 def _recall(env: StationBiddingEnv) -> _Known:
@@ -69,7 +78,12 @@ def _plan(env: StationBiddingEnv) -> _Known:
     firm, case, sold_kw = best_schedule(all_cases, curves, env.day.home_kw)
     actions = [closed, with_best_bids(env, case.offer, case.shares(sold_kw))]
     thousands = float(env.grid.evs.sum()) / 1000
-    if env.scenario.two_settlement and (
+    if limit_binds(env.grid, env.day):
+        starts = starting_plans(env.grid, env.day, sorted({case.offer for case in all_cases}))
+        starts.append(np.array([np.full(HOURS, case.offer), case.shares(sold_kw)]))
+        search = Search(env.grid, env.day, np.ones(len(env.scenario.offer_ranges), np.bool_))
+        actions.append(with_best_bids(env, *search.best(starts)))
+    elif env.scenario.two_settlement and (
         env.outcome_of(actions[-1]).profit < (1 - HAIR) * firm * thousands
     ):
         # Deviation charges eat into that schedule, so try ones that avoid them.
@@ -81,7 +95,7 @@ def _plan(env: StationBiddingEnv) -> _Known:
     if env.scenario.per_bus:
         actions.append(with_best_bids(env, *per_bus_plan(env.grid, env.day)))
     action = max(actions, key=lambda action: env.outcome_of(action).profit)
-    if env.scenario.per_bus:
+    if fleets_differ(env):
         return _Known(action, None)
     bound = max(added_cost_bound(case, curves, env.day.home_kw) for case in all_cases)
     return _Known(action, bound * thousands)

@@ -5,13 +5,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from evmarkets.baselines.bidding.added_cost import ceiling, plane_bound, relaxed_sales, tangent
 from evmarkets.baselines.bidding.bids import Action, with_best_bids, with_charge
 from evmarkets.baselines.bidding.bilevel import ROUNDING, day_key
 from evmarkets.baselines.bidding.curves import Curve, trace
-from evmarkets.baselines.bidding.undercut import best_postings, openings, profit_bound
+from evmarkets.baselines.bidding.sales import fleet_days, shares_of_power
+from evmarkets.baselines.bidding.search import Search, starting_plans
+from evmarkets.baselines.bidding.undercut import Opening, best_postings, openings, profit_bound
 from evmarkets.baselines.deviation import BestResponse, Strategies, act
 from evmarkets.envs.arrays import Floats
-from evmarkets.envs.bidding.auction import HAIR, Outcome
+from evmarkets.envs.bidding.auction import HAIR, Outcome, limit_binds, on_sale_kw
 from evmarkets.envs.bidding.env import StationBiddingEnv
 from evmarkets.envs.bidding.parallel import StationBiddingParallelEnv
 
@@ -24,6 +27,7 @@ class Seat(StationBiddingEnv):
     def __init__(self, market: StationBiddingParallelEnv, actions: Floats, station: int) -> None:
         vars(self).update(vars(market.single))
         self.actions, self.station = actions, station
+        self.own = np.arange(len(actions)) == station
 
     def outcome_of(self, action: ArrayLike) -> Outcome:
         actions, own = self.actions.copy(), [self.station]
@@ -52,19 +56,11 @@ def _respond(seat: Seat) -> BestResponse:
         return BestResponse.computed(outcome.profit, outcome.profit, present, 0.0, 0.0)
 
     offers, shares, _ = outcome.postings
-    places = range(offers.shape[1])
-    cases = [openings(day, seat.station, offers[:, at], shares[:, at]) for at in places]
-    curves = _curves(seat)
-    price_lists = [curves]
-    if scenario.two_settlement:
-        highest_bid = scenario.bid_ranges_per_mwh[seat.station][1]
-        price_lists.append(with_charge(curves, highest_bid, scenario.deviation_charge_per_mwh))
-
+    limited = limit_binds(seat.grid, day)
+    cases = _openings(seat, outcome)
+    plans = _searched_plans(seat, outcome, cases) if limited else _exact_plans(seat, cases)
     candidates: list[Any] = [present, seat.action_for(0.0, 0.0)]
-    for prices in price_lists:
-        # With `per_bus`, each fleet is planned for as if all the others charged as it does.
-        plans = [best_postings(day, each, prices) for each in cases]
-        candidates.append(with_best_bids(seat, *np.transpose(plans, (1, 2, 0))))
+    candidates += [with_best_bids(seat, *plan) for plan in plans]
     if scenario.two_settlement:
         own = offers[..., seat.station], shares[..., seat.station]
         candidates.append(with_best_bids(seat, *own))
@@ -74,11 +70,59 @@ def _respond(seat: Seat) -> BestResponse:
     if scenario.per_bus:
         best, response = _bus_by_bus(seat, response, best, candidates)
     bound = None
-    if not (scenario.per_bus or scenario.two_settlement):
-        bound = profit_bound(day, cases[0], curves, best / thousands) * thousands * (1 + ROUNDING)
+    if limited and not scenario.two_settlement:
+        below = tangent(seat.grid, day, seat.outcome_of(response).fleet_mw)
+        above = ceiling(seat.grid, day, seat.own, outcome.postings)
+        bound = plane_bound(seat.grid, cases, below, above)[0] * (1 + ROUNDING)
+    elif not (scenario.per_bus or scenario.two_settlement):
+        bound = profit_bound(day, cases[0], _curves(seat), best / thousands)
+        bound *= thousands * (1 + ROUNDING)
     # A plan stops at kinks, and the bound allows for a hair more of the day's sales.
     tolerance = HAIR * thousands * day.need_kwh * float(abs(day.tariff).mean() or 1)
     return BestResponse.computed(outcome.profit, best, response, bound, tolerance)
+
+
+def _openings(seat: Seat, outcome: Outcome) -> list[list[Opening]]:
+    """What the rivals leave open at each fleet, or at one that stands for all."""
+    offers, shares, _ = outcome.postings
+    if not limit_binds(seat.grid, seat.day):
+        places = range(offers.shape[1])
+        return [openings(seat.day, seat.station, offers[:, at], shares[:, at]) for at in places]
+    rivals_kw = on_sale_kw(seat.grid, seat.day, shares)
+    offers, found = np.broadcast_to(offers, rivals_kw.shape), []
+    for at, day in enumerate(fleet_days(seat.grid, seat.day)):
+        of_limit = rivals_kw[:, at] / np.where(day.station_kw, day.station_kw, 1)[:, None]
+        found.append(openings(day, seat.station, offers[:, at], of_limit))
+    return found
+
+
+def _exact_plans(seat: Seat, cases: list[list[Opening]]) -> list[Floats]:
+    """With `per_bus`, each fleet is planned for as if all the others charged as it does."""
+    scenario, price_lists = seat.scenario, [_curves(seat)]
+    if scenario.two_settlement:
+        bid, charge = (
+            scenario.bid_ranges_per_mwh[seat.station][1],
+            scenario.deviation_charge_per_mwh,
+        )
+        price_lists.append(with_charge(price_lists[0], bid, charge))
+    plans = ([best_postings(seat.day, own, prices) for own in cases] for prices in price_lists)
+    return [np.transpose(plan, (1, 2, 0)) for plan in plans]
+
+
+def _searched_plans(seat: Seat, outcome: Outcome, cases: list[list[Opening]]) -> list[Floats]:
+    """Under (3f): each fleet's best plan at the present LMPs, and a search that starts there."""
+    grid, day, by_fleet = seat.grid, seat.day, []
+    lmps = outcome.cleared.lmp[:, grid.fleet_bus].T
+    for own, lmp, fleet_day in zip(cases, lmps, fleet_days(grid, day), strict=True):
+        apart = [case for case in own if not case.matched]
+        values, sales = zip(*(relaxed_sales(case, lmp, lmp) for case in apart), strict=True)
+        case, sold_kw = apart[np.argmax(values)], sales[np.argmax(values)]
+        of_limit = sold_kw / np.where(case.most_kw > 0, case.most_kw, np.inf)
+        by_fleet.append(np.array([case.offers, shares_of_power(day, fleet_day, of_limit)]))
+    starts = starting_plans(grid, day, list(np.unique([plan[0] for plan in by_fleet], axis=0)))
+    present = np.array([kind[:, 0, seat.station] for kind in outcome.postings[:2]])
+    common = Search(grid, day, seat.own, outcome.postings).best([present, *by_fleet, *starts])
+    return [common, np.stack(by_fleet, axis=2)] if seat.scenario.per_bus else [common]
 
 
 def _bus_by_bus(

@@ -7,10 +7,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from evmarkets.baselines.base import Baseline, Report, Solved, silently
+from evmarkets.baselines.bidding.bids import implied_bids
 from evmarkets.baselines.bidding.bilevel import best_action, quick_bound, tight_bound
 from evmarkets.baselines.rollout import play
 from evmarkets.envs.arrays import Floats
-from evmarkets.envs.bidding.auction import HAIR
+from evmarkets.envs.bidding.auction import HAIR, SOLD_MW
 from evmarkets.envs.bidding.env import StationBiddingEnv
 
 NO_MONEY = 1e-6  # less is a solver's rounding
@@ -23,10 +24,12 @@ class Strategy(Baseline[StationBiddingEnv]):
         if outcome is None:
             return {}
         (offers, shares, bids), lmp = outcome.postings, outcome.cleared.lmp
+        bids_name = "implied_bid_per_mwh" if bids is None else "bid_per_mwh"
+        bids = implied_bids(self.env.scenario, outcome.station_mw) if bids is None else bids
         hourly: dict[str, Floats] = {
             "offer_per_mwh": offers.mean(axis=(1, 2)),
             "share_on_sale": shares.mean(axis=(1, 2)),
-            **({} if bids is None else {"bid_per_mwh": bids.mean(axis=(1, 2))}),
+            **({} if np.isnan(bids).any() else {bids_name: bids.mean(axis=(1, 2))}),
             "station_mw": outcome.station_mw.sum(axis=(1, 2)),
             "home_mw": outcome.home_mw.sum(axis=1),
             "revenue": outcome.revenue.sum(axis=(1, 2)),
@@ -39,10 +42,19 @@ class Strategy(Baseline[StationBiddingEnv]):
 
     def solve(self, episodes: int, report: Report = silently) -> Solved:
         if self.env.scenario.days_vary:
-            return super().solve(episodes, report)
-        played = play(self.env, self, 1)
-        decisions = {**self.decisions(), "per_episode": played.accounts}
-        return Solved(played.mean_return, None, "exact", decisions)
+            solved = super().solve(episodes, report)
+        else:
+            played = play(self.env, self, 1)
+            decisions = {**self.decisions(), "per_episode": played.accounts}
+            solved = Solved(played.mean_return, None, "exact", decisions)
+        if (shed_mwh := solved.decisions["per_episode"]["shed_mwh"]) <= SOLD_MW:
+            return solved
+        note = (
+            f"Under this plan the network sheds {shed_mwh:,.4g} MWh of load a day. Stations still "
+            "sell, and pay an LMP that lost_load_per_mwh caps. The paper's market sheds nothing, "
+            "so it does not allow this plan."
+        )
+        return replace(solved, notes=(note,))
 
 
 class NoStations(Strategy):

@@ -12,6 +12,7 @@ import numpy as np
 from evmarkets.envs.arrays import Floats
 from evmarkets.envs.bidding.config import HOURS
 from evmarkets.envs.bidding.day import Day
+from evmarkets.envs.bidding.grid import Grid
 
 
 class Case(NamedTuple):
@@ -44,3 +45,13 @@ def cases(day: Day) -> list[Case]:
         )
         home_kw[hour] = day.home_kw
     return found
+
+
+def fleet_days(grid: Grid, day: Day) -> list[Day]:
+    """The day as each fleet meets it, with a station's power cut to the limit (3f)."""
+    return [day._replace(station_kw=np.minimum(day.station_kw, most)) for most in grid.limit_kw]
+
+
+def shares_of_power(day: Day, fleet_day: Day, shares_of_limit: Floats) -> Floats:
+    """From shares of what a station may sell to one fleet, to the action's shares."""
+    return shares_of_limit * (fleet_day.station_kw / np.where(day.station_kw, day.station_kw, 1))

@@ -48,9 +48,19 @@ class Outcome(NamedTuple):
         return money.sum(axis=(1, 2)) / np.where(sold > SOLD_MW, sold, np.nan)
 
 
+def limit_binds(grid: Grid, day: Day) -> bool:
+    """Whether (3f) can restrict any sale today. If not, equal offers make fleets act alike."""
+    return bool(grid.limit_kw.min() < day.station_kw.max())
+
+
+def on_sale_kw(grid: Grid, day: Day, shares: Floats) -> Floats:
+    """What one EV can buy, (hours, fleets, stations): the share of (3c), cut to the limit (3f)."""
+    power_kw = shares * day.station_kw[:, None, None]
+    return np.minimum(power_kw, grid.limit_kw[:, None]) if limit_binds(grid, day) else power_kw
+
+
 def run_auction(scenario: BiddingScenario, grid: Grid, day: Day, postings: Postings) -> Outcome:
-    on_sale_kw = postings.shares * day.station_kw[:, None, None]
-    station_kw, home_kw = charge(day, postings.offers, on_sale_kw)
+    station_kw, home_kw = charge(day, postings.offers, on_sale_kw(grid, day, postings.shares))
     station_mw, home_mw = station_kw * grid.evs[:, None] / 1000, home_kw * grid.evs / 1000
 
     sold_mw = station_mw.sum(axis=2)

@@ -1,5 +1,6 @@
 """The scenario keys of station bidding."""
 
+import math
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Self
 
@@ -37,7 +38,10 @@ _HOURLY = ("load_shape", "solar_shape", "tariff_per_kwh", "driving_kwh", "connec
 
 
 class BiddingScenario(SolarKeys, PriceKeys):
-    """Keys marked "paper" have the values of Bayani et al., Section IV, and of their data."""
+    """Keys marked "paper" have the values of Bayani et al., Section IV, and of their data.
+
+    These are the keys of version 0, which leaves out the paper's limit (3f).
+    """
 
     env_name: ClassVar[str] = "StationBidding"
 
@@ -171,6 +175,11 @@ class BiddingScenario(SolarKeys, PriceKeys):
         return bool(spread or self.prices_vary or (self.solar_file and not self.prices_day))
 
     @property
+    def sales_limit_mw(self) -> float:
+        """(3f) and (3g): the most that one station sells at one bus."""
+        return math.inf
+
+    @property
     def need_kwh(self) -> float:
         """What one EV buys on an average day: (3i) summed over the cycle."""
         return sum(self.driving_kwh) / self.ev_efficiency**2
@@ -214,3 +223,23 @@ class BiddingScenario(SolarKeys, PriceKeys):
             if max(high for _, high in self.bid_ranges_per_mwh) + 1 > self.lost_load_per_mwh:
                 raise ValueError("bid_ranges_per_mwh must stay at least 1 below lost_load_per_mwh")
         return self
+
+
+class BiddingV1Scenario(BiddingScenario):
+    """Version 1 adds the limit (3f)."""
+
+    env_version: ClassVar[int] = 1
+
+    # Table I has bus 2 buy 37.2 MWh, in the 62 station-hours that may offer the cheapest tariff.
+    station_limit_mw: float = key(
+        0.6,
+        "The most that one station sells at one bus (3f), inferred from Table I. Only in v1.",
+        "MW",
+        "inferred",
+        ge=0,
+        le=1e6,
+    )
+
+    @property
+    def sales_limit_mw(self) -> float:
+        return self.station_limit_mw

@@ -1,4 +1,4 @@
-"""`StationBidding-v0`: charging stations buy in the day-ahead market and undercut the tariff."""
+"""`StationBidding`: charging stations buy in the day-ahead market and undercut the tariff."""
 
 from typing import TYPE_CHECKING, Any
 
@@ -10,7 +10,7 @@ from evmarkets.envs.bidding.action import ActionScale
 from evmarkets.envs.bidding.auction import Outcome, accounts, run_auction
 from evmarkets.envs.bidding.calendar import Calendar
 from evmarkets.envs.bidding.clearing import clear
-from evmarkets.envs.bidding.config import HOURS, BiddingScenario
+from evmarkets.envs.bidding.config import HOURS, BiddingScenario, BiddingV1Scenario
 from evmarkets.envs.bidding.day import average_day, observation_ranges, observe
 from evmarkets.envs.bidding.grid import Grid
 from evmarkets.envs.market import MarketEnv
@@ -38,6 +38,8 @@ class StationBiddingEnv(MarketEnv[BiddingScenario]):
     Start: a day is drawn. Without a spread or a data file, it is always the same one.
 
     End: after one step.
+
+    This is version 0, which puts no limit on what a station sells.
     """
 
     scenario_class = BiddingScenario
@@ -117,3 +119,9 @@ class StationBiddingEnv(MarketEnv[BiddingScenario]):
         from evmarkets.envs.bidding.render import draw_day
 
         return draw_day(self)
+
+
+class StationBiddingV1Env(StationBiddingEnv):
+    """`StationBiddingEnv` with the paper's limit (3f) on what a station sells at a bus."""
+
+    scenario_class = BiddingV1Scenario

@@ -12,15 +12,16 @@ from evmarkets.envs.bidding.day import Day
 
 
 def charge(day: Day, offers: Floats, on_sale_kw: Floats) -> tuple[Floats, Floats]:
-    """One EV's power at stations, (hours, fleets, stations) as given, and at home, (hours, fleets).
+    """One EV's power at stations, (hours, fleets, stations), and at home, (hours, fleets).
 
-    At equal prices stations come before home, and then the earlier hour first.
+    The offers of one fleet may stand for all. At equal prices stations come before home, and then
+    the earlier hour first.
     """
-    _, fleets, stations = offers.shape
+    _, fleets, stations = on_sale_kw.shape
 
     def in_order_of_ties(at_stations: Floats, at_home: Floats | float) -> Floats:
-        slots = np.empty((fleets, HOURS * (stations + 1)))
-        slots[:, :-HOURS] = at_stations.swapaxes(0, 1).reshape(fleets, -1)
+        slots = np.empty((at_stations.shape[1], HOURS * (stations + 1)))
+        slots[:, :-HOURS] = at_stations.swapaxes(0, 1).reshape(len(slots), -1)
         slots[:, -HOURS:] = at_home
         return slots
 

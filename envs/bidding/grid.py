@@ -47,6 +47,10 @@ class Grid:
         self.fleet_bus = self._place(scenario, "fleet_buses")
         daily_mwh = self.network.load_mw[self.fleet_bus].clip(0) * sum(scenario.load_shape)
         self.evs = np.round(daily_mwh * scenario.evs_per_mwh)
+        # (3f) for one EV of each fleet. A fleet without EVs buys nothing, whatever this is.
+        self.limit_kw = (
+            1000 * scenario.sales_limit_mw / np.where(self.evs, self.evs, self.evs.max() or 1)
+        )
         self._cut_costs(scenario.cost_segments, self._most_demand_mw(scenario))
 
     def at_fleets(self, mw: Floats) -> Floats:

@@ -1,4 +1,4 @@
-"""`StationBidding-v0` with each station as an agent."""
+"""`StationBidding` with each station as an agent."""
 
 from typing import Any
 
@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from evmarkets.envs.arrays import Flags, Floats, Observation
 from evmarkets.envs.bidding.auction import accounts
-from evmarkets.envs.bidding.env import StationBiddingEnv
+from evmarkets.envs.bidding.env import StationBiddingEnv, StationBiddingV1Env
 from evmarkets.envs.parallel import MarketParallelEnv
 
 
@@ -71,3 +71,9 @@ class StationBiddingParallelEnv(MarketParallelEnv[StationBiddingEnv]):
                     f"profit {info['revenue'] - info['cost']:z,.2f}\n"
                 )
         return shown
+
+
+class StationBiddingV1ParallelEnv(StationBiddingParallelEnv):
+    """The same game with the limit (3f) on what each station sells at a bus."""
+
+    single_class = StationBiddingV1Env

@@ -19,7 +19,7 @@ def test_every_key_is_described_and_survives_json(entry):
         assert model.checked(model.load(name).model_dump(mode="json")) == model.load(name)
     for key in model.keys_table().values():
         assert key["description"]
-        assert key["source"] in ("paper", "ours")
+        assert key["source"] in ("paper", "inferred", "ours")
 
 
 @pytest.mark.parametrize(

@@ -6,15 +6,14 @@ import numpy as np
 
 from evmarkets.baselines.bidding.claims.figures import figures
 from evmarkets.baselines.bidding.claims.optimum import (
-    ONE_PRICE,
-    OTHER_PLAN,
+    TIMING,
     Optimum,
     on_sale_mw,
     printed,
     quantities,
 )
 from evmarkets.baselines.bidding.claims.responses import responses
-from evmarkets.baselines.claims import Claim, Findings, Setup, statement
+from evmarkets.baselines.claims import Cause, Claim, Findings, Setup, self_check, statement
 from evmarkets.envs.arrays import Floats
 from evmarkets.envs.bidding.auction import SOLD_MW
 
@@ -24,19 +23,18 @@ TABLE_I = {
     "mean bid, $/MWh": "24.4 23.2 23.8 21.7",
     "charged at stations, MWh": "37.2 24.1 30.1 7.6",
     "charged at home, MWh": "31.6 0 0 0",
-    # This row alone does not depend on the plan.
-    "our sum of the two printed charging rows, MWh": "68.8 24.1 30.1 7.6",
 }
 # The paper counts hours from 1.
 MORNING, NOON, EVENING = range(6, 10), range(10, 14), range(16, 21)
-NO_BIDS = (
-    "In (2) a bid never limits what is bought, so any bid within its range is as good as another, "
-    "and `paper` has none."
+IDLE_BIDS = (
+    "A segment that buys nothing may bid anything in its range, and we give it the middle. How "
+    "many segments buy depends on how a bus's sales are spread over hours and stations."
 )
 IDLE_OFFERS = (
-    "Those do not affect the profit, so (7) leaves them open. Ours stay as near the cheapest "
-    "tariff as their ranges allow."
+    "An offer that sells nothing does not affect the profit, so (7) leaves it open. Ours stay as "
+    "near the price that a fleet pays as their ranges allow."
 )
+OURS: Cause = "our-assumption"
 
 
 def base_case(setup: Setup) -> Findings:
@@ -46,22 +44,21 @@ def base_case(setup: Setup) -> Findings:
 
 
 def _totals(day: Optimum) -> Iterator[Claim]:
-    ours = quantities(day)
-    for name, published in (("revenue, $", "60596"), ("cost, $", "4974"), ("profit, $", "55621")):
-        yield printed(f"Section IV-A, the stations' {name}", published, *ours[name])
+    ours, profits = quantities(day), day.against("55621")
+    for name, published, reason in (
+        ("revenue, $", "60596", profits),
+        ("cost, $", "4974", TIMING),
+        ("profit, $", "55621", profits),
+    ):
+        yield printed(f"Section IV-A, the stations' {name}", published, ours[name], reason)
     bill, without = day.accounts["owners_bill"], day.without_accounts["owners_bill"]
-    yield printed(
-        "Section IV-A, the owners' bill with stations, $",
-        "81697",
-        bill,
-        f"{OTHER_PLAN} {ONE_PRICE}",
-    )
+    yield printed("Section IV-A, the owners' bill with stations, $", "81697", bill, profits)
     yield printed(
         "Section IV-A, the owners' bill without stations, $",
         "88030",
         without,
-        f"Ours, {abs(without / 88030 - 1):.2%} away, is the minimum of (3) on the authors' data, "
-        "and no plan of the stations enters it. We have not found the cause.",
+        "Ours is the minimum of (3) on the authors' data, and no plan of the stations enters it. "
+        "We have not found the cause.",
     )
     yield statement(
         "Section IV-A, who gains",
@@ -74,29 +71,29 @@ def _totals(day: Optimum) -> Iterator[Claim]:
 
 def _table(day: Optimum) -> Iterator[Claim]:
     outcome = day.outcome
-    at_stations, at_home = outcome.station_mw.sum(axis=(0, 2)), outcome.home_mw.sum(axis=0)
-    ours = (
-        (
-            day.offers.mean(axis=(0, 2)) / 10,
-            f"{OTHER_PLAN} The mean also counts offers that sell nothing. {IDLE_OFFERS}",
-        ),
-        (day.bids.mean(axis=(0, 2)), NO_BIDS),
-        (at_stations, f"{OTHER_PLAN} Ours leaves nothing to charge at home."),
-        (at_home, f"{OTHER_PLAN} Ours leaves nothing to charge at home."),
-        (at_stations + at_home, ""),
+    ours: tuple[tuple[Floats, str, Cause], ...] = (
+        (day.offers.mean(axis=(0, 2)) / 10, IDLE_OFFERS, OURS),
+        (day.bids.mean(axis=(0, 2)), IDLE_BIDS, OURS),
+        (outcome.station_mw.sum(axis=(0, 2)), "", "unexplained"),
+        (outcome.home_mw.sum(axis=0), "", "unexplained"),
     )
-    for (row, cells), (values, reason) in zip(TABLE_I.items(), ours, strict=True):
+    for (row, cells), (values, reason, cause) in zip(TABLE_I.items(), ours, strict=True):
         by_bus = dict(zip(day.env.fleet_buses, values, strict=True))
         for bus, cell in zip(TABLE_I_BUSES, cells.split(), strict=True):
             why = reason if bus in by_bus else "This bus has no fleet."
-            yield printed(f"Table I, bus {bus}: {row}", cell, by_bus.get(bus, np.nan), why)
+            name = f"Table I, bus {bus}: {row}"
+            if (bus, row) == (2, "charged at stations, MWh"):
+                name += ", from which station_limit_mw is inferred"
+                yield self_check(printed(name, cell, by_bus.get(bus, np.nan), why, cause))
+            else:
+                yield printed(name, cell, by_bus.get(bus, np.nan), why, cause)
     yield _correlation(
         "Table I, offers and bids across buses",
         "Where stations offer lower prices, they bid higher",
         day.offers.mean(axis=(0, 2)),
         day.bids.mean(axis=(0, 2)),
         -1,
-        NO_BIDS,
+        IDLE_OFFERS,
     )
 
 
@@ -106,33 +103,35 @@ def _offers(day: Optimum) -> Iterator[Claim]:
         "Figure 2a, the highest mean offer, ¢/kWh",
         "45.3",
         offers.max() / 10,
-        f"The highest offers sell nothing. {IDLE_OFFERS}",
+        IDLE_OFFERS,
+        OURS,
     )
     highest_paid = float(np.fmax.reduce(day.outcome.per_mwh_sold(day.outcome.revenue)))
-    yield printed("Figure 2a, the highest price paid, ¢/kWh", "22.5", highest_paid / 10, ONE_PRICE)
+    yield printed("Figure 2a, the highest price paid, ¢/kWh", "22.5", highest_paid / 10, TIMING)
     yield _correlation(
         "Figure 2a, offers and charging across hours",
         "Fleets charge less when offers are high",
         offers,
         sold_mw,
         -1,
-        "",
+        IDLE_OFFERS,
     )
-    yield _correlation(
+    follow_sales = _correlation(
         "Figure 2b, bids and charging across hours",
         "Stations bid higher when they sell more",
         day.bids.mean(axis=(1, 2)),
         sold_mw,
         1,
-        NO_BIDS,
+        IDLE_BIDS,
     )
+    yield self_check(follow_sales)  # implied bids are worked out from the sales
     outcome = day.outcome
     tied = (day.offers == day.env.day.tariff[:, None, None]) & (
         on_sale_mw(day.env, outcome) > SOLD_MW
     )
     tied = (tied.any(axis=2) & (outcome.fleet_mw > SOLD_MW))[MORNING]
     chose_stations = (outcome.station_mw.sum(axis=2) > SOLD_MW)[MORNING][tied]
-    yield statement(
+    ties = statement(
         "Figure 2c and d, hours 7 to 10",
         "Offers equal the tariff, and fleets still choose the stations",
         f"They do in {chose_stations.sum()} of {tied.sum()} such hours of a fleet"
@@ -140,9 +139,9 @@ def _offers(day: Optimum) -> Iterator[Claim]:
         else "no value",
         bool(chose_stations.all()) if tied.any() else None,
         rule="in every such hour",
-        reason="Our plan offers less than the tariff in these hours, so the tie never arises. The "
-        "environment's rule for ties assumes what the paper observes.",
+        reason="The tie does not arise under this plan.",
     )
+    yield self_check(ties)  # our rule for ties assumes what the paper observes
     by_station = day.offers.mean(axis=(0, 1))
     profits = (outcome.revenue - outcome.cost).sum(axis=(0, 1))
     dearer = by_station[:, None] > by_station
@@ -168,23 +167,16 @@ def _timing(day: Optimum) -> Iterator[Claim]:
             f"Figure 3b, charging at bus {bus} in hours 17 to 21, MWh",
             "0",
             evening_mw.sum(),
-            f"{OTHER_PLAN} Ours charges there only while the LMP is at most "
+            "Our plan charges there only while the LMP is at most "
             f"{dearest:.1f}, and the day's highest is {prices.max():.1f}.",
         )
     yield _extreme(
         "Figure 3a, mean LMP at the fleets", "lowest", lmp[:, env.grid.fleet_bus].mean(axis=1), NOON
     )
-    yield _extreme(
-        "Figure 3b, all fleets' charging",
-        "highest",
-        fleet_mw.sum(axis=1),
-        NOON,
-        "More load in an hour raises the LMP on all of its sales. So our plan fills each cheap "
-        "hour only to a kink of its price curve, and the lowest LMP need not draw the most load.",
-    )
+    yield _extreme("Figure 3b, all fleets' charging", "highest", fleet_mw.sum(axis=1), NOON)
 
 
-def _extreme(claim: str, end: str, hourly: Floats, hours: range, reason: str = "") -> Claim:
+def _extreme(claim: str, end: str, hourly: Floats, hours: range, reason: str = TIMING) -> Claim:
     signed = hourly if end == "highest" else -hourly
     peak = int(signed.argmax())
     return statement(
@@ -204,4 +196,5 @@ def _correlation(
     if not (np.ptp(first) > 1e-6 and np.ptp(second) > 1e-6):
         return statement(claim, published, "no variation", None, rule=rule, reason=reason)
     found = float(np.corrcoef(first, second)[0, 1])
-    return statement(claim, published, f"{found:.2f}", sign * found > 0, rule=rule, reason=reason)
+    holds = sign * found > 0
+    return statement(claim, published, f"{found:.2f}", holds, rule=rule, reason=reason, cause=OURS)

@@ -20,8 +20,7 @@ def figures(day: Optimum) -> list[Plot]:
     return [
         Plot(
             "figure-2",
-            "Figure 2. Prices and charging under bilevel. The purchase price stands where the "
-            "paper shows bids.",
+            "Figure 2. Prices, bids and charging under bilevel.",
             _stations(day),
         ),
         Plot("figure-3", "Figure 3. LMPs and charging at single buses under bilevel.", _buses(day)),
@@ -43,6 +42,7 @@ def _stations(day: Optimum) -> Figure:
         label="paid at stations",
     )
     wholesale.plot(CLOCK, outcome.per_mwh_sold(outcome.cost), "o", color=BLUE, ms=4, label="paid")
+    _steps(wholesale, day.bids.mean(axis=(1, 2)), GREEN, "mean bid")
     below = np.zeros(HOURS)
     for station, sold_mw in enumerate(outcome.station_mw.sum(axis=1).T):
         colour, label = PALETTE[station % len(PALETTE)], f"station {station + 1}"

@@ -1,6 +1,6 @@
 """What the paper says of the fleets' choices in Figure 2, tried on random actions.
 
-The best plan cannot test these, because it sells at one price and leaves nothing to charge at home.
+Our fleets sort the offers, so these check that code and are no test of the paper.
 """
 
 from collections.abc import Iterator
@@ -8,7 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from evmarkets.baselines.bidding.claims.optimum import Optimum, on_sale_mw
-from evmarkets.baselines.claims import Claim, Setup, statement
+from evmarkets.baselines.claims import Claim, Setup, self_check, statement
 from evmarkets.envs.bidding.auction import SOLD_MW
 
 
@@ -32,7 +32,7 @@ def responses(day: Optimum, setup: Setup) -> Iterator[Claim]:
         ("among stations", "Fleets fill the station with the lower offer first", cheaper_first),
         ("against home", "They charge at home only if stations are dearer or full", home_last),
     ):
-        yield statement(
+        choice = statement(
             f"Figure 2c and d, the fleets' choice {claim}",
             published,
             f"Holds in {sum(held):,} of {len(held):,} choices under {actions} random actions",
@@ -40,3 +40,4 @@ def responses(day: Optimum, setup: Setup) -> Iterator[Claim]:
             rule="no counterexample",
             reason="" if held else "The choice never arose with these keys.",
         )
+        yield self_check(choice)

@@ -1,18 +1,19 @@
 """Tables II and III, cell by cell, and what the text concludes from them."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from evmarkets.baselines.bidding.claims.optimum import (
-    OTHER_PLAN,
+    TIMING,
     Optimum,
+    papers_scenario,
     printed,
     quantities,
     ratio,
 )
-from evmarkets.baselines.claims import Claim, Findings, Setup, statement
-from evmarkets.envs.bidding.config import BiddingScenario
+from evmarkets.baselines.claims import Cause, Claim, Findings, Setup, self_check, statement
 
 PENETRATIONS_PERCENT = (10, 15, 20, 25)
 TABLE_II = {
@@ -39,12 +40,28 @@ TABLE_III = {
     "lowest LMP, $/MWh": "12.3 0 0",
 }
 SAME = "It stays about the same"
+GUESS = (
+    "The paper does not say how the limit (3f) grows with the fleets. We scale it with the "
+    "penetration, which is a guess."
+)
+BURST = (
+    "At 25% the published plan pays $122/MWh. Ours avoids such prices, and we have not found what "
+    "keeps the paper's stations from doing so. We cap LMPs at the value of lost load."
+)
+_FROM_SALES = ("revenue, $", "profit, $", "retail price, ¢/kWh")
 
 
 def penetration(setup: Setup) -> Findings:
     # The scenario's fleets stand for 10%. A share p of all demand is p / (1 − p) of the rest.
-    fleets = setup.scenario(BiddingScenario).evs_per_mwh
-    days = [Optimum(setup, evs_per_mwh=fleets * 9 * p / (100 - p)) for p in PENETRATIONS_PERCENT]
+    base = papers_scenario(setup)
+    days = [
+        Optimum(
+            setup,
+            evs_per_mwh=base.evs_per_mwh * 9 * p / (100 - p),
+            station_limit_mw=base.station_limit_mw * p / 10,
+        )
+        for p in PENETRATIONS_PERCENT
+    ]
     profit, paid = _row(days, "profit, $"), _row(days, "purchase price, $/MWh")
     highest = _row(days, "highest LMP, $/MWh")
     trends = [
@@ -54,10 +71,13 @@ def penetration(setup: Setup) -> Findings:
             profit,
             bool((np.diff(profit) < 0).any()),
             "it falls at some step",
-            f"{OTHER_PLAN} Its profit falls at 25% because it pays $122/MWh. Ours spreads the "
-            f"charging so as to pay ${paid[-1]:z,.1f}.",
+            BURST,
         ),
-        _steady("Table II, retail price", SAME, _row(days, "retail price, ¢/kWh"), 0.02),
+        replace(
+            _steady("Table II, retail price", SAME, _row(days, "retail price, ¢/kWh"), 0.02),
+            reason=GUESS,
+            cause="our-assumption",
+        ),
         _steady(
             "Table II, revenue per MWh that the fleets need",
             "Revenue grows in proportion to the fleets",
@@ -77,15 +97,17 @@ def penetration(setup: Setup) -> Findings:
             highest,
             highest[-1] >= 10 * highest[0],
             "it grows at least tenfold",
-            quantities(days[-1])["highest LMP, $/MWh"].reason,
+            BURST,
         ),
     ]
     columns = [f"{percent}% penetration" for percent in PENETRATIONS_PERCENT]
-    return Findings([*_cells("Table II", TABLE_II, columns, days), *trends])
+    guess: tuple[str, Cause] = GUESS, "our-assumption"
+    reasons = [None, guess, guess, (f"{BURST} {GUESS}", "unexplained")]
+    return Findings([*_cells("Table II", TABLE_II, columns, days, reasons), *trends])
 
 
 def solar(setup: Setup) -> Findings:
-    plant_mw = setup.scenario(BiddingScenario).pv_mw  # the middle column's
+    plant_mw = papers_scenario(setup).pv_mw  # the middle column's
     days = [Optimum(setup, pv_mw=plant_mw * mw / SOLAR_MW[1]) for mw in SOLAR_MW]
     profit, paid = _row(days, "profit, $"), _row(days, "purchase price, $/MWh")
     trends = [
@@ -107,24 +129,36 @@ def solar(setup: Setup) -> Findings:
             "Section IV-C, fall of the purchase price from no solar to 320 MW, %",
             "42",
             100 * (1 - ratio(paid[-1], paid[0])),
-            quantities(days[-1])["solar used, MWh"].reason,
+            TIMING,
         ),
-        _steady("Table III, retail price", SAME, _row(days, "retail price, ¢/kWh"), 0.02),
+        # Solar enters neither the fleets' problem nor, at these margins, the choice of an offer.
+        self_check(
+            _steady("Table III, retail price", SAME, _row(days, "retail price, ¢/kWh"), 0.02)
+        ),
     ]
     columns = [f"{mw} MW of solar" for mw in SOLAR_MW]
-    return Findings([*_cells("Table III", TABLE_III, columns, days), *trends])
+    return Findings([*_cells("Table III", TABLE_III, columns, days, [None] * 3), *trends])
 
 
 def _cells(
-    name: str, table: Mapping[str, str], columns: Sequence[str], days: Sequence[Optimum]
+    name: str,
+    table: Mapping[str, str],
+    columns: Sequence[str],
+    days: Sequence[Optimum],
+    reasons: Sequence[tuple[str, Cause] | None],
 ) -> Iterator[Claim]:
-    for row, cells in table.items():
-        for column, cell, day in zip(columns, cells.split(), days, strict=True):
-            yield printed(f"{name}, {column}: {row}", cell, *quantities(day)[row])
+    """`reasons` holds what sets a whole column apart, if anything does."""
+    for at, (column, day) in enumerate(zip(columns, days, strict=True)):
+        profits = day.against(table["profit, $"].split()[at])
+        for row, cells in table.items():
+            reason, cause = reasons[at] or (TIMING * (row not in _FROM_SALES), "unexplained")
+            reason = f"{reason} {profits}".strip() if row in _FROM_SALES else reason
+            cell = cells.split()[at]
+            yield printed(f"{name}, {column}: {row}", cell, quantities(day)[row], reason, cause)
 
 
 def _row(days: Sequence[Optimum], name: str) -> list[float]:
-    return [quantities(day)[name].value for day in days]
+    return [quantities(day)[name] for day in days]
 
 
 def _trend(
@@ -132,7 +166,7 @@ def _trend(
 ) -> Claim:
     if np.isnan(row).any():
         return statement(claim, published, "no value", None, rule=rule, reason="Nothing is sold.")
-    computed = ", ".join(f"{value:z,.1f}" for value in row)
+    computed = ", ".join(f"{value:z,.2f}" for value in row)
     return statement(claim, published, computed, holds, rule=rule, reason=reason)
 
 

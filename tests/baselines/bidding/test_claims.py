@@ -10,7 +10,7 @@ from evmarkets.baselines.claims import Setup
 from evmarkets.envs.bidding import auction
 from evmarkets.envs.drawing import pixels
 
-AT_BUS_4 = "Table I, bus 4: our sum of the two printed charging rows, MWh"
+AT_BUS_4 = "Table I, bus 4: charged at stations, MWh"
 BID = "Table I, bus 2: mean bid, $/MWh"
 CHOICES = [
     f"Figure 2c and d, the fleets' choice {among}" for among in ("among stations", "against home")
@@ -26,19 +26,25 @@ def test_the_small_form_covers_every_cell_and_figure():
     claims = {claim.claim: claim for findings in found for claim in findings.claims}
     assert len(claims) == sum(len(findings.claims) for findings in found)
     cells = Counter(name.split(",")[0] for name in claims if ":" in name)
-    assert cells == {"Table I": 4 * 5, "Table II": 4 * 8, "Table III": 3 * 10}
+    assert cells == {"Table I": 4 * 4, "Table II": 4 * 8, "Table III": 3 * 10}
     plots = [plot for findings in found for plot in findings.plots]
     assert [plot.name for plot in plots] == ["figure-2", "figure-3"]
     assert all(pixels(plot.figure).std() > 0 for plot in plots)
 
+    for name, published in (
+        ("Section IV-A, the stations' revenue, $", 60_596),
+        ("Section IV-A, the owners' bill with stations, $", 81_697),
+    ):
+        assert (claims[name].published, claims[name].verdict) == (published, "agrees")
+    table_i = [claim for name, claim in claims.items() if "charged at" in name or "bid," in name]
+    assert [claim.verdict for claim in table_i] == ["agrees"] * 12
     profit = claims["Section IV-A, the stations' profit, $"]
-    assert (profit.published, profit.verdict) == (55_621, "differs")
-    assert profit.computed == pytest.approx(73_618.3, abs=0.1)
-    largest = claims["Table II, 25% penetration: profit, $"]
-    assert largest.computed == pytest.approx(215_642.8, abs=0.1)
-    assert claims[BID].verdict == "undetermined"
-    for name in (AT_BUS_4, *CHOICES, "Table III, profit", "Table II, purchase price"):
+    assert 0 < profit.relative_difference < 0.001
+    assert f"${profit.computed - 55_621:.0f} more than the published" in profit.reason
+    for name in (*CHOICES, "Table III, profit", "Table II, purchase price"):
         assert claims[name].verdict == "agrees"
+    assert all(claims[name].self_check for name in (*CHOICES, "Table III, retail price"))
+    assert "paper" not in {claim.cause for claim in claims.values()}
     assert all(claim.reason for claim in claims.values() if claim.verdict != "agrees")
 
 
@@ -46,6 +52,7 @@ def test_the_small_form_covers_every_cell_and_figure():
     ("experiment", "keys", "claim", "verdict"),
     [
         (base_case, {"ev_efficiency": 0.95}, AT_BUS_4, "differs"),
+        (base_case, {"station_limit_mw": 0.7}, "Section IV-A, the stations' revenue, $", "differs"),
         (base_case, {"two_settlement": True}, BID, "differs"),
         (base_case, {"fleet_buses": [2, 8]}, AT_BUS_4, "undetermined"),
         (base_case, {"evs_per_mwh": 0}, "Section IV-A, who gains", "differs"),

@@ -38,7 +38,7 @@ def random_market(rng):
     tariffs = rng.choice([0.2, 0.03, 0.0305]) * rng.choice([1, 1.01, 1.5], 24)
     lowest = rng.uniform(0.1, 1, rng.integers(2, 5))
     env = evmarkets.parallel_env(
-        "StationBidding",
+        "StationBidding-v0",
         tariff_per_kwh=tariffs.tolist(),
         offer_ranges=np.column_stack([lowest, lowest + rng.uniform(0, 1, len(lowest))]).tolist(),
         evs_per_mwh=float(rng.choice([1, 10 / 3, 10])),
@@ -79,7 +79,7 @@ def test_no_search_beats_an_exact_response(seed):
 def test_enumeration_finds_the_same_choice_between_matching_and_undercutting(rival_share, offer):
     open_hours = np.isin(np.arange(24), [3, 12])
     env = evmarkets.parallel_env(
-        "StationBidding",
+        "StationBidding-v0",
         offer_ranges=[[0.5, 0.95], [0.5, 0.95]],
         connected_share=(open_hours * 1.0).tolist(),
         station_power_kw=400,
@@ -103,9 +103,9 @@ def test_enumeration_finds_the_same_choice_between_matching_and_undercutting(riv
 @pytest.mark.parametrize("keys", [{}, {"evs_per_mwh": 10}, {"tariff_per_kwh": 0.025}])
 def test_a_lone_stations_response_is_the_bilevel_optimum(keys):
     keys = {**keys, "offer_ranges": [[0.4, 1.4]]}
-    solved = evmarkets.solve("StationBidding", only="bilevel", progress=False, **keys)
+    solved = evmarkets.solve("StationBidding-v0", only="bilevel", progress=False, **keys)
     bilevel = solved["baselines"]["bilevel"]
-    env = evmarkets.parallel_env("StationBidding", **keys)
+    env = evmarkets.parallel_env("StationBidding-v0", **keys)
     best = checked_response(env, {"station_0": env.action_for(0, 0)}, "station_0")
     assert best.status == "exact"
     assert bilevel["value"] <= best.gain_bound
@@ -116,18 +116,19 @@ def test_a_lone_stations_response_is_the_bilevel_optimum(keys):
 @pytest.mark.filterwarnings("ignore::evmarkets.InputWarning")
 @pytest.mark.parametrize("keys", EDGES.values(), ids=EDGES)
 @pytest.mark.parametrize("scenario", ["paper", "two-settlement"])
-def test_responses_replay_in_every_edge_case(scenario, keys):
-    env = evmarkets.parallel_env("StationBidding", scenario=scenario, **keys)
+@pytest.mark.parametrize("env_id", ["StationBidding-v0", "StationBidding-v1"])
+def test_responses_replay_in_every_edge_case(env_id, scenario, keys):
+    env = evmarkets.parallel_env(env_id, scenario=scenario, **keys)
     rng = np.random.default_rng(0)
     actions = {agent: rng.uniform(-1, 1, len(env.action_names)) for agent in env.possible_agents}
     best = checked_response(env, actions, "station_0", seed=3)
-    if scenario == "paper" and not env.scenario.per_bus:
+    if scenario == "paper" and not env.scenario.per_bus and env_id.endswith("v0"):
         assert best.status == "exact"
 
 
 @pytest.mark.parametrize("keys", [{"scenario": "two-settlement"}, {"per_bus": True}])
 def test_with_bids_or_an_action_per_bus_the_gain_is_a_lower_bound(keys):
-    env = evmarkets.parallel_env("StationBidding", **keys)
+    env = evmarkets.parallel_env("StationBidding-v0", **keys)
     actions = dict.fromkeys(env.possible_agents, env.action_for(200))
     best = checked_response(env, actions, "station_1")
     assert (best.status, best.gain_bound) == ("lower-bound", None)

@@ -11,7 +11,8 @@ from evmarkets.envs.registry import find
 from plain_bidding import clearing, fleet_plan
 from support import contract_settings
 
-ENTRY = find("StationBidding")
+ENTRY, LIMITED = find("StationBidding-v0"), find("StationBidding-v1")
+CASES = [(entry.id, scenario) for entry in (ENTRY, LIMITED) for scenario in entry.scenarios]
 FIVE = {"offer_ranges": [[0.1 * n, 1 + 0.1 * n] for n in range(5)]}
 VARIANTS = {
     "shipped": {},
@@ -29,10 +30,10 @@ def play(env, *actions):
 
 @pytest.mark.filterwarnings("ignore::evmarkets.InputWarning")
 @pytest.mark.parametrize("keys", VARIANTS.values(), ids=VARIANTS)
-@pytest.mark.parametrize("scenario", ENTRY.scenarios)
-def test_stations_that_act_alike_share_the_single_agents_reward(scenario, keys):
-    env = evmarkets.parallel_env(ENTRY.id, scenario=scenario, **keys)
-    single = gym.make(ENTRY.id, scenario=scenario, **keys).unwrapped
+@pytest.mark.parametrize(("env_id", "scenario"), CASES)
+def test_stations_that_act_alike_share_the_single_agents_reward(env_id, scenario, keys):
+    env = evmarkets.parallel_env(env_id, scenario=scenario, **keys)
+    single = gym.make(env_id, scenario=scenario, **keys).unwrapped
     single.action_space.seed(0)
     for seed in range(3):
         seen, _ = single.reset(seed=seed)
@@ -87,6 +88,15 @@ def test_a_cheaper_rival_takes_sales_at_every_bus():
     assert env.single.outcome.station_mw[..., 0].sum(axis=0).min() > 1
     play(env, asking, env.action_for(189), closed)
     assert env.single.outcome.station_mw[..., 0].sum() == 0
+
+
+def test_under_the_limit_a_cheaper_rival_leaves_sales_at_the_large_fleets():
+    env = evmarkets.parallel_env(LIMITED.id)
+    play(env, env.action_for(190), env.action_for(189), env.action_for(190, 0))
+    sold_mwh = dict(
+        zip(env.single.fleet_buses, env.single.outcome.station_mw[..., 0].sum(axis=0), strict=True)
+    )
+    assert (sold_mwh[8], sold_mwh[29]) == pytest.approx((24 * 0.6, 0))
 
 
 def test_a_rival_that_takes_no_sales_still_raises_the_wholesale_price():

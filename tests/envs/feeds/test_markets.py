@@ -106,7 +106,7 @@ def test_bidding_takes_its_tariff_and_solar(prices, solar, split):
 def test_bidding_proves_a_chosen_day_as_it_would_the_same_keys(prices):
     keys = {"prices_file": prices, "prices_day": "2024-06-05", "prices_markup_per_kwh": 0.2005}
     from_file, from_keys = (
-        evmarkets.solve("StationBidding", only="bilevel", **given)["baselines"]["bilevel"]
+        evmarkets.solve("StationBidding-v0", only="bilevel", **given)["baselines"]["bilevel"]
         for given in (keys, {"tariff_per_kwh": [0.2055 + hour / 100 for hour in range(24)]})
     )
     assert from_file["status"] == "optimal"
