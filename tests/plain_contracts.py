@@ -25,21 +25,49 @@ def random_game(rng, evs):
     return keys | {"demand_kwh": spare.clip(0, most).sum() * rng.random() * (rng.random() < 0.5)}
 
 
-def game_utilities(scenario, prices):
-    """(11), and the sum of (7), for prices of shape (..., EVs)."""
+def game_answers(scenario, prices):
+    """Each EV's wanted discharge, its dissatisfaction, and whether it takes part."""
     s, soc = scenario, np.array(scenario.soc)
     dissatisfaction = (1 / soc) / (1 / soc).sum()
     wanted = (3 / 2 - 1 / (2 * len(soc))) * prices / dissatisfaction
     reserve_limit = np.maximum(np.array(s.capacity_kwh) * (soc - s.reserve_soc), 0)
     d = np.minimum(wanted.clip(s.min_discharge_kwh, s.max_discharge_kwh), reserve_limit)
-    total, above_mean = d.sum(-1), d - d.mean(-1, keepdims=True)
+    takes_part = np.full(d.shape, not s.evs_may_refuse)
+    if s.evs_may_refuse:
+        # Both an EV's utility and its pay are lines in the mean. Where does the first reach 0?
+        utility, pay = ev_accounts(prices, d, dissatisfaction, 0)
+        limit = np.minimum(2 * utility, pay) / np.maximum(prices, 1e-300)
+        for turn in np.moveaxis(np.argsort(-limit, kind="stable"), -1, 0):
+            trial = takes_part | (np.arange(len(soc)) == turn[..., None])
+            mean = (d * trial).mean(-1, keepdims=True)
+            content = np.minimum(*ev_accounts(prices, d, dissatisfaction, mean)) >= 0
+            takes_part |= trial & content
+    return d, dissatisfaction, takes_part
+
+
+def ev_accounts(prices, d, dissatisfaction, mean):
+    """An EV's utility (7), and what (11) pays it."""
+    utility = prices * d + prices * (d - mean) / 2 - dissatisfaction * d**2 / 2
+    return utility, prices * d + prices * (d - mean)
+
+
+def game_utilities(scenario, prices):
+    """(11) less the penalties, and the sum of (7), for prices of shape (..., EVs)."""
+    s = scenario
+    d, dissatisfaction, takes_part = game_answers(s, prices)
+    d, prices = d * takes_part, prices * takes_part
+    total = d.sum(-1)
+    utility, pay = ev_accounts(prices, d, dissatisfaction, d.mean(-1, keepdims=True))
+    revenue = s.revenue_weight * np.log(1e-9 + total + (d**2).sum(-1))
+    costs = (s.loss_cost_per_kwh + s.wear_cost_per_kwh) * total
     aggregator = (
-        s.revenue_weight * np.log(1e-9 + total + (d**2).sum(-1))
-        - (prices * d + prices * above_mean).sum(-1)
-        - (s.loss_cost_per_kwh + s.wear_cost_per_kwh) * total
+        revenue
+        - pay.sum(-1)
+        - costs
         - s.shortfall_price * np.maximum(s.demand_kwh - total, 0)
+        - s.deficit_price * np.maximum((prices * d).sum(-1) + costs - revenue, 0)
     )
-    return aggregator, (prices * d + prices * above_mean / 2 - dissatisfaction * d**2 / 2).sum(-1)
+    return aggregator, utility.sum(-1)
 
 
 def best_on_price_grid(scenario, points):
@@ -55,6 +83,26 @@ def best_on_price_grid(scenario, points):
     options = {"xatol": 1e-9, "fatol": 1e-11}
     starts = grid[values.argsort()[-2:]]
     return max(-minimize(loss, p, method="Nelder-Mead", options=options).fun for p in starts)
+
+
+def best_with_refusals(scenario):
+    """The best utility on a grid, refined for each set of sellers by a cloud of prices."""
+    evs, cap, rng = len(scenario.soc), scenario.price_cap, np.random.default_rng(0)
+    grid = np.stack(np.meshgrid(*[cap * np.linspace(0, 1, 25) ** 2] * evs), -1).reshape(-1, evs)
+    values, (d, _, takes_part) = game_utilities(scenario, grid)[0], game_answers(scenario, grid)
+    sellers, best = takes_part & (d > 0), -np.inf
+    for chosen in np.unique(sellers, axis=0):
+        among = (sellers == chosen).all(-1)
+        elite = grid[among][values[among].argsort()[-20:]] * chosen
+        elite = elite[rng.integers(len(elite), size=20)] * rng.uniform(0.7, 1.3, (20, evs))
+        for _ in range(40):
+            # Steps along the differences of good points can follow the edge of a refusal.
+            base, ahead, behind = elite[rng.integers(20, size=(3, 300))]
+            cloud = np.r_[elite, base + 3 * rng.random((300, 1)) * (ahead - behind)].clip(0, cap)
+            utilities = game_utilities(scenario, cloud)[0]
+            elite = cloud[utilities.argsort()[-20:]]
+        best = max(best, utilities.max())
+    return best
 
 
 def random_lot(rng, size):

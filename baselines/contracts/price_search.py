@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from evmarkets.baselines.contracts.price_bound import bound_region
+from evmarkets.baselines.contracts.price_bound import Game, bound_region
 from evmarkets.envs.arrays import Floats, Indices
-from evmarkets.envs.contracts.stackelberg_rules import LEAST, MOST, SLOPE, Terms, settle
+from evmarkets.envs.contracts.stackelberg_rules import LEAST, MOST, SLOPE, Terms, outcome
 
 GAP = 1e-10  # as a share of the revenue weight plus the best utility's size
 MAX_REGIONS = 50_000  # a count, so that every machine finds the same prices
@@ -28,10 +28,10 @@ def best_prices(fleet: Floats, price_cap: float, terms: Terms) -> BestPrices:
     A region is an array (2, EVs + 1): the lower and upper ends of each price, then of the total
     discharge.
     """
-    revenue_weight, _, _, demand_kwh = terms
+    game, demand_kwh = Game(fleet, price_cap, terms), terms.demand_kwh
     evs = fleet.shape[1]
     best = np.zeros(evs)
-    revenue, cost, *_ = settle(fleet, best, terms)
+    revenue, cost, *_ = outcome(fleet, best, terms)
     utility, closed_bound = revenue - cost, -np.inf
     whole = np.array([np.zeros(evs + 1), [*[price_cap] * evs, fleet[MOST].sum()]])
     _, inverse = np.unique(fleet[[SLOPE, LEAST, MOST]], axis=1, return_inverse=True)
@@ -41,9 +41,9 @@ def best_prices(fleet: Floats, price_cap: float, terms: Terms) -> BestPrices:
     new = list(_halves(whole, evs, demand_kwh, kinds)) if demand_kwh else [whole]
     queue: list[tuple[float, int, Floats, int, float]] = []
     for regions in itertools.count(1):
-        enough = GAP * (revenue_weight + abs(utility))
+        enough = GAP * (terms.revenue_weight + abs(utility))
         region = new.pop()
-        bound, utility, side, cut = bound_region(fleet, region, terms, best, utility, enough)
+        bound, utility, side, cut = bound_region(game, region, best, utility, enough)
         if bound > utility + enough:
             heapq.heappush(queue, (-bound, regions, region, side, cut))
         else:

@@ -70,6 +70,15 @@ class StackelbergScenario(Scenario):
         (0.1, 0.35), "The uniform range that replaces `reserve_soc` for them.", "", "ours"
     )
 
+    # All EVs
+    evs_may_refuse: bool = key(
+        False,
+        "An EV refuses a price at which its utility (7) is negative or it would be billed. It then "
+        "sells nothing and no money changes hands.",
+        "",
+        "ours",
+    )
+
     # The aggregator
     revenue_weight: float = key(
         0.5, "β, the weight of the logarithm in (11).", "money", "paper", ge=1e-3, le=1e6
@@ -83,6 +92,15 @@ class StackelbergScenario(Scenario):
     )
     shortfall_price: float = key(
         100.0, "What each kWh of unmet demand costs.", "money/kWh", "ours", ge=0, le=1e4
+    )
+    deficit_price: float = key(
+        0.0,
+        "What each unit of money costs by which the aggregator misses its budget, C5 of (12). "
+        "0 leaves that constraint out.",
+        "",
+        "ours",
+        ge=0,
+        le=100,
     )
 
     @property

@@ -25,7 +25,9 @@ class V2GStackelbergEnv(BatchedEnv[StackelbergScenario, StackelbergRules]):
     Observation: each EV's state of charge, the least and the most that it can discharge, and
     the demand.
 
-    Reward: the aggregator's utility (11), less `shortfall_price` for each kWh of unmet demand.
+    Reward: the aggregator's utility (11), less `shortfall_price` for each kWh of unmet demand
+    and `deficit_price` for each unit of money by which it misses its budget. With
+    `evs_may_refuse`, an EV that a price would leave worse off takes no part.
 
     Start: the listed EVs, or `drawn_evs` new ones, and a fixed or drawn demand.
 
@@ -45,7 +47,7 @@ class V2GStackelbergEnv(BatchedEnv[StackelbergScenario, StackelbergRules]):
     @property
     def demand_kwh(self) -> float:
         """This episode's demand."""
-        return self.rules.terms(self.batch)[-1]
+        return self.rules.terms(self.batch).demand_kwh
 
     def action_for(self, prices: ArrayLike) -> Observation:
         """The action that posts these prices, one per EV."""

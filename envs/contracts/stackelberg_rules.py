@@ -15,8 +15,25 @@ from evmarkets.envs.splits import Split
 
 LOG_OFFSET = 1e-9  # keeps (11) finite when nothing is discharged
 
-# The aggregator's revenue weight, loss and wear per kWh, shortfall price, and demand in kWh.
-Terms = tuple[float, float, float, float]
+
+class Terms(NamedTuple):
+    """All of an episode but its EVs."""
+
+    revenue_weight: float
+    cost_per_kwh: float  # loss and wear
+    shortfall_price: float
+    deficit_price: float
+    may_refuse: bool
+    demand_kwh: float
+
+
+class Settlement(NamedTuple):
+    revenue: float
+    cost: float
+    payments: float
+    energy_kwh: float
+    shortfall_kwh: float
+    budget_slack: float  # of C5 in (12)
 
 
 class Fleet(NamedTuple):
@@ -49,10 +66,12 @@ class StackelbergRules(Rules[StackelbergScenario]):
         } | {"demand": (0.0, 1.0)}
         self.state_size = len(Fleet._fields) * scenario.evs + 1  # the fleet, then the demand
         self.draws = 3 * scenario.drawn_evs + bool(scenario.demand_spread_kwh)
-        self._money = (
+        self._fixed_terms = (
             scenario.revenue_weight,
             scenario.loss_cost_per_kwh + scenario.wear_cost_per_kwh,
             scenario.shortfall_price,
+            scenario.deficit_price,
+            scenario.evs_may_refuse,
         )
         self._listed = np.column_stack([scenario.listed(name) for name in EV_KEYS])
         demands = scenario.demand_kwh + scenario.demand_spread_kwh * np.array([-1, 1])
@@ -69,11 +88,13 @@ class StackelbergRules(Rules[StackelbergScenario]):
 
     def advance(self, batch: Batch, copies: Indices, actions: Floats) -> None:
         state, _, accounts, ended = batch
-        _advance(state, accounts, ended, copies, actions, self.scenario.price_cap, self._money)
+        _advance(
+            state, accounts, ended, copies, actions, self.scenario.price_cap, self._fixed_terms
+        )
 
     def terms(self, batch: Batch) -> Terms:
         """The terms of the first copy's episode."""
-        return *self._money, float(batch.state[0, -1])
+        return Terms(*self._fixed_terms, float(batch.state[0, -1]))
 
     def action_for(self, prices: ArrayLike) -> Observation:
         wanted, cap = np.asarray(prices, np.float64), self.scenario.price_cap
@@ -88,11 +109,11 @@ class StackelbergRules(Rules[StackelbergScenario]):
         batch, cap = self.new_batch(1), self.scenario.price_cap
         self.start(batch, np.zeros(1, np.int32), np.ones((1, self.draws)), "training")
         fleet, terms = Fleet.of(batch), self.terms(batch)
-        *_, energy, shortfall = settle(np.array(fleet), np.full(len(fleet.soc), cap), terms)
-        if shortfall > 1e-9:
+        energy = np.clip(cap * fleet.kwh_per_price, fleet.least_kwh, fleet.most_kwh).sum()
+        if terms.demand_kwh - energy > 1e-9:
             self.caveats.append(
-                f"A demand of {terms[-1]:g} kWh cannot be met: at price_cap = {cap:g} the EVs "
-                f"discharge {energy:g} kWh. The rest is paid for at shortfall_price."
+                f"A demand of {terms.demand_kwh:g} kWh cannot be met: at price_cap = {cap:g} the "
+                f"EVs discharge at most {energy:g} kWh. The rest is paid for at shortfall_price."
             )
 
 
@@ -103,32 +124,82 @@ def response_kwh(price: float, kwh_per_price: float, least_kwh: float, most_kwh:
 
 
 @compiled
-def settle(fleet: Floats, prices: Floats, terms: Terms) -> tuple[float, float, float, float, float]:
-    """(11): revenue, cost, payments, energy and shortfall. `fleet` has a row per field of Fleet."""
-    revenue_weight, cost_per_kwh, shortfall_price, demand_kwh = terms
-    energy = squares = sales = price_sum = 0.0
+def tolerated_mean_kwh(fleet: Floats, ev: int, price: float) -> float:
+    """The highest mean discharge at which neither the EV's (7) nor its payment is negative."""
+    slope = fleet[SLOPE, ev]
+    discharge = response_kwh(price, slope, fleet[LEAST, ev], fleet[MOST, ev])
+    if price == 0:  # it would sell nothing, or sell for nothing
+        return -np.inf
+    dissatisfaction = response_factor(fleet.shape[1]) / slope
+    return min(3 * discharge - dissatisfaction * discharge**2 / price, 2 * discharge)
+
+
+@compiled
+def answer(fleet: Floats, prices: Floats, may_refuse: bool, discharge_kwh: Floats) -> None:
+    """Set each EV's discharge, the solution of (8). `fleet` has a row per field of Fleet."""
     for ev, price in enumerate(prices):
-        discharge = response_kwh(price, fleet[SLOPE, ev], fleet[LEAST, ev], fleet[MOST, ev])
+        discharge_kwh[ev] = response_kwh(price, fleet[SLOPE, ev], fleet[LEAST, ev], fleet[MOST, ev])
+    if may_refuse:
+        _refuse(fleet, prices, discharge_kwh)
+
+
+@compiled
+def _refuse(fleet: Floats, prices: Floats, discharge_kwh: Floats) -> None:
+    """Zero the discharge of those who refuse.
+
+    Each seller raises the mean, which hurts the others. The EVs that tolerate the highest mean
+    decide first, so no later seller takes it past what they tolerate, and nobody regrets a choice.
+    """
+    evs, total = len(prices), 0.0
+    tolerated = np.array([tolerated_mean_kwh(fleet, ev, prices[ev]) for ev in range(evs)])
+    for ev in np.argsort(-tolerated, kind="mergesort"):
+        if total + discharge_kwh[ev] <= evs * tolerated[ev]:
+            total += discharge_kwh[ev]
+        else:
+            discharge_kwh[ev] = 0.0
+
+
+@formula
+def price_in_force(price: Any, discharge_kwh: Any, may_refuse: bool) -> Any:
+    """An EV that refuses is as one that is posted 0 and sells nothing."""
+    return price * (discharge_kwh > 0) if may_refuse else price
+
+
+@compiled
+def settle(prices: Floats, discharge_kwh: Floats, terms: Terms) -> Settlement:
+    """(11), less what it costs to miss the demand (2) and the budget, C5 of (12)."""
+    energy = squares = sales = price_sum = 0.0
+    for ev, discharge in enumerate(discharge_kwh):
         energy += discharge
         squares += discharge**2
-        sales += price * discharge
-        price_sum += price
+        sales += prices[ev] * discharge
+        price_sum += price_in_force(prices[ev], discharge, terms.may_refuse)
     payments = 2 * sales - price_sum * energy / len(prices)
-    shortfall = max(demand_kwh - energy, 0.0)
-    revenue = revenue_weight * math.log(LOG_OFFSET + energy + squares)
-    cost = payments + cost_per_kwh * energy + shortfall_price * shortfall
-    return revenue, cost, payments, energy, shortfall
+    shortfall = max(terms.demand_kwh - energy, 0.0)
+    revenue = terms.revenue_weight * math.log(LOG_OFFSET + energy + squares)
+    slack = revenue - sales - terms.cost_per_kwh * energy
+    cost = payments + terms.cost_per_kwh * energy + terms.shortfall_price * shortfall
+    cost += terms.deficit_price * max(-slack, 0.0)
+    return Settlement(revenue, cost, payments, energy, shortfall, slack)
+
+
+@compiled
+def outcome(fleet: Floats, prices: Floats, terms: Terms) -> Settlement:
+    """What comes of posting these prices."""
+    discharge_kwh = np.empty(len(prices))
+    answer(fleet, prices, terms.may_refuse, discharge_kwh)
+    return settle(prices, discharge_kwh, terms)
 
 
 @formula
 def ev_utility(price: Any, discharge_kwh: Any, kwh_per_price: Any, total_kwh: Any, evs: int) -> Any:
     """(7)."""
-    discomfort = _response_factor(evs) / kwh_per_price * discharge_kwh**2 / 2
+    discomfort = response_factor(evs) / kwh_per_price * discharge_kwh**2 / 2
     return price * (discharge_kwh + (discharge_kwh - total_kwh / evs) / 2) - discomfort
 
 
 @formula
-def _response_factor(evs: int) -> float:
+def response_factor(evs: int) -> float:
     """(10) divides this by the EV's dissatisfaction."""
     return 1.5 - 0.5 / evs
 
@@ -167,7 +238,7 @@ def _start(
             observations[copy, 2 * evs + ev] = most / unit_kwh
             inverse_soc_sum += 1 / soc
         for ev in range(evs):
-            fleet[SLOPE, ev] = _response_factor(evs) * fleet[SOC, ev] * inverse_soc_sum  # (6)
+            fleet[SLOPE, ev] = response_factor(evs) * fleet[SOC, ev] * inverse_soc_sum  # (6)
         demand = _within(ranges[2, 0], ranges[2, 1], chance[row, -1] if chance.shape[1] else 0.0)
         state[copy, -1], observations[copy, -1] = demand, min(demand / (evs * unit_kwh), 1.0)
         ended[copy] = False
@@ -181,20 +252,20 @@ def _advance(
     copies: Indices,
     actions: Floats,
     price_cap: float,
-    money: tuple[float, float, float],
+    fixed_terms: tuple[float, float, float, float, bool],
 ) -> None:
     evs = actions.shape[1]
     for copy in copies:
-        fleet, terms = state[copy, :-1].reshape(-1, evs), (*money, state[copy, -1])
+        fleet, terms = state[copy, :-1].reshape(-1, evs), Terms(*fixed_terms, state[copy, -1])
         for ev in range(evs):
             fleet[PRICE, ev] = price_cap * ((actions[copy, ev] + 1) / 2) ** 2
-        revenue, cost, payments, energy, shortfall = settle(fleet, fleet[PRICE], terms)
+        prices, discharges = fleet[PRICE], fleet[DISCHARGE]
+        answer(fleet, prices, terms.may_refuse, discharges)
+        revenue, cost, payments, energy, shortfall, _ = settle(prices, discharges, terms)
         surplus = 0.0
-        for ev in range(evs):
-            price, slope = fleet[PRICE, ev], fleet[SLOPE, ev]
-            discharge = response_kwh(price, slope, fleet[LEAST, ev], fleet[MOST, ev])
-            fleet[DISCHARGE, ev] = discharge
-            surplus += ev_utility(price, discharge, slope, energy, evs)
+        for ev, discharge in enumerate(discharges):
+            price = price_in_force(prices[ev], discharge, terms.may_refuse)
+            surplus += ev_utility(price, discharge, fleet[SLOPE, ev], energy, evs)
         values = revenue, cost, payments, surplus, revenue - cost + surplus, energy, shortfall
         for column, value in enumerate(values):
             accounts[copy, column] = value

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from evmarkets import InputError, InputWarning
-from plain_contracts import game_utilities, random_game
+from plain_contracts import ev_accounts, game_answers, game_utilities, random_game
 
 
 def make(**keys):
@@ -15,10 +15,11 @@ def make(**keys):
 
 
 @pytest.mark.filterwarnings("ignore:A demand of")  # some random caps are too low for it
-@given(st.integers(0, 10**6), st.integers(1, 6))
-def test_a_step_equals_the_plain_equations(seed, evs):
+@given(st.integers(0, 10**6), st.integers(1, 6), st.booleans(), st.sampled_from([0, 3]))
+def test_a_step_equals_the_plain_equations(seed, evs, may_refuse, deficit_price):
     rng = np.random.default_rng(seed)
-    env, action = make(**random_game(rng, evs)), rng.uniform(-1, 1, evs)
+    env = make(**random_game(rng, evs), evs_may_refuse=may_refuse, deficit_price=deficit_price)
+    action = rng.uniform(-1, 1, evs)
     env.reset()
     _, reward, ended, _, info = env.step(action)
     utility, surplus = game_utilities(env.scenario, env.scenario.price_cap * (action + 1) ** 2 / 4)
@@ -26,6 +27,35 @@ def test_a_step_equals_the_plain_equations(seed, evs):
     assert [reward, info["surplus"], info["welfare"]] == pytest.approx(
         [utility, surplus, utility + surplus], abs=1e-9
     )
+
+
+@pytest.mark.filterwarnings("ignore:A demand of")
+def test_no_ev_regrets_selling_or_refusing():
+    refusals = sales = 0
+    for seed in range(60):
+        rng = np.random.default_rng(seed)
+        env = make(**random_game(rng, 6), evs_may_refuse=True)
+        env.reset()
+        env.step(rng.uniform(-1, 1, 6))
+        prices, sold = env.fleet.prices, env.fleet.discharge_kwh
+        wanted, dissatisfaction, _ = game_answers(env.scenario, prices)
+        mean_if_selling = (sold.sum() - sold + wanted) / 6
+        content = np.minimum(*ev_accounts(prices, wanted, dissatisfaction, mean_if_selling)) >= 0
+        assert sold == pytest.approx(wanted * content)
+        refusals, sales = refusals + (~content & (wanted > 0)).sum(), sales + content.sum()
+    assert min(refusals, sales) > 50
+
+
+def test_an_ev_refuses_a_bill_even_where_its_utility_is_positive():
+    """(7) counts half of the charge for selling below the mean, and (11) collects all of it."""
+    keys, prices = {"max_discharge_kwh": [4, 4, 4, 1.4], "price_cap": 10}, np.full(4, 10.0)
+    env = make(**keys, evs_may_refuse=True)
+    wanted, dissatisfaction, _ = game_answers(env.scenario, prices)
+    utility, pay = ev_accounts(prices, wanted, dissatisfaction, wanted.mean())
+    assert pay[3] < 0 < utility[3]
+    env.reset()
+    assert env.step(np.ones(4))[4]["payments"] == pytest.approx(3 * 10 * (2 * 4 - 3))
+    assert env.fleet.discharge_kwh.tolist() == [4, 4, 4, 0]
 
 
 def test_an_evs_discharge_is_its_best_response():
