@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from evmarkets.baselines.claims import Claim, Findings, Plot, Setup, statement
+from evmarkets.baselines.claims import Claim, Findings, Plot, Setup, self_check, statement
 from evmarkets.baselines.contracts.claims.instances import (
     best_for_all_types,
     designer,
@@ -21,6 +21,7 @@ from evmarkets.envs.contracts.screening_config import ScreeningScenario
 from evmarkets.envs.drawing import GREY, PALETTE, legend_beside, panels
 
 MARKETS = 200
+OUR_STEP = "with the tangent on the other side of (28)"
 START_REWARDS = (8, 6, 4)
 OPTIMAL_SHARE = 1e-4  # far finer than a figure can show
 
@@ -35,20 +36,23 @@ def theorem_2(setup: Setup) -> Findings:
         feasible += [_is_feasible(menus.program, iterate) for iterate in iterates]
         converging.append(never_falls([*utilities, bound]))
         longest = max(longest, len(iterates))
-    corrected, runs = "Theorem 2, with (28) corrected", "runs on random markets"
+    ours, runs = f"Theorem 2, {OUR_STEP}", "runs on random markets"
     return Findings(
         [
             _as_printed(setup),
-            in_every_case(
-                f"{corrected}: every iterate is feasible",
-                "each iterate is feasible, which we read as: for P4 and (21)",
-                feasible,
-                f"iterates of {len(converging)} {runs}",
-                rule=TO_EQUAL,
-                reason="In an iterate, a type prefers the item below its own, or none.",
+            # Our step's constraints imply those of P4, so only a fault of our solver can fail this.
+            self_check(
+                in_every_case(
+                    f"{ours}: every iterate is feasible",
+                    "each iterate is feasible, which we read as: for P4 and (21)",
+                    feasible,
+                    f"iterates of {len(converging)} {runs}",
+                    rule=TO_EQUAL,
+                    reason="In an iterate, a type prefers the item below its own, or none.",
+                )
             ),
             in_every_case(
-                f"{corrected}: the utility converges",
+                f"{ours}: the utility converges",
                 "it never falls, by (30)",
                 converging,
                 f"{runs}, of up to {longest:,} iterations",
@@ -72,12 +76,13 @@ def figure_7(setup: Setup) -> Findings:
         gaps.semilogy(iterations, np.maximum(bound - utilities, 1e-9), ".-", color=colour)
         claims.append(
             statement(
-                f"Figure 7, with (28) corrected: Algorithm 2 converges from rewards of {start}",
+                f"Figure 7, {OUR_STEP}: Algorithm 2 converges from rewards of {start}",
                 "it reaches the optimal utility",
                 f"{utilities[-1]:.4f} after {len(utilities)} iterations; the bound is {bound:.4f}",
                 abs(bound - utilities[-1]) <= OPTIMAL_SHARE * abs(bound),
                 rule=f"within {OPTIMAL_SHARE:.2%} of the proven bound on P3",
                 reason=f"It stops early, at ccp_tolerance = {scenario.ccp_tolerance:g}.",
+                cause="our-assumption",
             )
         )
     values.axhline(bound, color=GREY, linestyle="--", label="optimum of P3")
@@ -85,7 +90,7 @@ def figure_7(setup: Setup) -> Findings:
     gaps.set(ylabel="Gap to the proven bound", xlabel="Iteration")
     gaps.locator_params(axis="x", integer=True)
     legend_beside(values)
-    caption = "Figure 7. Algorithm 2, with (28) corrected, from three starting rewards."
+    caption = f"Figure 7. Algorithm 2, {OUR_STEP}, from three starting rewards."
     return Findings(claims, [Plot("figure-7", caption, figure)])
 
 
@@ -97,7 +102,7 @@ def _is_feasible(program: Program, iterate: Solution) -> bool:
 
 
 def _as_printed(setup: Setup) -> Claim:
-    """The printed step is not convex, so it is refuted by a witness instead of being solved.
+    """As we read (28) its step is not convex, so a witness tests it and it is not solved.
 
     A tangent lies above the logarithm. So the optimum of P4 meets (28), and still does with the top
     reward cut until its tangent has the same value. If that menu beats the bound on P4, so does the
@@ -111,14 +116,16 @@ def _as_printed(setup: Setup) -> Claim:
     earned, bound = scenario.ev_count * np.array([program.utility(energy_kwh, logs), bound])
     refuted = earned > bound + EQUAL
     return statement(
-        "Theorem 2, with (28) as printed: every iterate is feasible",
+        "Theorem 2, with (28) as we read it: every iterate is feasible",
         "each iterate is feasible, which we read as: for P4",
         f"the first step allows a utility of {earned:.4f}; no feasible menu passes {bound:.4f}",
         False if refuted else None,
-        rule=f"refuted by a menu that meets (28) and beats the proven bound by {EQUAL:g}",
-        reason="(28) replaces the logarithm on the larger side of C2 by its tangent, which lies "
-        "above it. That loosens the constraint, so the step's optimum is infeasible. Linearising "
-        "the other side repairs it."
+        rule=f"it differs if a menu meets (28) and beats the proven bound by {EQUAL:g}",
+        reason="As we read it, (28) replaces the logarithm on the larger side of C2 by its "
+        "tangent, which lies above it. That loosens the constraint, so the step's optimum is "
+        "outside P4. The theorem may mean feasible only for the step's own problem, and our copy "
+        "of (28) is machine-converted."
         if refuted
         else "Cutting the top reward gives no counterexample with these keys.",
+        cause="our-assumption",
     )

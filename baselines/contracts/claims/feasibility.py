@@ -70,17 +70,17 @@ def theorem_1(setup: Setup) -> Findings:
         market = env.rules.types, env.scenario.discharge_cost
         for energy_kwh, logs in _menus_near_the_limits(env, rng):
             choices = _offered(env, env.rules.exact_action_for(energy_kwh, np.exp(logs))).choices
-            printed_steps = np.log(np.maximum(np.diff(np.exp(logs)), 1e-300))
+            literal_steps = np.log(np.maximum(np.diff(np.exp(logs)), 1e-300))
             cases.append(
                 (
                     bool((choices == np.arange(len(logs))).all()),
                     _meets_conditions(*market, energy_kwh, logs, np.diff(logs)),
-                    _meets_conditions(*market, energy_kwh, logs, printed_steps),
+                    _meets_conditions(*market, energy_kwh, logs, literal_steps),
                 )
             )
     reading = "with the last condition read as m(Rₙ) − m(Rₙ₋₁)"
     mismatch = "The EVs' choices and the conditions disagree."
-    refused = sum(feasible and not printed for feasible, _, printed in cases)
+    refused = sum(feasible and not literal for feasible, _, literal in cases)
     return Findings(
         [
             in_every_case(
@@ -100,14 +100,16 @@ def theorem_1(setup: Setup) -> Findings:
                 reason=mismatch,
             ),
             in_every_case(
-                "Theorem 1 as printed, with m(Rₙ − Rₙ₋₁) in the last condition",
+                "Theorem 1, with the last condition read as m(Rₙ − Rₙ₋₁)",
                 "the four conditions hold for just the feasible menus",
-                [feasible == printed for feasible, _, printed in cases],
+                [feasible == literal for feasible, _, literal in cases],
                 "random menus",
                 rule="the conditions match the EVs' choices",
-                reason="We take it for a misprint. (22) compares the logarithms of two rewards, "
-                "and the printed condition takes the logarithm of their difference. It refuses "
+                reason="Our machine-converted copy has this form, in a line that is visibly "
+                "garbled, so it may not be the authors'. (22) compares the logarithms of two "
+                "rewards, and this form takes the logarithm of their difference. It refuses "
                 f"{refused:,} of the {sum(case[0] for case in cases):,} feasible menus.",
+                cause="our-assumption",
             ),
             _reduction(setup),
         ]

@@ -4,14 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from evmarkets.baselines.claims import Claim, Findings, Plot, Setup, statement
+from evmarkets.baselines.claims import Claim, Findings, Plot, Setup, self_check, statement
 from evmarkets.baselines.contracts.claims.verdicts import EQUAL, TO_EQUAL, listed
 from evmarkets.baselines.contracts.one_step import OPTIMAL_GAP, tried
 from evmarkets.baselines.contracts.stackelberg_mechanisms import PaperIteration, Stackelberg
 from evmarkets.envs.arrays import Floats
 from evmarkets.envs.contracts.stackelberg_config import StackelbergScenario
 from evmarkets.envs.contracts.stackelberg_env import V2GStackelbergEnv
-from evmarkets.envs.contracts.stackelberg_rules import Fleet, ev_utility
+from evmarkets.envs.contracts.stackelberg_rules import Fleet, ev_utility, price_in_force
 from evmarkets.envs.drawing import BLUE, GREY, ORANGE, PALETTE, legend_beside, panels
 
 SHOWN_ROUNDS = 20
@@ -31,7 +31,8 @@ def posted(env: V2GStackelbergEnv, path: list[Floats]) -> Rounds:
     for prices in path:
         batch, accounts = tried(env.rules, env.batch.state[0], env.action_for(prices))
         _, slopes, *_, kwh = Fleet.of(batch)
-        own = ev_utility(prices, kwh, slopes, kwh.sum(), len(kwh))
+        in_force = price_in_force(prices, kwh, env.scenario.evs_may_refuse)
+        own = ev_utility(in_force, kwh, slopes, kwh.sum(), len(kwh))
         rows.append((kwh, prices, own, accounts["revenue"] - accounts["cost"]))
     return Rounds._make(map(np.array, zip(*rows, strict=True)))
 
@@ -48,13 +49,16 @@ def figures_2_to_4(setup: Setup) -> Findings:
     energy_kwh, price = rounds.discharge_kwh.sum(axis=1), rounds.prices.mean(axis=1)
     last_kwh = rounds.discharge_kwh[-1]
     claims = [
-        statement(
-            "Figure 2: loss and wear lower the aggregator's utility",
-            "two curves; which is the lower is not stated, and follows from (11)",
-            f"it settles at {rounds.utility[-1]:.4f} with them and {ideal.utility[-1]:.4f} without",
-            bool((rounds.utility < ideal.utility - EQUAL).all()),
-            rule=f"lower in every round, by more than {EQUAL:g}",
-            reason="With these keys, loss and wear cost nothing in some round.",
+        # (14) ignores loss and wear, so both runs have the same prices and (11) decides this.
+        self_check(
+            statement(
+                "Figure 2: loss and wear lower the aggregator's utility",
+                "two curves; which is the lower is not stated, and follows from (11)",
+                f"it ends at {rounds.utility[-1]:.4f} with them, {ideal.utility[-1]:.4f} without",
+                bool((rounds.utility < ideal.utility - EQUAL).all()),
+                rule=f"lower in every round, by more than {EQUAL:g}",
+                reason="With these keys, loss and wear cost nothing in some round.",
+            )
         ),
         _settles("Figure 3(a): each EV's discharge converges", rounds.discharge_kwh),
         _settles("Figure 3(b): each EV's price converges", rounds.prices),
@@ -87,30 +91,34 @@ def _settles(claim: str, values: Floats) -> Claim:
 
 
 def _move_together(subject: str, prices: Floats, energy_kwh: Floats) -> Claim:
+    """A self-check, since (10) makes every discharge rise with its price."""
     price_moves, energy_moves = np.diff(prices, axis=0), np.diff(energy_kwh, axis=0)
     together = (price_moves * energy_moves > 0)[np.abs(energy_moves) > EQUAL]
-    return statement(
-        f"{subject} is higher when more energy is sold",
-        "price and energy rise together",
-        f"they move the same way in {together.sum()} of {len(together)} changes between rounds",
-        bool(together.all()) if len(together) else None,
-        rule=f"in every change of energy above {EQUAL:g} kWh",
-        reason="The discharges never change, or EVs at their limits do not follow their prices.",
+    return self_check(
+        statement(
+            f"{subject} is higher when more energy is sold",
+            "price and energy rise together",
+            f"they move the same way in {together.sum()} of {len(together)} changes between rounds",
+            bool(together.all()) if len(together) else None,
+            rule=f"in every change of energy above {EQUAL:g} kWh",
+            reason="The discharges never change, or EVs at their limits ignore their prices.",
+        )
     )
 
 
 def _reaches_equilibrium(env: V2GStackelbergEnv, rounds: Rounds, best: Rounds) -> Claim:
     reached, bound = rounds.utility[-1], Stackelberg(env).episode_bound()
     return statement(
-        "Equation (14): its prices are those of the Stackelberg equilibrium (15)",
+        "Equation (14), as we read it: its prices are those of the Stackelberg equilibrium (15)",
         "they maximise the aggregator's utility (11)",
         f"where they settle, they earn {reached:.6f}; the proven maximum is {bound:.6f}",
         bool(bound - reached <= OPTIMAL_GAP * (1 + abs(bound))),
         rule=f"within {OPTIMAL_GAP:g} × (1 + |maximum|)",
-        reason="(13) is not the derivative of (11), so (14) does not maximise it. (14) gives every "
-        f"EV the price {rounds.prices[-1, 0]:.4g}. The prices {listed(best.prices[0])} earn "
-        f"{best.utility[0]:.6f}. Step 5 of Algorithm 1 asks for that maximum without naming (14), "
-        "so the fault is the formula's.",
+        reason="In our machine-converted copy, (13) is not the derivative of (11), and (14) gives "
+        f"every EV the price {rounds.prices[-1, 0]:.4g}. The prices {listed(best.prices[0])} earn "
+        f"{best.utility[0]:.6f}. The comparison rests on our reading of those formulas and of "
+        "C4 and C5 in (12). Step 5 of Algorithm 1 asks for the maximum without naming (14).",
+        cause="our-assumption",
     )
 
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from evmarkets.baselines.claims import Findings, Setup
+from evmarkets.baselines.claims import Findings, Setup, self_check
 from evmarkets.baselines.contracts.claims.instances import random_markets
 from evmarkets.baselines.contracts.claims.verdicts import EQUAL, TO_EQUAL, in_every_case
 from evmarkets.envs.contracts.screening_config import ScreeningScenario
@@ -57,15 +57,23 @@ def propositions_3_and_4(setup: Setup) -> Findings:
                 reason="The proof takes welfare to rise with energy, but the reward that it needs "
                 f"grows exponentially. Below θ = {threshold} the last kWh costs more than it "
                 f"earns. {sum(not deal.above_threshold for deal in exceptions)} of the "
-                f"{len(exceptions)} exceptions lie below it. The paper states no such condition.",
+                f"{len(exceptions)} exceptions lie below it. The paper states no such condition, "
+                "and an exception is a counterexample: P5 with one type and a demand that the "
+                "smaller item meets.",
+                cause="unexplained"
+                if any(deal.above_threshold for deal in exceptions)
+                else "paper",
             ),
-            in_every_case(
-                f"Proposition 4, for types of at least {threshold}",
-                fixed,
-                [deal.takes_all_at_fixed_reward for deal in deals if deal.above_threshold],
-                "types that are so high and worth serving",
-                rule=f"{searched} has {fixed}, {TO_EQUAL}",
-                reason="The aggregator did best with another item.",
+            # The threshold is ours, so this says nothing of the paper.
+            self_check(
+                in_every_case(
+                    f"Proposition 4, for types of at least {threshold}",
+                    fixed,
+                    [deal.takes_all_at_fixed_reward for deal in deals if deal.above_threshold],
+                    "types that are so high and worth serving",
+                    rule=f"{searched} has {fixed}, {TO_EQUAL}",
+                    reason="The aggregator did best with another item.",
+                )
             ),
         ]
     )

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from evmarkets.baselines.base import Baseline
-from evmarkets.baselines.claims import Claim, Findings, Plot, Setup, statement
+from evmarkets.baselines.claims import Claim, Findings, Plot, Setup, self_check, statement
 from evmarkets.baselines.contracts.claims.instances import ev_utilities, started
 from evmarkets.baselines.contracts.claims.verdicts import EQUAL, TO_EQUAL, listed, never_falls
 from evmarkets.baselines.contracts.screening_mechanisms import Ccp, FullInformation, TakeItOrLeaveIt
@@ -59,7 +59,9 @@ def figures_5_and_6(setup: Setup) -> Findings:
         more, less = (float(evs @ getattr(contract, amount)) for contract in (first, second))
         computed, rule = f"{more:.4f} against {less:.4f}", f"in expectation, by over {EQUAL:g}"
         holds = more > less + EQUAL
-        return statement(claim, published, computed, holds, rule=rule, reason=_OUR_TYPES)
+        return statement(
+            claim, published, computed, holds, rule=rule, reason=_OUR_TYPES, cause="our-assumption"
+        )
 
     claims = [
         _rises("Figure 5(a): with hidden types, the reward", hidden.rewards),
@@ -71,24 +73,32 @@ def figures_5_and_6(setup: Setup) -> Findings:
         _threshold("Figure 5(a, b)", "give energy and are paid", types, single.energy_kwh),
         *_incentives(types, by_item),
         _rises("Figure 5(c): an EV's utility", hidden.ev_utility),
-        higher(
-            "Figure 6(a): the aggregator earns more from known types than from hidden",
-            *("aggregator_utility", known, hidden),
+        # Knowing the types only removes constraints.
+        self_check(
+            higher(
+                "Figure 6(a): the aggregator earns more from known types than from hidden",
+                *("aggregator_utility", known, hidden),
+            )
         ),
         higher(
             "Figure 6(a): the aggregator earns more from a menu than from a single item",
             *("aggregator_utility", hidden, single),
             "not stated for this figure; the abstract says that it outperforms other schemes",
         ),
-        statement(
-            "Figure 6(b): EVs of known type keep nothing",
-            "0 for every type",
-            f"at most {np.abs(known.ev_utility).max():.6f}",
-            bool(np.abs(known.ev_utility).max() <= EQUAL),
-            rule=TO_EQUAL,
-            reason="full-information left an EV a surplus.",
+        # `full-information` sets that utility to 0, and no EV signs for less.
+        self_check(
+            statement(
+                "Figure 6(b): EVs of known type keep nothing",
+                "0 for every type",
+                f"at most {np.abs(known.ev_utility).max():.6f}",
+                bool(np.abs(known.ev_utility).max() <= EQUAL),
+                rule=TO_EQUAL,
+                reason="full-information left an EV a surplus.",
+            )
         ),
-        higher("Figure 6(b): EVs gain from hiding their types", "ev_utility", hidden, known),
+        self_check(
+            higher("Figure 6(b): EVs gain from hiding their types", "ev_utility", hidden, known)
+        ),
         _threshold("Figure 6", "have any utility", types, single.ev_utility),
         higher("Figure 6(c): welfare is higher with known types", "welfare", known, hidden),
         _welfare_by_type(setup, types, hidden, known),
@@ -97,13 +107,17 @@ def figures_5_and_6(setup: Setup) -> Findings:
 
 
 def _rises(subject: str, values: Floats) -> Claim:
-    return statement(
-        f"{subject} rises with the type",
-        "it rises, as in Proposition 2",
-        f"from {values[0]:z.3f} to {values[-1]:.3f}",
-        never_falls(values) and bool(values[-1] > values[0] + EQUAL),
-        rule=f"it never falls, and ends higher, {TO_EQUAL}",
-        reason=_OUR_TYPES,
+    """A self-check, since `ccp` imposes the order. Proposition 2 is tested without it."""
+    return self_check(
+        statement(
+            f"{subject} rises with the type",
+            "it rises, as in Proposition 2",
+            f"from {values[0]:z.3f} to {values[-1]:.3f}",
+            never_falls(values) and bool(values[-1] > values[0] + EQUAL),
+            rule=f"it never falls, and ends higher, {TO_EQUAL}",
+            reason=_OUR_TYPES,
+            cause="our-assumption",
+        )
     )
 
 
@@ -114,33 +128,42 @@ def _same_reward(known: Contract, discharge_cost: float) -> Claim:
         f"from {known.rewards.min():.4f} to {known.rewards.max():.4f}",
         bool(np.abs(known.rewards - math.exp(discharge_cost)).max() <= EQUAL),
         rule=TO_EQUAL,
-        reason="A type below γe^γ / (value − loss − wear) gives less than all, for less.",
+        reason="A type below γe^γ / (value − loss − wear) gives less than all, for less. "
+        "The figure's types may all lie above that.",
+        cause="our-assumption",
     )
 
 
 def _threshold(figure: str, what: str, types: Floats, values: Floats) -> Claim:
+    """A self-check, since by (18) a higher type gains more from any one item."""
     active = np.abs(values) > EQUAL
-    return statement(
-        f"{figure}: under take-it-or-leave-it, only the higher types {what}",
-        "those from some type on",
-        f"types {listed(types[active])}",
-        never_falls(active.astype(float)) if active.any() else None,
-        rule=f"no type at 0 lies above one that is not, {TO_EQUAL}",
-        reason="The types that take the best single item are none, or not the highest.",
+    return self_check(
+        statement(
+            f"{figure}: under take-it-or-leave-it, only the higher types {what}",
+            "those from some type on",
+            f"types {listed(types[active])}",
+            never_falls(active.astype(float)) if active.any() else None,
+            rule=f"no type at 0 lies above one that is not, {TO_EQUAL}",
+            reason="The types that take the best single item are none, or not the highest.",
+        )
     )
 
 
 def _incentives(types: Floats, by_item: Floats) -> list[Claim]:
     best = by_item >= by_item.max(axis=1, keepdims=True) - EQUAL
     alone = best.diagonal() & (best.sum(axis=1) == 1)
+    tied = best.diagonal(-1) & (np.abs(np.diff(by_item[0])) > EQUAL)  # with a different item
     return [
-        statement(
-            "Figure 5(c): each type does best with its own item",
-            "the menu is incentive compatible",
-            f"true of {best.diagonal().sum()} of {len(types)} types",
-            bool(best.diagonal().all()),
-            rule=f"no item gives more, {TO_EQUAL}",
-            reason="A type would prefer an item that asks for more than it can give.",
+        # `ccp` mends its last iterate until this holds.
+        self_check(
+            statement(
+                "Figure 5(c): each type does best with its own item",
+                "the menu is incentive compatible",
+                f"true of {best.diagonal().sum()} of {len(types)} types",
+                bool(best.diagonal().all()),
+                rule=f"no item gives more, {TO_EQUAL}",
+                reason="A type would prefer an item that asks for more than it can give.",
+            )
         ),
         statement(
             "Figure 5(c): no other item is as good for a type as its own",
@@ -148,10 +171,11 @@ def _incentives(types: Floats, by_item: Floats) -> list[Claim]:
             f"true of {alone.sum()} of {len(types)} types",
             bool(alone.all()),
             rule=f"every other item gives less, by more than {EQUAL:g}",
-            reason="These are ties, which (22) allows. Whatever the types, an optimal menu pays no "
-            "more than it must, so C2 of P4 binds: a type is indifferent to the item below its "
-            f"own. That is so for {best.diagonal(-1).sum()} of the {len(types) - 1} types that "
-            "have one.",
+            reason="These are ties, which (22) allows, so the menu is still incentive compatible. "
+            "They arise at any optimum of P4, whatever the types: if C2 were slack for a type, a "
+            "lower reward for it would break no constraint and earn more. So a type is "
+            f"indifferent to the item below its own, as {tied.sum()} of {len(types) - 1} are here.",
+            cause="paper" if tied.any() else "our-assumption",
         ),
     ]
 
@@ -177,6 +201,7 @@ def _welfare_by_type(setup: Setup, types: Floats, hidden: Contract, known: Contr
         f"larger rewards of hidden types can add welfare. Our type {types[top]:g} gets "
         f"{hidden.rewards[top]:.2f} when hidden and {known.rewards[top]:.2f} when known, and its "
         f"welfare is {hidden.welfare[top]:.2f} against {known.welfare[top]:.2f}.",
+        cause="our-assumption",
     )
 
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from evmarkets.baselines.claims import Claim, statement
+from evmarkets.baselines.claims import Cause, Claim, statement
 
 EQUAL = 1e-6
 TO_EQUAL = f"to {EQUAL:g}"
@@ -20,11 +20,20 @@ def listed(values: Iterable[float]) -> str:
 
 
 def in_every_case(
-    claim: str, published: str, held: Sequence[Any], cases: str, *, rule: str, reason: str = ""
+    claim: str,
+    published: str,
+    held: Sequence[Any],
+    cases: str,
+    *,
+    rule: str,
+    reason: str = "",
+    cause: Cause = "unexplained",
 ) -> Claim:
     """One counterexample refutes a statement, and without any case it is undetermined."""
     if not held:
         reason = f"With these keys there are no {cases}."
     computed = f"holds in {sum(map(bool, held)):,} of {len(held):,} {cases}"
     holds = all(held) if held else None
-    return statement(claim, published, computed, holds, rule=f"every case: {rule}", reason=reason)
+    return statement(
+        claim, published, computed, holds, rule=f"every case: {rule}", reason=reason, cause=cause
+    )

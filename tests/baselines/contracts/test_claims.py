@@ -9,6 +9,7 @@ from evmarkets.baselines.claims import Setup
 from evmarkets.baselines.contracts import menus
 from evmarkets.baselines.contracts.claims import EXPERIMENTS, convergence, feasibility, game, lot
 from evmarkets.baselines.contracts.claims.known_types import propositions_3_and_4
+from evmarkets.envs.contracts.screening_env import V2GContractEnv
 from evmarkets.envs.contracts.screening_rules import ScreeningRules
 from evmarkets.envs.contracts.stackelberg_env import V2GStackelbergEnv
 
@@ -18,19 +19,24 @@ def verdicts(experiment, opening, **keys):
     return [claim.verdict for claim in claims if claim.claim.startswith(opening)]
 
 
-def test_the_small_form_finds_the_papers_errors_and_no_others():
+def test_the_small_form_gives_each_difference_its_cause():
     findings = [experiment(Setup(small=True)) for experiment in EXPERIMENTS]
     claims = [claim for found in findings for claim in found.claims]
     assert len({claim.claim for claim in claims}) == len(claims) == 41
     assert all(claim.tolerance and claim.reason for claim in claims)
-    assert {claim.claim: claim.verdict for claim in claims if claim.verdict != "agrees"} == {
-        "Theorem 1 as printed, with m(Rₙ − Rₙ₋₁) in the last condition": "differs",
-        "Theorem 2, with (28) as printed: every iterate is feasible": "differs",
-        "Proposition 4: every known type gives all its energy for the same reward": "differs",
-        "Equation (14): its prices are those of the Stackelberg equilibrium (15)": "differs",
-        "Figure 5(c): no other item is as good for a type as its own": "differs",
-        "Figure 6(c), read type by type: welfare is no lower with known types": "undetermined",
+    assert {claim.claim: claim.cause for claim in claims if claim.verdict == "differs"} == {
+        "Theorem 1, with the last condition read as m(Rₙ − Rₙ₋₁)": "our-assumption",
+        "Theorem 2, with (28) as we read it: every iterate is feasible": "our-assumption",
+        "Proposition 4: every known type gives all its energy for the same reward": "paper",
+        "Equation (14), as we read it: its prices are those of the Stackelberg equilibrium (15)": (
+            "our-assumption"
+        ),
+        "Figure 5(c): no other item is as good for a type as its own": "paper",
     }
+    assert [claim.claim for claim in claims if claim.verdict == "undetermined"] == [
+        "Figure 6(c), read type by type: welfare is no lower with known types"
+    ]
+    assert [claim.verdict for claim in claims if claim.self_check] == ["agrees"] * 14
     plots = [plot for found in findings for plot in found.plots]
     assert [plot.name for plot in plots] == [f"figure-{number}" for number in range(2, 8)]
     for plot in plots:
@@ -59,6 +65,18 @@ def test_a_key_turns_its_verdict(experiment, opening, keys, turned):
     assert set(verdicts(experiment, opening, **keys)) == {turned}
 
 
+def test_the_manuals_counterexample_to_proposition_4():
+    env = V2GContractEnv(types=[2])
+
+    def utilities(kwh, reward):
+        env.reset(seed=0)
+        _, earned, _, _, info = env.step(env.action_for([kwh], [reward]))
+        return earned, info["surplus"]
+
+    assert utilities(1, np.e) == pytest.approx((1.228, 0), abs=5e-4)
+    assert plain.menu_utility(env.scenario, [2], [np.e**2]) == pytest.approx(0.503, abs=5e-4)
+
+
 def test_random_markets_that_cannot_meet_a_demand_are_left_out():
     assert verdicts(feasibility.propositions_1_and_2, "Prop", demand_kwh=80) == ["agrees"] * 4
 
@@ -84,7 +102,7 @@ def test_a_step_that_underpays_turns_theorem_2(monkeypatch):
         return solution._replace(log_rewards=0.99 * solution.log_rewards)
 
     monkeypatch.setattr(menus, "solve_program", underpaying)
-    assert verdicts(convergence.theorem_2, "Theorem 2, with (28) corrected") == ["differs"] * 2
+    assert verdicts(convergence.theorem_2, "Theorem 2, with the tangent") == ["differs"] * 2
 
 
 def test_the_limit_on_ccp_has_no_say_in_theorem_2(monkeypatch):
