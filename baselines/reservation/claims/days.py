@@ -17,9 +17,13 @@ from evmarkets.envs.reservation.env import ReservationEnv
 from evmarkets.envs.reservation.prices import Prices
 
 DAYS, SMALL_DAYS = 40, 6
-EFFORT, SMALL_EFFORT = 40_000, 1000  # of the search, in plays of a day
+EFFORT, CONTROL_EFFORT, SMALL_EFFORT = 40_000, 8000, 1000  # of the search, in plays of a day
 SEARCHED = "Fees are the search's, not proved optimal."
 _SEEDS = 2**63
+
+
+class Control(Setup):
+    """A repeat that only shows whether verdicts change, and whose sweeps get a shorter search."""
 
 
 def sample_days(setup: Setup, **swept: Any) -> list[ReservationEnv]:
@@ -47,7 +51,8 @@ def play(env: ReservationEnv, prices: Prices) -> ReservationEnv:
 
 def with_reservations(setup: Setup, **swept: Any) -> list[ReservationEnv]:
     """Each day, played to its end at the search's best prices."""
-    effort = SMALL_EFFORT if setup.small else EFFORT
+    effort = CONTROL_EFFORT if isinstance(setup, Control) and swept else EFFORT
+    effort = SMALL_EFFORT if setup.small else effort
     return [play(e, search(e.day, e.grid, effort).prices) for e in sample_days(setup, **swept)]
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from evmarkets.baselines.claims import Findings, Plot, Setup, statement
+from evmarkets.baselines.claims import Findings, Plot, Setup, self_check, statement
 from evmarkets.baselines.reservation.claims.rules import ROUNDING
 from evmarkets.baselines.reservation.claims.type_games import named, two_types
 from evmarkets.baselines.reservation.games import Equilibrium
@@ -26,8 +26,9 @@ def one_fee(setup: Setup) -> Findings:
     )
     both = [each.fees[0] for each in exact if each.classes == ("some", "some")]
     crossing = (
-        "(A.2) puts the driver at a threshold behind all reservations, even later ones of the "
-        "other type. When servers go in order of booking, both types' fees can meet, and some of "
+        "The exact rule is our reading, in which servers go in order of booking across types, "
+        "and type 2 needs two servers. (A.2) instead puts the driver at a threshold behind all "
+        "reservations. Under our rule both types' fees can meet, and some of "
         f"each reserve at {len(both)} of the equilibria found."
     )
     claims = [
@@ -38,6 +39,7 @@ def one_fee(setup: Setup) -> Findings:
             {each.classes for each in found} == set(FIXED_RATE_CLASSES),
             rule=f"the same classes, over {len(fees)} fees from 0 to {fees[-1]:g}",
             reason=reason,
+            cause="our-assumption",
         )
         for name, found, reason in (
             ("the thesis's formulas, with chances cut at 1", capped, ""),
@@ -46,7 +48,8 @@ def one_fee(setup: Setup) -> Findings:
     ]
     ends = [e.revenue_per_server for e in capped if e.classes in {("none",) * 2, ("all",) * 2}]
     slopes = [e.revenue_per_server / e.fees[0] for e in capped if e.classes == ("none", "all")]
-    claims += [
+    # Within these classes the thresholds are fixed, so both follow from revenue = fee × count.
+    identities = [
         statement(
             "Figure A.3: one fee earns nothing where none or all reserve, by the thesis's formulas",
             "0",
@@ -63,6 +66,7 @@ def one_fee(setup: Setup) -> Findings:
             rule="constant within 1e-9",
         ),
     ]
+    claims += map(self_check, identities)
     return Findings(claims, [_classes_plot(capped, exact), _fixed_revenue_plot(capped)])
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import stdtrit
 
-from evmarkets.baselines.claims import Claim, number, statement
+from evmarkets.baselines.claims import Cause, Claim, Verdict, number, self_check, statement
 from evmarkets.envs.arrays import Floats
 from evmarkets.envs.sampling import standard_error
 
@@ -58,6 +58,7 @@ def trend(
     per_day: ArrayLike,
     limits: tuple[float, float],
     reason: str = "",
+    cause: Cause = "unexplained",
 ) -> Claim:
     """Agrees if the mean's whole interval is within the limits, and differs if none of it is."""
     sample, (least, most) = known(per_day).round(9), limits
@@ -76,15 +77,22 @@ def trend(
     )
     if holds is None:
         reason = f"The days vary too much to decide. {reason}".strip()
-    return statement(claim, published, computed, holds, rule=rule, reason=reason)
+    return statement(claim, published, computed, holds, rule=rule, reason=reason, cause=cause)
 
 
 def one_day(
-    claim: str, published: float, per_day: ArrayLike, *, within: float, reason: str = ""
+    claim: str,
+    published: float,
+    per_day: ArrayLike,
+    *,
+    within: float,
+    reason: str = "",
+    cause: Cause = "unexplained",
 ) -> Claim:
     """A number from the thesis's one unpublished day, against the range of ours.
 
     A further day of the same model falls in the range of n others with chance (n − 1) / (n + 1).
+    `within` is half a unit of the last printed digit. The relative difference is our median's.
     """
     sample = known(per_day)
     rule = (
@@ -96,14 +104,15 @@ def one_day(
     low, high = sample.min(), sample.max()
     computed = f"median {spread(sample)} over {len(sample)} days"
     inside = low - within - ROUNDING <= published <= high + within + ROUNDING
-    return Claim(claim, published, computed, rule, "agrees" if inside else "differs", reason)
+    verdict: Verdict = "agrees" if inside else "differs"
+    return Claim(claim, published, computed, rule, verdict, reason, cause, estimate=median(sample))
 
 
 def own_check(place: str, quantity: str, reference: float, computed: float) -> Claim:
     """Our code against our own separate calculation of a value that the thesis does not print."""
-    claim = f"{place}, a check of our code and not of the thesis: {quantity}"
+    claim = f"{place}: {quantity}"
     return replace(
-        number(claim, reference, computed, within=5e-5),
+        self_check(number(claim, reference, computed, within=5e-5)),
         published="none printed",
         tolerance=f"within 0.00005 of {reference:.4f}, our separate calculation from its formulas",
     )

@@ -11,6 +11,7 @@ import numpy as np
 
 from evmarkets.baselines.claims import Claim, Findings, Plot, Setup
 from evmarkets.baselines.reservation.claims import days
+from evmarkets.baselines.reservation.claims.capacity_pay import also_without_capacity_pay
 from evmarkets.baselines.reservation.claims.rules import (
     NEGATIVE,
     POSITIVE,
@@ -43,6 +44,7 @@ class Outcomes(NamedTuple):
     fees: Floats
 
 
+@also_without_capacity_pay
 def stochastic_satisficing(setup: Setup) -> Findings:
     tariff = setup.scenario(ReservationScenario).rival_tariff_per_kwh
     keys = {"fixed_tariff_per_kwh": tariff, "driver_model": "satisficing"}
@@ -143,6 +145,7 @@ def _claims(
             plain_loss,
             within=0.5,
             reason=reason,
+            cause="our-assumption",
         ),
         one_day(
             "Section 4.3.4: % by which the profit with reservations then changes, either way",
@@ -157,6 +160,7 @@ def _claims(
             plain_loss - booked_loss,
             POSITIVE,
             reason,
+            "our-assumption",
         ),
         trend(
             "Figure 4.7: choice by chance smooths the available power over the hours",

@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from evmarkets.baselines.claims import Claim, Findings, Plot, Setup, statement
+from evmarkets.baselines.claims import Claim, Findings, Plot, Setup, self_check, statement
 from evmarkets.baselines.reservation import stored
 from evmarkets.baselines.reservation.claims import days
+from evmarkets.baselines.reservation.claims.capacity_pay import NO_PAY, also_without_capacity_pay
 from evmarkets.baselines.reservation.claims.rules import (
     NEGATIVE,
     POSITIVE,
@@ -22,12 +23,15 @@ from evmarkets.envs.reservation.booking import Status
 from evmarkets.envs.reservation.env import ReservationEnv
 
 Days = list[ReservationEnv]
+_TARIFF_DIGIT = 0.001  # the thesis prints 1.003, and 1 beside it
 
 
+@also_without_capacity_pay
 def optimised_tariff(setup: Setup) -> Findings:
     booked, plain = days.with_reservations(setup), days.without_reservations(setup)
     at_one = days.without_reservations(setup, fixed_tariff_per_kwh=1.0)
-    unpaid = days.with_reservations(setup, up_capacity_per_kw=0.0, down_capacity_per_kw=0.0)
+    # This serves only a reason, which is about the thesis's setting whatever the user has changed.
+    thin = days.without_reservations(Setup(small=setup.small), charging_efficiency=0.9, **NO_PAY)
     first = days.sample_days(setup)[0]
     days.play(first, Milp(first).prices())
     proof = stored.load(first.day, first.grid)
@@ -42,7 +46,7 @@ def optimised_tariff(setup: Setup) -> Findings:
             days.profit(first) > days.profit(plain[0]) + ROUNDING,
             rule="higher by more than 1e-9",
         ),
-        *_prices_and_power(booked, plain, at_one, unpaid),
+        *_prices_and_power(booked, plain, at_one, thin),
         *_drivers(booked, plain, at_one),
     ]
     return Findings(claims, [_power_plot(first, plain[0], note), _who_plot(first, plain[0], note)])
@@ -56,14 +60,17 @@ def _profits(booked: Days, plain: Days) -> list[Claim]:
         at_high_fees.append(profits(env.day, np.array([_tariff(env)]), highest)[0])
     least, apart = (earned - unbooked).min(), np.abs(at_high_fees - unbooked).max()
     return [
-        statement(
-            "Section 4: reservations never earn less than first come, first served, "
-            "which is the case of a high fee",
-            "never less",
-            f"least gain over {len(plain)} days: {least:z.2f}; "
-            f"a fee of {plain[0].scenario.fee_limit:g} changes profit by at most {apart:.2f}",
-            bool(least >= -ROUNDING and apart <= ROUNDING),
-            rule="on every day, no loss and no change, to 1e-9",
+        # The search starts from the plan without reservations, so it cannot end below it.
+        self_check(
+            statement(
+                "Section 4: reservations never earn less than first come, first served, "
+                "which is the case of a high fee",
+                "never less",
+                f"least gain over {len(plain)} days: {least:z.2f}; "
+                f"a fee of {plain[0].scenario.fee_limit:g} changes profit by at most {apart:.2f}",
+                bool(least >= -ROUNDING and apart <= ROUNDING),
+                rule="on every day, no loss and no change, to 1e-9",
+            )
         ),
         trend(
             "Section 5: reservations earn more than first come, first served",
@@ -79,35 +86,33 @@ def _tariff(env: ReservationEnv) -> float:
     return env.posted[-1].tariff_per_kwh
 
 
-def _prices_and_power(booked: Days, plain: Days, at_one: Days, unpaid: Days) -> list[Claim]:
+def _prices_and_power(booked: Days, plain: Days, at_one: Days, thin: Days) -> list[Claim]:
     tariffs = days.table(_tariff, [booked, plain])
     early, step = booked[0].day.supply.upward, booked[0].scenario.tariff_step_per_kwh
     available = days.table(lambda env: env.load_kwh()[0], [booked, plain])
     before, after = available[..., early].sum(axis=2), available[..., ~early].sum(axis=2)
     fees = days.table(days.open_fees, [booked])[0]
-    unpaid_tariffs, unpaid_fees = (days.table(of, [unpaid])[0] for of in (_tariff, days.open_fees))
-    control = (
-        "This rests on the pay for capacity, which the thesis does not give. With none "
-        "(up_capacity_per_kw=0, down_capacity_per_kw=0),"
-    )
     cost = mean([ratio(env.totals["cost"], env.totals["energy_kwh"]) for env in plain])
     return [
         one_day(
             "Figure 4.2: the best tariff with reservations",
             1.003,
             tariffs[0],
-            within=step / 2,
-            reason=f"{control} it is {spread(unpaid_tariffs)}.",
+            within=_TARIFF_DIGIT / 2,
+            reason=f"Our tariffs move in steps of {step:g}, so none of them can be 1.003.",
+            cause="our-assumption",
         ),
         one_day(
             "Figure 4.2: the best tariff without them",
             1.0,
             tariffs[1],
-            within=step / 2,
+            within=_TARIFF_DIGIT / 2,
             reason=f"A discount pays here. A tariff of 1 fills few sockets, with "
             f"{mean([*map(days.served, at_one)]):.1f} drivers a day against "
             f"{mean([*map(days.served, plain)]):.1f} at the best tariff, where a kWh costs "
-            f"{cost:.2f} net. The thesis gives neither its rivals' places nor its market prices.",
+            f"{cost:.2f} net. That cost is our assumption. With no pay for capacity and an "
+            f"efficiency of 0.9, the best tariff is {spread([*map(_tariff, thin)])}.",
+            cause="our-assumption",
         ),
         trend(
             "Figure 4.2: fees are positive in hours 1 to 3",
@@ -122,7 +127,6 @@ def _prices_and_power(booked: Days, plain: Days, at_one: Days, unpaid: Days) -> 
             "mean fee",
             [*map(mean, fees[:, ~early])],
             NEGATIVE,
-            f"{control} the mean is {mean([*map(mean, unpaid_fees[:, ~early])]):.2f}.",
         ),
         trend(
             "Figure 4.2: in hours 1 to 3, both schemes have similar power available",
@@ -156,13 +160,16 @@ def _drivers(booked: Days, plain: Days, at_one: Days) -> list[Claim]:
         nearness.append(mean(day.advantage[gained]) - mean(day.advantage[usual]))
     gained_by = "Figure 4.4: the drivers who are served only with reservations"
     return [
-        statement(
-            "Figure 4.4: at a tariff of 1 without reservations, those who come are those to whom "
-            "the station is nearest",
-            "exactly those",
-            f"{misplaced} exceptions among {chose} drivers who saw a free socket",
-            misplaced == 0 if chose else None,
-            rule="no exception",
+        # This is the rule (3.4) by which our drivers choose.
+        self_check(
+            statement(
+                "Figure 4.4: at a tariff of 1 without reservations, those who come are those to "
+                "whom the station is nearest",
+                "exactly those",
+                f"{misplaced} exceptions among {chose} drivers who saw a free socket",
+                misplaced == 0 if chose else None,
+                rule="no exception",
+            )
         ),
         trend(
             f"{gained_by} have long lead times",

@@ -6,13 +6,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import minimize
 
-from evmarkets.baselines.claims import Claim, Findings, Plot, Setup, number, statement
+from evmarkets.baselines.claims import Claim, Findings, Plot, Setup, number, self_check, statement
 from evmarkets.baselines.reservation.claims.rules import ROUNDING
 from evmarkets.baselines.reservation.games import TwoSlotGame
+from evmarkets.baselines.reservation.games.counts import capped_mean
 from evmarkets.envs.arrays import Floats
 from evmarkets.envs.drawing import BLUE, ORANGE, PALETTE, RED, legend_beside, panels
 
-THRESHOLD, LENGTH = 0.2, 0.49  # the thesis's best
+THRESHOLD, LENGTH, FEES, REVENUE = 0.2, 0.49, (0.2043, 0.2898), 0.3953  # the thesis's best
 
 
 def _game(length: float) -> TwoSlotGame:
@@ -20,7 +21,7 @@ def _game(length: float) -> TwoSlotGame:
 
 
 def _revenue(threshold: float, length: float) -> float:
-    return _game(length).revenue_per_server(threshold)
+    return _game(length).capped_revenue_per_server(threshold)
 
 
 def _revenue_if_all_pay(threshold: float, length: float) -> float:
@@ -35,6 +36,28 @@ def _peak(revenue: Callable[[float, float], float]) -> tuple[float, float, float
     return best.x[0], best.x[1], -best.fun
 
 
+def _best_revenue(ours: float) -> Claim:
+    """The cause is the thesis's only if its printed numbers alone contradict its (A.26)."""
+
+    def capped(threshold: float) -> float:
+        return sum(FEES) * capped_mean(6 * (1 - threshold), 6) / 6
+
+    most = capped(THRESHOLD - 0.05)  # the lowest threshold that would print as 0.2
+    reason = (
+        f"With the thesis's own fees, threshold, rates and servers, (A.26) gives "
+        f"{capped(THRESHOLD):.4f}, and at most {most:.4f} at any threshold that rounds to 0.2. "
+        f"Without the cap of (A.26), the same numbers give {sum(FEES) * (1 - THRESHOLD):.4f}."
+    )
+    return number(
+        "Figure A.5: the best revenue per server",
+        REVENUE,
+        ours,
+        within=5e-5,
+        reason=reason,
+        cause="paper" if most < REVENUE - 1e-3 else "unexplained",  # a margin for rounded fees
+    )
+
+
 def two_slots(setup: Setup) -> Findings:
     levels = np.linspace(0, 1, 5 if setup.small else 21)
     # Both have shape (lengths, thresholds, slots).
@@ -43,20 +66,29 @@ def two_slots(setup: Setup) -> Findings:
     threshold, length, revenue = _peak(_revenue)
     uncapped = _peak(_revenue_if_all_pay)
     reason = (
-        "The thesis seems to leave out the cap of its own (A.26). If every request paid, served or "
-        f"not, revenue would be {_revenue_if_all_pay(THRESHOLD, LENGTH):.4f} at its point, and "
-        f"would peak at a threshold of {uncapped[0]:.3f} and a length of {uncapped[1]:.3f}."
+        f"Without the cap of (A.26), our revenue peaks at a threshold of {uncapped[0]:.3f} and a "
+        f"length of {uncapped[1]:.3f}. The peak rests on our chances of service, which the thesis "
+        "omits, and on our reading of its 0.2 as 0.20."
     )
     first, second = _game(LENGTH).fees(THRESHOLD)
     point = "at threshold 0.2 and slot length 0.49, with the order of walk-ins chosen to fit"
     claims = [
-        number(
-            "Figure A.5: the best revenue per server", 0.3953, revenue, within=5e-5, reason=reason
+        _best_revenue(revenue),
+        *(
+            number(
+                f"Figure A.5: the best {name}",
+                *pair,
+                within=5e-3,
+                reason=reason,
+                cause="our-assumption",
+            )
+            for name, pair in (
+                ("threshold", (THRESHOLD, threshold)),
+                ("slot length", (LENGTH, length)),
+            )
         ),
-        number("Figure A.5: the best threshold", THRESHOLD, threshold, within=5e-3, reason=reason),
-        number("Figure A.5: the best slot length", LENGTH, length, within=5e-3, reason=reason),
-        number(f"Figure A.6: the first slot's fee {point}", 0.2043, first, within=5e-5),
-        number(f"Figure A.6: the second slot's fee {point}", 0.2898, second, within=5e-5),
+        number(f"Figure A.6: the first slot's fee {point}", FEES[0], first, within=5e-5),
+        number(f"Figure A.6: the second slot's fee {point}", FEES[1], second, within=5e-5),
         *_shapes(levels, fees, chances),
         *_equilibria(),
     ]
@@ -88,19 +120,24 @@ def _shapes(lengths: Floats, fees: Floats, chances: Floats) -> list[Claim]:
             bool(fall <= ROUNDING),
             rule="no fall above 1e-9",
         ),
-        statement(
-            "Figure A.7: the first slot's no-reservation fee is quadratic in the slot length",
-            "quadratic",
-            f"off a parabola by {parabola:.1g}, and off a line by {line:.1g}",
-            bool(line > ROUNDING >= parabola),
-            rule="a parabola fits within 1e-9, and a line does not",
+        # The length enters a walk-in's prospects only through (A.27), so neither can fail.
+        self_check(
+            statement(
+                "Figure A.7: the first slot's no-reservation fee is quadratic in the slot length",
+                "quadratic",
+                f"off a parabola by {parabola:.1g}, and off a line by {line:.1g}",
+                bool(line > ROUNDING >= parabola),
+                rule="a parabola fits within 1e-9, and a line does not",
+            )
         ),
-        statement(
-            "Figure A.7: the second slot's does not depend on the slot length",
-            "constant",
-            f"{unreserved[:, 1].min():.4f} to {unreserved[:, 1].max():.4f}",
-            bool(np.ptp(unreserved[:, 1]) <= ROUNDING),
-            rule="constant within 1e-9",
+        self_check(
+            statement(
+                "Figure A.7: the second slot's does not depend on the slot length",
+                "constant",
+                f"{unreserved[:, 1].min():.4f} to {unreserved[:, 1].max():.4f}",
+                bool(np.ptp(unreserved[:, 1]) <= ROUNDING),
+                rule="constant within 1e-9",
+            )
         ),
     ]
 
@@ -129,7 +166,9 @@ def _revenue_plot(levels: Floats, best: tuple[float, float]) -> Plot:
     panel.plot(*best, "*", color=RED, markersize=12)
     panel.plot(THRESHOLD, LENGTH, "k+", markersize=10)
     panel.set(xlabel="Threshold", ylabel="Slot length")
-    caption = "Revenue with two slots. The star is our best point, and the cross is the thesis's."
+    caption = (
+        "Revenue (A.26) with two slots. The star is our best point, and the cross is the thesis's."
+    )
     return Plot("figure-a-5", caption, figure)
 
 

@@ -4,28 +4,39 @@ import numpy as np
 
 from evmarkets.baselines.claims import Findings, Plot, Setup
 from evmarkets.baselines.reservation.claims import days
+from evmarkets.baselines.reservation.claims.capacity_pay import also_without_capacity_pay
 from evmarkets.baselines.reservation.claims.rules import NEGATIVE, POSITIVE, ROUNDING, trend
+from evmarkets.envs.arrays import Floats
 from evmarkets.envs.drawing import BLUE, GREY, legend_beside, panels
 
 EXTRA_HOURS = (0.0, 0.1, 0.25, 0.5, 1.0, 2.0, 3.0, 4.0, 5.0, 6.0)
-LONGEST = EXTRA_HOURS.index(3.0)  # that verdicts use; the rest serve the plot and the reason
 
 
+def change_where_others_fall_most(steps: Floats) -> Floats:
+    """Each day's change over one step. `steps` has shape (steps, days).
+
+    The thesis does not say where its step is. A day has no say in the step that it is judged on,
+    or the lowest of many noisy steps would pass for a fall.
+    """
+    others = steps.sum(axis=1, keepdims=True) - steps
+    return steps[others.argmin(axis=0), np.arange(steps.shape[1])]
+
+
+@also_without_capacity_pay
 def longer_stays(setup: Setup) -> Findings:
     sweep = [days.with_reservations(setup, extra_stay_hours=extra) for extra in EXTRA_HOURS]
     earned, served = days.table(days.profit, sweep), days.table(days.served, sweep)
-    means = earned.mean(axis=1)
-    peak = int(means[:LONGEST].argmax())
+    steps = np.diff(earned, axis=0)
+    steepest = int(steps.mean(axis=1).argmin())
     supply, keys = sweep[0][0].day.supply, sweep[0][0].scenario
     idle, _, charging = -keys.socket_kw * supply.costs.mean(axis=0)
     charging += keys.socket_kw * keys.charging_efficiency * keys.rival_tariff_per_kwh
-    steps_down = (np.diff(earned, axis=0) < -ROUNDING).any(axis=0)
+    steps_down = (steps < -ROUNDING).any(axis=0)
     reason = (
         f"At our market prices, which the thesis does not give, an idle EV earns {idle:.1f} an "
         f"hour, and one that charges at the rivals' tariff earns {charging:.1f}. So fewer drivers "
-        "need not mean less profit. Past the rule's range, mean profit at 3, 4, 5 and 6 h is "
-        f"{', '.join(f'{each:.0f}' for each in means[LONGEST:])}. Up to 6 h, {steps_down.sum()} "
-        f"of {steps_down.size} days have a step down somewhere, as the thesis's one day does."
+        f"need not mean less profit. {steps_down.sum()} of {steps_down.size} days have a step down "
+        "somewhere, as the thesis's one day does."
     )
     claims = [
         trend(
@@ -36,18 +47,19 @@ def longer_stays(setup: Setup) -> Findings:
             POSITIVE,
         ),
         trend(
-            "Figure 4.5: profit drops when stays grow further",
-            "drops",
-            f"change in profit from the best shorter extra stay, {EXTRA_HOURS[peak]:g} h, to 3 h",
-            earned[LONGEST] - earned[peak],
+            "Figure 4.5: profit steps down somewhere as stays grow further",
+            "a step down",
+            "change in profit over the step at which the other days fall most, which for all days "
+            f"is from {EXTRA_HOURS[steepest]:g} to {EXTRA_HOURS[steepest + 1]:g} h",
+            change_where_others_fall_most(steps),
             NEGATIVE,
             reason,
         ),
         trend(
             "Figure 4.5: long stays keep other drivers out",
             "fewer are served",
-            "change in drivers served with an extra 3 h",
-            served[LONGEST] - served[0],
+            f"change in drivers served with an extra {EXTRA_HOURS[-1]:g} h",
+            served[-1] - served[0],
             NEGATIVE,
         ),
     ]

@@ -4,6 +4,7 @@ import numpy as np
 
 from evmarkets.baselines.claims import Findings, Plot, Setup
 from evmarkets.baselines.reservation.claims import days
+from evmarkets.baselines.reservation.claims.capacity_pay import also_without_capacity_pay
 from evmarkets.baselines.reservation.claims.rules import (
     NEGATIVE,
     POSITIVE,
@@ -27,6 +28,7 @@ _AXIS = "Fixed tariff (money/kWh)"
 Sweep = list[list[ReservationEnv]]
 
 
+@also_without_capacity_pay
 def fixed_tariffs(setup: Setup) -> Findings:
     booked = [days.with_reservations(setup, fixed_tariff_per_kwh=each) for each in TARIFFS]
     plain = [days.without_reservations(setup, fixed_tariff_per_kwh=each) for each in TARIFFS]
@@ -61,6 +63,7 @@ def _demand(booked: Sweep, plain: Sweep, prompt: list[ReservationEnv]) -> Findin
             reason="The count follows the stays, which the thesis does not give. With no slack in "
             f"them (slack_max_hours=0) it is {spread([*map(days.served, prompt)])}. The thesis's "
             f"curve may also be without reservations, which serves {spread(unbooked[LOW])}.",
+            cause="our-assumption",
         ),
         trend(
             "Figure 4.1: the sockets are saturated at a tariff of 0.9",

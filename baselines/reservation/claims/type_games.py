@@ -9,8 +9,8 @@ from itertools import product
 
 import numpy as np
 
-from evmarkets.baselines.claims import Claim, Findings, Plot, Setup, number, statement
-from evmarkets.baselines.reservation.claims.rules import own_check
+from evmarkets.baselines.claims import Claim, Findings, Plot, Setup, number, self_check, statement
+from evmarkets.baselines.reservation.claims.rules import ROUNDING, own_check
 from evmarkets.baselines.reservation.games import DriverType, Equilibrium, TypesGame, four_types
 from evmarkets.baselines.reservation.games.one_slot import Formulas
 from evmarkets.envs.drawing import BLUE, ORANGE, PALETTE, RED, legend_beside, panels
@@ -49,9 +49,10 @@ def differentiated_rates(setup: Setup) -> Findings:
     def printed(claim: str, published: float, measure: Callable[[TypesGame], float]) -> Claim:
         literal, capped = measure(two_types("thesis")), measure(two_types("thesis-capped"))
         reason = (
-            "The thesis's (A.2), (A.3) and (A.14) only approximate the rule of service, but that "
-            f"is not the whole cause: they give {literal:.4f}, or {capped:.4f} with chances cut "
-            "at 1. We have found no reading of them that gives the printed value."
+            "Our value follows our rule of service. As we read (A.2), (A.3) and (A.14), they give "
+            f"{literal:.4f}, or {capped:.4f} with chances cut at 1. We have found no reading that "
+            "gives the printed value. The thesis does not say how its types differ, and we give "
+            "type 2 two servers."
         )
         return number(f"Figure A.4: {claim}", published, measure(game), within=5e-4, reason=reason)
 
@@ -64,8 +65,7 @@ def differentiated_rates(setup: Setup) -> Findings:
     ]
     wanted = {*product(("none", "some"), repeat=2), ("all", "all")}
     at_best = {each.classes for each in game.equilibria(BEST_FEES)}
-    pairs = product(np.linspace(0, 1, 21), repeat=2)
-    highest = np.max([two_types("thesis-capped").fees(pair) for pair in pairs], axis=0)
+    highest = [two_types("thesis-capped").highest_fee(kind) for kind in (0, 1)]
     apart = np.diff([game.fees(level) for level in np.linspace(0.1, 1, 10)]).ravel()
     claims = [
         statement(
@@ -75,13 +75,16 @@ def differentiated_rates(setup: Setup) -> Findings:
             bool(np.abs(apart).max() > 5e-4),
             rule="apart by more than 0.0005",
         ),
-        statement(
-            "Section A.2 and Lemma 0.1: a fee for each type can bring about five classes of "
-            "equilibrium, among them one in which some of each type reserve",
-            named(wanted),
-            named(reached),
-            set(reached) == wanted,
-            rule="each is found at the fees (A.5) of thresholds 0, 0.5 and 1",
+        # The fees are made from the thresholds, so this tests only our root finder.
+        self_check(
+            statement(
+                "Section A.2 and Lemma 0.1: a fee for each type can bring about five classes of "
+                "equilibrium, among them one in which some of each type reserve",
+                named(wanted),
+                named(reached),
+                set(reached) == wanted,
+                rule="each is found at the fees (A.5) of thresholds 0, 0.5 and 1",
+            )
         ),
         printed("type 1's no-reservation fee", SAFE_FEES[0], lambda g: g.fees(1)[0]),
         printed("type 2's no-reservation fee", SAFE_FEES[1], lambda g: g.fees(1)[1]),
@@ -99,9 +102,9 @@ def differentiated_rates(setup: Setup) -> Findings:
             named(at_best),
             at_best >= {("none", "none"), ("some", "some")},
             rule="both are found",
-            reason="We find no thresholds that give these fees. On a grid of thresholds, the "
-            f"thesis's own formulas, with chances cut at 1, never ask more than {highest[0]:.3f} "
-            f"of type 1, or {highest[1]:.3f} of type 2.",
+            reason="We find no thresholds that give these fees. As we read the thesis's formulas, "
+            f"with chances cut at 1, the highest fees (A.11) and (A.12) are {highest[0]:.3f} and "
+            f"{highest[1]:.3f}.",
         ),
     ]
     return Findings(claims, [_fees_plot(game), _revenue_plot(game, best(game), setup.small)])
@@ -135,14 +138,15 @@ def four_types_of_driver(setup: Setup) -> Findings:
     fees = np.array([game.fees(level) for level in levels])
     by_slots, by_servers = (np.abs(fees[:, 0] - fees[:, other]).max() for other in (2, 1))
     claims = [
-        statement(
-            "Figure A.8 and Lemma 0.2: the fee does not depend on the number of slots",
-            "equal for types 1 and 3, and for 2 and 4",
-            f"apart by at most {by_slots:.2g}, by construction",
-            None,
-            rule="a result that the model assumes is no evidence",
-            reason="The thesis does not say when each type starts. In our game all start in the "
-            "first slot, so the second refuses nobody and the equality is built in.",
+        # All our types start in the first slot, so the equality is built in.
+        self_check(
+            statement(
+                "Figure A.8 and Lemma 0.2: the fee does not depend on the number of slots",
+                "equal for types 1 and 3, and for 2 and 4",
+                f"apart by at most {by_slots:.2g}, by construction",
+                bool(by_slots <= ROUNDING),
+                rule="within 1e-9",
+            )
         ),
         statement(
             "Figure A.8 and Lemma 0.2: the fee depends on the number of servers",

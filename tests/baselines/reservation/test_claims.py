@@ -1,4 +1,5 @@
 from functools import cache
+from inspect import unwrap
 
 import numpy as np
 import pytest
@@ -6,9 +7,12 @@ from scipy.optimize import minimize_scalar
 from scipy.stats import poisson, ttest_1samp
 
 from evmarkets import InputError
-from evmarkets.baselines.claims import Setup
+from evmarkets.baselines.claims import Claim, Findings, Setup
 from evmarkets.baselines.reservation.claims import EXPERIMENTS, rules
+from evmarkets.baselines.reservation.claims.capacity_pay import also_without_capacity_pay
+from evmarkets.baselines.reservation.claims.stays import change_where_others_fall_most
 from evmarkets.envs.drawing import pixels
+from evmarkets.envs.reservation.config import ReservationScenario
 from support import write_entsoe
 
 BY_NAME = {experiment.__name__: experiment for experiment in EXPERIMENTS}
@@ -18,7 +22,8 @@ STATION += ("stochastic_satisficing",)
 
 @cache
 def run(name, **overrides):
-    return BY_NAME[name](Setup(overrides, small=True))
+    """Without the repeat at no pay for capacity, which has its own tests."""
+    return unwrap(BY_NAME[name])(Setup(overrides, small=True))
 
 
 def claim(name, words, **overrides):
@@ -47,7 +52,7 @@ def test_the_small_form_has_every_figure_and_explains_what_differs():
         ("differentiated_rates", "type 2's no-reservation fee", "differs"),
         ("two_slots", "the first slot's fee at", "agrees"),
         ("two_slots", "the best revenue", "differs"),
-        ("four_types_of_driver", "number of slots", "undetermined"),
+        ("four_types_of_driver", "number of servers", "agrees"),
     ],
 )
 def test_verdicts(name, words, verdict):
@@ -99,9 +104,13 @@ def test_the_references_of_our_own_checks_follow_from_the_plain_formulas():
 
     best = minimize_scalar(lambda x: -one_type(x)[-1], bounds=(0, 1), options={"xatol": 1e-8})
     assert best.x == pytest.approx(0.3415633, abs=1e-6)  # by bisection, in 40-digit arithmetic
-    checks = [each for name in BY_NAME for each in run(name).claims if "our code" in each.claim]
+    checks = [each for name in BY_NAME for each in run(name).claims if "separate" in each.tolerance]
     for found, value in zip(checks, (*chances, *one_type(0.5), best.x, -best.fun), strict=True):
-        assert (found.verdict, found.published) == ("agrees", "none printed")
+        assert (found.verdict, found.published, found.self_check) == (
+            "agrees",
+            "none printed",
+            True,
+        )
         assert f"of {value:.4f}, our separate calculation" in found.tolerance
 
 
@@ -132,3 +141,64 @@ def test_the_interval_is_students_and_a_number_must_be_in_the_range():
     verdicts = [rules.one_day("", value, sample, within=0.5).verdict for value in (0.4, 8.5, 8.6)]
     assert verdicts == ["differs", "agrees", "differs"]
     assert rules.one_day("", 1, sample, within=0.5).tolerance.startswith("a weak test")
+    assert rules.one_day("", 2, sample, within=0.5).relative_difference == 0.5  # the median, 3
+
+
+def test_what_our_model_cannot_fail_is_a_self_check():
+    assert claim("four_types_of_driver", "number of slots").self_check
+    checks = [each for name in BY_NAME for each in run(name).claims if each.self_check]
+    assert [each.verdict for each in checks] == ["agrees"] * 19
+
+
+def test_the_thesis_is_blamed_only_where_its_own_numbers_contradict_a_26():
+    claims = [each for name in BY_NAME for each in run(name).claims]
+    (blamed,) = [each for each in claims if each.cause == "paper"]
+    count = np.arange(80)
+    at_point, most = (
+        (0.2043 + 0.2898) * poisson.pmf(count, 6 * (1 - level)) @ np.minimum(count, 6) / 6
+        for level in (0.2, 0.15)
+    )
+    assert most < blamed.published == 0.3953
+    assert f"gives {at_point:.4f}, and at most {most:.4f}" in blamed.reason
+
+
+@pytest.mark.parametrize(
+    ("paid", "unpaid", "verdict", "cause"),
+    [
+        ("agrees", "agrees", "agrees", None),
+        ("agrees", "differs", "undetermined", None),
+        ("agrees", "undetermined", "undetermined", None),
+        ("undetermined", "agrees", "undetermined", None),
+        ("differs", "agrees", "differs", "our-assumption"),
+        ("differs", "differs", "differs", "unexplained"),
+    ],
+)
+def test_a_verdict_that_turns_on_capacity_pay_says_so(paid, unpaid, verdict, cause):
+    def experiment(setup):
+        keys = setup.scenario(ReservationScenario)
+        assert keys.drivers == 7
+        pay = keys.up_capacity_per_kw + keys.down_capacity_per_kw
+        return Findings([Claim("", "", "", "", paid if pay else unpaid)])
+
+    setup = Setup({"drivers": 7})
+    (found,) = also_without_capacity_pay(experiment)(setup).claims
+    assert (found.verdict, found.cause if verdict == "differs" else None) == (verdict, cause)
+    assert ("pay for capacity" in found.reason) == (paid != unpaid)
+    assert setup.reached == {"drivers"}
+
+
+def test_every_station_experiment_is_repeated_without_capacity_pay():
+    assert all(unwrap(BY_NAME[name]) is not BY_NAME[name] for name in STATION[1:])
+    claims = BY_NAME["optimised_tariff"](Setup(small=True)).claims
+    assert any("turns on our pay" in each.reason for each in claims)
+
+
+def test_noise_does_not_pass_for_a_step_down():
+    def verdict(steps):
+        return rules.trend("", "", "", change_where_others_fall_most(steps), rules.NEGATIVE).verdict
+
+    noise = np.random.default_rng(0).normal(size=(200, 9, 40))
+    picked_by_all = [rules.interval(steps[steps.mean(axis=1).argmin()])[1] < 0 for steps in noise]
+    assert sum(verdict(steps) == "agrees" for steps in noise) < sum(picked_by_all)
+    assert verdict(noise[0] + 2) == "differs"
+    assert verdict(noise[0] + 2 - 3 * (np.arange(9) == 6)[:, None]) == "agrees"
