@@ -16,30 +16,32 @@ def station_cost(rules, prices, solar, battery_level, vehicles):
     def variables(count, most):
         return [problem.add_variable(next(names), 0, most) for _ in range(count)]
 
-    def one_way(count, most):
-        into, out = variables(count, most), variables(count, most)
+    def one_way(count, most_in, most_out):
+        into, out = variables(count, most_in), variables(count, most_out)
         for first, second in zip(into, out, strict=True):
             charging = problem.add_variable(next(names), cat=pulp.LpBinary)
-            problem.addConstraint(first <= most * charging)
-            problem.addConstraint(second <= most * (1 - charging))
+            problem.addConstraint(first <= most_in * charging)
+            problem.addConstraint(second <= most_out * (1 - charging))
         return into, out
 
     bought, sold = (variables(len(hours), rules.grid_limit_kw) for _ in range(2))
-    stored, released = one_way(len(hours), rules.battery_power_kw)
+    stored, released = one_way(len(hours), rules.battery_power_kw, rules.battery_power_kw)
+    ev_out = rules.ev_discharge_efficiency or rules.ev_efficiency
+    battery_out = rules.battery_discharge_efficiency or rules.battery_efficiency
     drawn = [0 for _ in hours]
     for need, stay, throughput, level in vehicles:
-        into, out = one_way(stay, rules.ev_power_kw)
+        into, out = one_way(stay, rules.ev_power_kw, rules.ev_discharge_kw or rules.ev_power_kw)
         problem += pulp.lpSum(into) - pulp.lpSum(out) >= need
         problem += pulp.lpSum(into) + pulp.lpSum(out) <= throughput
         for hour in range(stay):
             level = level + into[hour] - out[hour]
             problem += level >= rules.ev_min_kwh
             problem += level <= rules.ev_max_kwh
-            drawn[hour] += into[hour] * (1 / rules.ev_efficiency) - out[hour] * rules.ev_efficiency
+            drawn[hour] += into[hour] * (1 / rules.ev_efficiency) - out[hour] * ev_out
     level, efficiency = battery_level, rules.battery_efficiency
     for hour in hours:
         (harvested,) = variables(1, solar[hour])
-        level = level + efficiency * (harvested + stored[hour]) - released[hour] * (1 / efficiency)
+        level = level + efficiency * (harvested + stored[hour]) - released[hour] * (1 / battery_out)
         problem += level >= 0
         problem += level <= rules.battery_kwh
         problem += bought[hour] - sold[hour] - drawn[hour] == stored[hour] - released[hour]
@@ -73,8 +75,10 @@ def utility(rules, driver, energy, stay, extra):
         desired, preferred = rules.desired_mean_kwh, rules.preferred_stay_mean_hours
         noise = rules.utility_noise * driver.noise
     value = 2 * desired * energy - energy**2 if energy <= desired else desired**2
-    patience = max(math.exp(preferred - stay) - 1, 0) / (math.exp(preferred) - 1)
-    loss = rules.wear_cost_per_kwh * extra
+    patience, tau = 0, rules.patience_hours
+    if preferred > stay:
+        patience = (math.exp((preferred - stay) / tau) - 1) / (math.exp(preferred / tau) - 1)
+    loss = rules.wear_cost_per_kwh * extra + rules.overstay_cost_per_hour * max(stay - preferred, 0)
     if energy < 0:
         value, loss = 0, loss - energy * (rules.wear_cost_per_kwh + rules.recharge_cost_per_kwh)
     return rules.utility_scale * (value * patience + noise) - loss

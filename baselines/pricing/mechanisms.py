@@ -52,10 +52,12 @@ class WelfareSafe(ConstantMarkup):
 
 
 class FixedProfit(ConstantMarkup):
-    """(19): the same profit on every contract."""
+    """(19) and (20): the same profit on every contract."""
 
     def markup(self, driver: Driver) -> float:
         scenario = self.env.scenario
+        if scenario.fixed_profit_is_zeta:
+            return best_markup(self.env, driver.level_kwh, one_contract=True)
         safe = self._safe_markup() if scenario.fixed_profit_adds_safe_markup else 0.0
         return scenario.fixed_profit + safe
 

@@ -1,12 +1,13 @@
 """The constant markup that maximises markup × Pr(the driver's best surplus covers it).
 
-That is Theorem 5, corrected: the maximum over contracts belongs inside the probability.
+Theorem 5 and Definition 6 take instead the highest chance that any one contract covers it. The
+two chances are equal under Assumption 1. Otherwise the second can be too low.
 """
 
 import numpy as np
 from numba import njit
 
-from evmarkets.envs.arrays import Flags, Floats
+from evmarkets.envs.arrays import Flags, Floats, Indices
 from evmarkets.envs.pricing.config import PricingScenario
 from evmarkets.envs.pricing.env import StationPricingEnv
 
@@ -14,21 +15,32 @@ QUADRATURE_NODES = 128
 _SEARCH_POINTS = (48, 12, 12, 12)  # a grid of markups, then finer ones around its best
 
 
-def best_markup(env: StationPricingEnv, level_kwh: float) -> float:
-    """The markup for the waiting driver, of whom only the battery level is known."""
-    menu, utilities = env.menu(), env.utilities
-    if env.scenario.utility == "additive":
+def best_markup(env: StationPricingEnv, level_kwh: float, *, one_contract: bool = False) -> float:
+    """The markup for the waiting driver, of whom only the battery level is known.
+
+    With `one_contract` it is ζ of Definition 6, which the prices (20) use.
+    """
+    scenario, menu, utilities = env.scenario, env.menu(), env.utilities
+    if scenario.utility == "additive":
         # Theorem 6. With uniform noise, demand falls in a line from the low end to the high end.
         highest = menu.best_surplus(utilities.highest())
         return max(highest / 2, highest - 2 * utilities.noise_width)
 
-    desired_kwh, weights = desired_energy_nodes(env.scenario, level_kwh)
+    desired_kwh, weights = desired_energy_nodes(scenario, level_kwh)
     values = utilities.energy_value(desired_kwh[:, None])
     # Costs begin as lower bounds, which overstate every markup's profit. Once the contracts
     # sold at the best markup are exact, its profit is real and no other markup can do better.
     while True:
         burdens = (menu.costs + utilities.burden).reshape(env.grid.shape)
-        markup, sold = _search(burdens, values, weights, env.scenario.preferred_stay_mean_hours)
+        markup, sold = _search(
+            burdens,
+            values,
+            weights,
+            scenario.preferred_stay_mean_hours,
+            scenario.patience_hours,
+            scenario.overstay_cost_per_hour,
+            one_contract,
+        )
         raised = False
         for index in np.flatnonzero(sold):
             bound = burdens.flat[index] - utilities.burden[index]
@@ -55,49 +67,84 @@ def desired_energy_nodes(scenario: PricingScenario, level_kwh: float) -> tuple[F
 
 
 @njit(cache=True)
+def _offers(burdens: Floats) -> list[tuple[int, int, int]]:
+    """The contracts that some driver may prefer, as (stay, energy, extra use).
+
+    Neither extra use nor a longer stay adds value, so each counts only where it lowers the burden.
+    """
+    offers, lowest = [], np.full(burdens.shape[1], np.inf)
+    for stay in range(burdens.shape[0]):
+        for energy in range(burdens.shape[1]):
+            use = int(np.argmin(burdens[stay, energy]))
+            if stay == 0 or burdens[stay, energy, use] < lowest[energy] - 1e-12:
+                lowest[energy] = burdens[stay, energy, use]
+                offers.append((stay, energy, use))
+    return offers
+
+
+@njit(cache=True)
 def _search(
-    burdens: Floats, values: Floats, weights: Floats, mean_stay: float
+    burdens: Floats,
+    values: Floats,
+    weights: Floats,
+    mean_stay: float,
+    tau: float,
+    overstay_cost: float,
+    one_contract: bool,
 ) -> tuple[float, Flags]:
     """The best markup, and the contracts on which its profit rests.
 
     `burdens` is cost plus wear by (stay, energy, extra use), and `values` the energy's value by
-    (node, energy). A driver with preferred stay P signs if value × (e^(P−s) − 1) / (e^P − 1)
-    covers burden + markup. Solved for P, that has the probability
-    ((value × e^−s − burden − markup) / (value − burden − markup)) ^ (1 / mean_stay).
+    (node, energy). Utility rises with the preferred stay P, so a contract of stay s is acceptable
+    from some P on, and that has the probability e^(−P / mean_stay). With outlay = burden + markup:
+
+    - If the outlay is positive, (22) must cover it: e^(−P/τ) = (value × e^(−s/τ) − outlay) /
+      (value − outlay).
+    - Otherwise the driver is paid, and that must cover the overstay: P = s + outlay / its cost.
     """
-    # Extra use adds no value, so only its cheapest amount matters for each stay and energy.
-    offers = [
-        (stay, energy, np.argmin(burdens[stay, energy]))
-        for stay in range(burdens.shape[0])
-        for energy in range(burdens.shape[1])
-    ]
+    offers = _offers(burdens)
     burden = np.array([burdens[offer] for offer in offers])
-    decay = np.array([np.exp(-(offer[0] + 1.0)) for offer in offers])
+    stays = np.array([offer[0] + 1.0 for offer in offers])
+    decay = np.exp(-stays / tau)
     energy = np.array([offer[1] for offer in offers])
     reach = values[-1][energy] * decay - burden  # the most that the keenest driver would add
     by_reach = np.argsort(-reach)
-    sure = -burden.min()  # up to this markup, everyone signs
+    worst_burden = burden + overstay_cost * stays  # for a driver who wants to leave at once
+    sure = -worst_burden.min()  # up to this markup, everyone signs
     sold = np.zeros(burdens.shape, dtype=np.bool_)
+
+    def chance_of(among: Indices, markup: float, record: bool) -> float:
+        """The probability that at least one of these offers is acceptable."""
+        least_stay, paying = np.inf, -1
+        for offer in among:
+            outlay = burden[offer] + markup
+            # An outlay of 0 or less, past `sure`, means that overstaying has a cost.
+            if outlay <= 0 and stays[offer] + outlay / overstay_cost < least_stay:
+                least_stay, paying = stays[offer] + outlay / overstay_cost, offer
+        chance, when_paid = 0.0, np.exp(-least_stay / tau)
+        for node in range(len(weights)):
+            best, taken = when_paid, paying
+            for offer in among:
+                value, outlay = values[node, energy[offer]], burden[offer] + markup
+                spare = value * decay[offer] - outlay
+                if outlay > 0 and spare > 0 and spare > best * (value - outlay):
+                    best, taken = spare / (value - outlay), offer
+            if taken >= 0:
+                chance += weights[node] * best ** (tau / mean_stay)
+                sold[offers[taken]] |= record
+        return chance
 
     def profit(markup: float, record: bool) -> float:
         if markup <= sure:
-            sold[offers[np.argmin(burden)]] |= record
+            sold[offers[np.argmin(worst_burden)]] |= record
             return markup
-        chance = 0.0
-        for node in range(len(weights)):
-            best, taken = 0.0, -1
-            for offer in by_reach:
-                if reach[offer] <= markup:
-                    break
-                value, outlay = values[node, energy[offer]], burden[offer] + markup
-                if value * decay[offer] > outlay and value * decay[offer] - outlay > best * (
-                    value - outlay
-                ):
-                    best, taken = (value * decay[offer] - outlay) / (value - outlay), offer
-            if taken >= 0:
-                chance += weights[node] * best ** (1 / mean_stay)
-                sold[offers[taken]] |= record
-        return markup * chance
+        among = by_reach[: np.sum(reach >= markup)]
+        if one_contract and len(among):
+            alone = np.zeros(len(among))
+            for place in range(len(among)):
+                alone[place] = chance_of(among[place : place + 1], markup, False)
+            among = among[np.argmax(alone) :][:1]
+        return markup * chance_of(among, markup, record)
 
     low, high = max(sure, 0.0), reach.max()
     best_markup, best_profit = low, low

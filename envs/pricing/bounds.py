@@ -9,7 +9,7 @@ import numpy as np
 from numba import njit
 
 from evmarkets.envs.arrays import Floats
-from evmarkets.envs.pricing.config import PricingScenario
+from evmarkets.envs.pricing.config import Pair, PricingScenario
 from evmarkets.envs.pricing.contracts import ContractGrid, Vehicle
 from evmarkets.envs.pricing.program import BUY, SELL
 
@@ -38,7 +38,7 @@ def lower_bounds(
         grid.energies,
         grid.extra_uses,
         len(grid.stays),
-        scenario.ev_power_kw,
+        scenario.ev_limits_kw,
         scenario.ev_min_kwh - level_kwh,
         scenario.ev_max_kwh - level_kwh,
     )
@@ -64,8 +64,8 @@ def schedule_in_slack(
         float(vehicle.throughput_kwh),
         scenario.ev_min_kwh - vehicle.level_kwh,
         scenario.ev_max_kwh - vehicle.level_kwh,
-        scenario.ev_power_kw,
-        scenario.ev_efficiency,
+        scenario.ev_limits_kw,
+        scenario.ev_efficiencies,
     )
 
 
@@ -81,16 +81,17 @@ def _schedule_in_slack(
     throughput: float,
     least_gain: float,
     most_gain: float,
-    power: float,
-    efficiency: float,
+    power: Pair,
+    efficiencies: Pair,
 ) -> tuple[float, Floats, Floats]:
     order = np.argsort(duals[:stay], kind="mergesort")
-    charging, discharging = duals[order] / efficiency, -duals[order[::-1]] * efficiency
+    eta_in, eta_out = efficiencies
+    charging, discharging = duals[order] / eta_in, -duals[order[::-1]] * eta_out
     bound, into, out = _cheapest_schedule(
         charging, discharging, power, max(need, least_gain), most_gain, throughput
     )
     ev_flows, cost = np.zeros((stay, 2)), 0.0
-    for way, left, at_bus in ((0, into, 1 / efficiency), (1, out, -efficiency)):
+    for way, left, at_bus in ((0, into, 1 / eta_in), (1, out, -eta_out)):
         for hour in order[::-1] if way else order:
             if ev_flows[hour, 0] > 0:
                 continue
@@ -98,7 +99,8 @@ def _schedule_in_slack(
                 if abs(duals[hour] - price) < _ROUNDING:
                     change = sign * at_bus  # of this grid flow, per kWh at the EV
                     slack = grid_kw - flows[kind, hour] if change > 0 else flows[kind, hour]
-                    moved = max(min(left, power - ev_flows[hour, way], slack / abs(change)), 0.0)
+                    room = power[way] - ev_flows[hour, way]
+                    moved = max(min(left, room, slack / abs(change)), 0.0)
                     ev_flows[hour, way] += moved
                     flows[kind, hour] += change * moved
                     cost += price * at_bus * moved
@@ -117,7 +119,7 @@ def _cheapest_schedules(
     energies: Floats,
     extra_uses: Floats,
     max_stay: int,
-    power: float,
+    power: Pair,
     least_gain: float,
     most_gain: float,
 ) -> Floats:
@@ -128,7 +130,7 @@ def _cheapest_schedules(
         _insert(charging, charge_cost[stay - 1])
         _insert(discharging, -discharge_value[stay - 1])
         for row, energy in enumerate(energies):
-            if energy > min(stay * power, most_gain) + _TINY:
+            if energy > min(stay * power[0], most_gain) + _TINY:
                 continue
             need, cost, falling = max(energy, least_gain), np.inf, True
             for column in range(len(extra_uses)):
@@ -157,7 +159,7 @@ def _insert(ascending: Floats, value: float) -> None:
 def _cheapest_schedule(
     charging: Floats,
     discharging: Floats,
-    power: float,
+    power: Pair,
     least_gain: float,
     most_gain: float,
     throughput: float,
@@ -169,19 +171,22 @@ def _cheapest_schedule(
     paid_hours = 0
     while paid_hours < len(charging) and charging[paid_hours] < 0:
         paid_hours += 1
-    capacity, paid_to_take = power * len(charging), power * paid_hours
-    most_out = min(capacity, throughput, capacity - least_gain, (throughput - least_gain) / 2)
+    in_kw, out_kw = power
+    stay, paid_to_take = len(charging), in_kw * paid_hours
+    most_out = min(
+        out_kw * stay, throughput, in_kw * stay - least_gain, (throughput - least_gain) / 2
+    )
     best, out = (np.inf, 0.0, 0.0), 0.0
     while True:
         into = max(min(paid_to_take, throughput - out, most_gain + out), least_gain + out, 0.0)
-        cost = _fill(charging, power, into) + _fill(discharging, power, out)
+        cost = _fill(charging, in_kw, into) + _fill(discharging, out_kw, out)
         if cost < best[0]:
             best = (cost, into, out)
         if cost > best[0] + _TINY or out >= most_out:
             return best
-        kink = most_out
-        for shift in (0.0, least_gain, most_gain, -throughput):
-            kink = min(kink, power * (np.floor((out + shift + _TINY) / power) + 1) - shift)
+        kink = min(most_out, out_kw * (np.floor((out + _TINY) / out_kw) + 1))
+        for shift in (least_gain, most_gain, -throughput):
+            kink = min(kink, in_kw * (np.floor((out + shift + _TINY) / in_kw) + 1) - shift)
         crossing = (throughput - most_gain) / 2
         out = min(kink, crossing) if crossing > out + _TINY else kink
 

@@ -13,6 +13,7 @@ MAX_CONTRACTS = 50_000
 
 Price = Annotated[float, Field(ge=-MAX_PRICE_PER_KWH, le=MAX_PRICE_PER_KWH)]
 ArrivalRate = Annotated[float, Field(ge=0, le=MAX_ARRIVALS_PER_HOUR)]
+Pair = tuple[float, float]
 
 TIME_OF_USE = (0.10,) * 8 + (0.20,) * 4 + (0.30,) * 5 + (0.20,) * 4 + (0.10,) * 3
 ARRIVALS = (5.0,) * 8 + (15.0,) * 9 + (5.0,) * 7
@@ -60,6 +61,23 @@ class PricingScenario(ChargingKeys, SolarKeys, PriceKeys):
     preferred_stay_mean_hours: float = key(
         2.5, "Mean of the exponential preferred stay.", "h", "paper", ge=0.1, le=48
     )
+    patience_hours: float = key(
+        1.0,
+        "Time scale of the exponentials in (22), where it is 1. With a long one, utility falls "
+        "in a line to 0 at the preferred stay.",
+        "h",
+        "ours",
+        ge=0.1,
+        le=1000,
+    )
+    overstay_cost_per_hour: float = key(
+        0.0,
+        "A driver's cost of each hour parked past the preferred stay. (22) has none.",
+        "money/h",
+        "ours",
+        ge=0,
+        le=1e4,
+    )
     utility: Literal["multiplicative", "additive"] = key(
         "multiplicative",
         "The utility (22), or a known utility plus noise (Assumption 1).",
@@ -101,6 +119,22 @@ class PricingScenario(ChargingKeys, SolarKeys, PriceKeys):
         3.3, "Limit on charging and on discharging.", "kW", "paper", ge=0.1, le=400
     )
     ev_efficiency: float = key(0.95, "Efficiency each way.", "", "ours", ge=0.5, le=1)
+    ev_discharge_kw: float | None = key(
+        None,
+        "Limit on discharging, −R_min in (6), if it is not `ev_power_kw`.",
+        "kW",
+        "paper",
+        ge=0.1,
+        le=400,
+    )
+    ev_discharge_efficiency: float | None = key(
+        None,
+        "Efficiency of discharging (3), if it is not `ev_efficiency`.",
+        "",
+        "ours",
+        ge=0.5,
+        le=1,
+    )
 
     # The menu
     max_energy_kwh: int = key(20, "Contracts offer 1, 2, … this much.", "kWh", "ours", ge=1, le=200)
@@ -135,6 +169,14 @@ class PricingScenario(ChargingKeys, SolarKeys, PriceKeys):
         25.0, "Limit on its flow each way. All solar passes through it.", "kW", "ours", ge=0, le=1e5
     )
     battery_efficiency: float = key(0.95, "Its efficiency each way.", "", "ours", ge=0.5, le=1)
+    battery_discharge_efficiency: float | None = key(
+        None,
+        "Its efficiency of discharging (7), if that is not `battery_efficiency`.",
+        "",
+        "ours",
+        ge=0.5,
+        le=1,
+    )
     solar_mean_kwh: float = key(
         2.0, "Mean of each hour's normal solar energy, cut at 0.", "kWh", "paper", ge=0, le=1e4
     )
@@ -166,10 +208,29 @@ class PricingScenario(ChargingKeys, SolarKeys, PriceKeys):
     fixed_profit_adds_safe_markup: bool = key(
         False, "Add the markup of `welfare-safe` to it, as Section VII-B does.", "", "ours"
     )
+    fixed_profit_is_zeta: bool = key(
+        False,
+        "Use each arrival's ζ of Definition 6 as the markup instead, as (20) does.",
+        "",
+        "paper",
+    )
 
     @property
     def grid_kw(self) -> float:
         return float("inf") if self.grid_limit_kw is None else self.grid_limit_kw
+
+    # Each of these pairs is (charging, discharging).
+    @property
+    def ev_limits_kw(self) -> Pair:
+        return self.ev_power_kw, self.ev_discharge_kw or self.ev_power_kw
+
+    @property
+    def ev_efficiencies(self) -> Pair:
+        return self.ev_efficiency, self.ev_discharge_efficiency or self.ev_efficiency
+
+    @property
+    def battery_efficiencies(self) -> Pair:
+        return self.battery_efficiency, self.battery_discharge_efficiency or self.battery_efficiency
 
     _lists = one_number_serves_all("arrivals_per_hour", "prices_per_kwh", copies=24)
     _hourly = one_value_an_hour("arrivals_per_hour", "prices_per_kwh")
@@ -184,6 +245,10 @@ class PricingScenario(ChargingKeys, SolarKeys, PriceKeys):
             raise ValueError("battery_start_kwh must not be above battery_kwh")
         if self.discharge_contracts and not self.v2g:
             raise ValueError("discharge_contracts = true needs v2g = true")
+        if self.fixed_profit_is_zeta and self.fixed_profit_adds_safe_markup:
+            raise ValueError(
+                "fixed_profit_is_zeta and fixed_profit_adds_safe_markup exclude each other"
+            )
         energies = self.max_energy_kwh * (2 if self.discharge_contracts else 1)
         extra_uses = self.max_extra_use_kwh + 1 if self.v2g else 1
         contracts = energies * self.max_stay_hours * extra_uses

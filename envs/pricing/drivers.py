@@ -88,9 +88,15 @@ class Utilities:
         )
 
     def _of_type(self, desired_kwh: float, preferred_stay_hours: float) -> Floats:
-        """(22) and (23). The second factor is (e^(P − s) − 1)⁺ / (e^P − 1), safe from overflow."""
-        stays = self._grid.stays
+        """(22) and (23), less the cost of overstaying.
+
+        The second factor of (22) is (e^((P − s)/τ) − 1)⁺ / (e^(P/τ) − 1), here safe from overflow.
+        """
+        stays, tau = self._grid.stays, self._scenario.patience_hours
         spare_hours = np.maximum(preferred_stay_hours - stays, 0.0)
-        patience = np.exp(-stays) * np.expm1(-spare_hours) / np.expm1(-max(preferred_stay_hours, 1))
+        late_hours = np.maximum(stays - preferred_stay_hours, 0.0)
+        patience = np.exp(-stays / tau) * np.expm1(-spare_hours / tau)
+        patience /= np.expm1(-max(preferred_stay_hours, 1) / tau)
         values = patience[:, None] * self.energy_value(desired_kwh)
+        values -= self._scenario.overstay_cost_per_hour * late_hours[:, None]
         return values.repeat(self._grid.shape[2]) - self.burden

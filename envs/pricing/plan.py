@@ -58,13 +58,13 @@ class Plan:
     @cached_property
     def cuts(self) -> list[Cut]:
         """Bounds on what any new EV costs, before one is tried."""
-        efficiency = self.scenario.ev_efficiency
-        cuts = [Cut(-self.gap, self.energy_duals / efficiency, self.energy_duals * efficiency)]
+        eta_in, eta_out = self.scenario.ev_efficiencies
+        cuts = [Cut(-self.gap, self.energy_duals / eta_in, self.energy_duals * eta_out)]
         if self.gap and self.scenario.grid_limit_kw is None:
             # Without the EV, the station could have sold what it drew and bought what it gave.
             buying = self.state.prices_per_kwh
             selling = buying - self.scenario.sell_discount_per_kwh
-            cuts.append(Cut(0.0, selling / efficiency, buying * efficiency))
+            cuts.append(Cut(0.0, selling / eta_in, buying * eta_out))
         return cuts
 
     def with_vehicle(self, vehicle: Vehicle) -> tuple["Plan | None", Cut | None]:
@@ -115,10 +115,10 @@ class Plan:
 
     def _cut(self, state: StationState, relaxed: Solution) -> Cut:
         """Price the newest EV's flows at the duals of the energy balance and its level limits."""
-        efficiency, hours = self.scenario.ev_efficiency, len(state.prices_per_kwh)
+        (eta_in, eta_out), hours = self.scenario.ev_efficiencies, len(state.prices_per_kwh)
         duals, stay = relaxed.row_duals, state.parked[-1].hours_left
         own = _ev_columns(state)[-1]
-        charge_cost, discharge_value = duals[:hours] / efficiency, duals[:hours] * efficiency
+        charge_cost, discharge_value = duals[:hours] / eta_in, duals[:hours] * eta_out
         # A reduced cost counts all rows. Need and throughput differ by contract: take them out.
         reduced = relaxed.reduced_costs[own].reshape(stay, 2)
         charge_cost[:stay] = reduced[:, 0] + duals[NEED_ROW] + duals[THROUGHPUT_ROW]

@@ -6,7 +6,7 @@ import numpy as np
 from numba import njit
 
 from evmarkets.envs.arrays import Floats
-from evmarkets.envs.pricing.config import PricingScenario
+from evmarkets.envs.pricing.config import Pair, PricingScenario
 from evmarkets.envs.pricing.contracts import Vehicle
 from evmarkets.envs.solver.linear import LinearProgram
 
@@ -44,11 +44,11 @@ def station_program(
             scenario.battery_start_kwh,
             scenario.battery_kwh,
             scenario.battery_power_kw,
-            scenario.battery_efficiency,
+            scenario.battery_efficiencies,
             scenario.ev_min_kwh,
             scenario.ev_max_kwh,
-            scenario.ev_power_kw,
-            scenario.ev_efficiency,
+            scenario.ev_limits_kw,
+            scenario.ev_efficiencies,
         )
     )
 
@@ -65,17 +65,20 @@ def _arrays(
     battery_end: float,
     battery_size: float,
     battery_kw: float,
-    battery_efficiency: float,
+    battery_efficiencies: Pair,
     ev_min: float,
     ev_max: float,
-    ev_kw: float,
-    ev_efficiency: float,
+    ev_limits_kw: Pair,
+    ev_efficiencies: Pair,
 ) -> tuple:
+    charge_kw, discharge_kw = ev_limits_kw
+    store_efficiency, release_efficiency = battery_efficiencies
     hours, stays = len(buying), parked[:, 1].astype(np.int64)
     firsts = 5 * hours + 2 * (np.cumsum(stays) - stays)
     spare = 5 * hours + 2 * stays.sum()
     width = spare + hours * overdraw
-    cost, lower, upper = np.zeros(width), np.zeros(width), np.full(width, ev_kw)  # (6)
+    cost, lower, upper = np.zeros(width), np.zeros(width), np.full(width, charge_kw)
+    upper[5 * hours + 1 : spare : 2] = discharge_kw  # (6)
     row_lower, row_upper, row_ends, columns, values = [0.0], [0.0], [0], [0], [0.0]
 
     def term(column: int, value: float) -> None:
@@ -104,8 +107,8 @@ def _arrays(
         cost[BUY * hours + hour], cost[SELL * hours + hour] = buying[hour], -selling[hour]
         for ev in range(len(parked)):
             if hour < stays[ev]:
-                term(firsts[ev] + 2 * hour, -1 / ev_efficiency)
-                term(firsts[ev] + 2 * hour + 1, ev_efficiency)
+                term(firsts[ev] + 2 * hour, -1 / ev_efficiencies[0])
+                term(firsts[ev] + 2 * hour + 1, ev_efficiencies[1])
         if overdraw:
             term(spare + hour, 1.0)
             cost[spare + hour], upper[spare + hour] = OVERDRAW_COST_PER_KWH, np.inf
@@ -120,20 +123,20 @@ def _arrays(
         known = battery_now if hour == 0 else 0.0
         upper[level] = battery_size
         term(level, 1.0)
-        term(store, -battery_efficiency)
-        term(release, 1 / battery_efficiency)
+        term(store, -store_efficiency)
+        term(release, 1 / release_efficiency)
         if hour:
             term(level - 1, -1.0)
-        row(known, known + battery_efficiency * solar[hour])
+        row(known, known + store_efficiency * solar[hour])
         if tight:
             term(store, 1.0)
             term(release, 1.0)
             row(-np.inf, battery_kw)
-            term(store, battery_efficiency)  # what is stored must fit at the hour's start
+            term(store, store_efficiency)  # what is stored must fit at the hour's start
             if hour:
                 term(level - 1, 1.0)
             row(-np.inf, battery_size - known)
-            term(store, battery_efficiency)  # and still be there at its end
+            term(store, store_efficiency)  # and still be there at its end
             term(level, -1.0)
             row(-np.inf, 0.0)
     lower[5 * hours - 1] = upper[5 * hours - 1] = battery_end
@@ -143,14 +146,14 @@ def _arrays(
         least, most = ev_min - parked[ev, 3], ev_max - parked[ev, 3]
         most_discharge = min(throughput, (throughput - need) / 2)
         for hour in range(stays[ev]):
-            reach = ev_kw * (hour + 1)
-            if min(reach, throughput) > most or min(reach, most_discharge) > -least:
+            rise, fall = charge_kw * (hour + 1), discharge_kw * (hour + 1)
+            if min(rise, throughput) > most or min(fall, most_discharge) > -least:
                 gain(first, hour + 1)
                 row(least, most)  # (5), left out where the EV cannot reach either limit
             if tight and most_discharge > 0:
                 term(first + 2 * hour, 1.0)
-                term(first + 2 * hour + 1, 1.0)
-                row(-np.inf, ev_kw)
+                term(first + 2 * hour + 1, charge_kw / discharge_kw)
+                row(-np.inf, charge_kw)
                 gain(first, hour)
                 term(first + 2 * hour, 1.0)
                 row(-np.inf, most)

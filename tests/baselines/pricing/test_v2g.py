@@ -1,11 +1,15 @@
-"""What V2G is worth, and why, as the market's page states it."""
+"""What V2G is worth with the paper's drivers, and in the scenario `v2g`."""
+
+from collections import Counter
 
 import gymnasium as gym
+import numpy as np
 import pytest
 
 from evmarkets import make_baseline, priced_menu
 from evmarkets.baselines.rollout import play
 from evmarkets.envs.pricing.config import TIME_OF_USE
+from evmarkets.envs.splits import seeds
 
 ID = "evmarkets/StationPricing-v0"
 WIDE = {"prices_per_kwh": [{0.1: 0.1, 0.2: 0.35, 0.3: 0.6}[price] for price in TIME_OF_USE]}
@@ -39,3 +43,28 @@ def test_the_reference_sells_no_extra_use(scenario):
     env = gym.make(ID, scenario=scenario).unwrapped
     play(env, make_baseline("myopic-optimal", env), 1)
     assert {visit.contract.extra_use_kwh for visit in env.visits if visit.contract} == {0}
+
+
+def sales(days, **keys):
+    env = gym.make(ID, scenario="v2g", **keys).unwrapped
+    station, signed = make_baseline("myopic-optimal", env), []
+    for seed in days:
+        env.reset(seed=seed)
+        while not env.step(station.act())[2]:
+            pass
+        signed += [visit for visit in env.visits if visit.contract]
+    return signed
+
+
+def test_v2g_matters_in_its_scenario():
+    days = seeds("evaluation", 10)
+    signed, without = sales(days), sales(days, v2g=False)
+    profit, plain_profit = (sum(v.price - v.marginal_cost for v in vs) for vs in (signed, without))
+    assert profit >= 1.05 * plain_profit
+    assert max(Counter(visit.contract for visit in signed).values()) <= len(signed) / 2
+    paid, energy_kwh = np.array([(v.price, v.contract.energy_kwh) for v in signed]).T
+    assert 0.2 <= paid.sum() / energy_kwh.sum() <= 0.8
+    assert 0.2 <= np.mean(paid / energy_kwh) <= 0.8
+    with_v2g = [visit for visit in signed if visit.contract.extra_use_kwh]
+    late = sum(v.contract.stay_hours > v.driver.preferred_stay_hours for v in with_v2g)
+    assert late < 0.02 * len(with_v2g)

@@ -63,7 +63,7 @@ def random_station(seed):
     """A busy station. Odd seeds have negative prices, and every third seed has no grid limit.
 
     One in four needs binaries before the new EV comes, and the grid of one in six is too tight
-    for a quick charge.
+    for a quick charge. From seed 24 on, the two directions differ and the drivers are patient.
     """
     rng = np.random.default_rng(seed)
     while True:
@@ -77,6 +77,15 @@ def random_station(seed):
             battery_power_kw=rng.uniform(1, 6),
             ev_efficiency=rng.uniform(0.8, 1),
         )
+        if seed >= 24:
+            rules = PricingScenario.load(
+                rules,
+                ev_discharge_kw=rng.uniform(0.5, 2) if seed % 4 < 2 else rng.uniform(4, 7),
+                ev_discharge_efficiency=rng.uniform(0.7, 1),
+                battery_discharge_efficiency=rng.uniform(0.7, 1),
+                patience_hours=rng.uniform(2, 24),
+                overstay_cost_per_hour=rng.uniform(0, 0.3),
+            )
         prices = rng.uniform(-0.4 if seed % 2 else 0.02, 0.4, 5).round(1 if seed % 5 == 0 else 3)
         parked = []
         for stay in rng.integers(1, 5, rng.integers(4)).tolist():
@@ -92,7 +101,7 @@ def random_station(seed):
             return plan, float(rng.choice([2.4, 12, 21.5, 23.7])), rng
 
 
-@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.parametrize("seed", range(32))
 def test_choice_and_price_equal_the_whole_menu_in_pulp(seed):
     plan, level, rng = random_station(seed)
     rules, state, grid = plan.scenario, plan.state, ContractGrid(plan.scenario)
@@ -115,7 +124,29 @@ def test_choice_and_price_equal_the_whole_menu_in_pulp(seed):
         assert (menu.costs <= expected + 1e-6).all(), "a cut removed a contract's true cost"
 
 
-@pytest.mark.parametrize("keys", [{}, {"scenario": "congested", "solar_scenarios": 2}], ids=str)
+@pytest.mark.parametrize("utility", ["multiplicative", "additive"])
+@pytest.mark.parametrize("patience_hours", [0.1, 1, 24, 1000])
+def test_utilities_equal_the_plain_formula(utility, patience_hours):
+    rules = PricingScenario(
+        **SMALL_MENU,
+        utility=utility,
+        discharge_contracts=True,
+        patience_hours=patience_hours,
+        overstay_cost_per_hour=0.7,
+    )
+    grid = ContractGrid(rules)
+    utilities = Utilities(rules, grid)
+    for preferred in (0, 0.4, 1, 2.5, 30):
+        driver = Driver(0, 8, 3.5, preferred, -0.3)
+        expected = [plain.utility(rules, driver, *grid[index]) for index in range(len(grid))]
+        assert utilities.of(driver) == pytest.approx(expected)
+        assert (utilities.lowest() <= utilities.of(driver)).all()
+        assert (utilities.of(driver) <= utilities.highest()).all()
+
+
+@pytest.mark.parametrize(
+    "keys", [{}, {"scenario": "congested", "solar_scenarios": 2}, {"scenario": "v2g"}], ids=str
+)
 def test_a_step_signs_what_the_whole_menu_says(keys):
     tariff = [0.1, -0.2, -0.3, 0.3] * 6
     menu = {"max_energy_kwh": 3, "max_stay_hours": 2, "max_extra_use_kwh": 1}

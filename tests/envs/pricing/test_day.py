@@ -72,7 +72,7 @@ def audit(env, steps):
     seed=st.integers(0, 10_000),
     lowest_price=st.sampled_from([0.05, -0.2]),
     keys=st.fixed_dictionaries(
-        {"scenario": st.sampled_from(["paper", "congested"])},
+        {"scenario": st.sampled_from(["paper", "congested", "v2g"])},
         optional={
             "arrivals_per_hour": st.just(2),
             "battery_start_kwh": st.just(3),
