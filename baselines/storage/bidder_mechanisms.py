@@ -14,7 +14,7 @@ from evmarkets.baselines.storage.season import Season
 from evmarkets.envs.arrays import Floats
 from evmarkets.envs.errors import InputWarning
 from evmarkets.envs.storage.bidder_config import BidderScenario
-from evmarkets.envs.storage.bidder_env import StorageBidderEnv, departure_action
+from evmarkets.envs.storage.bidder_env import StorageBidderEnv
 from evmarkets.envs.storage.bidder_rules import COUNTS, BidderRules
 from evmarkets.envs.storage.payments import Participant
 from evmarkets.envs.storage.program import best_dispatch
@@ -53,8 +53,7 @@ class Truthful(Baseline[StorageBidderEnv]):
 
     def act(self) -> ArrayLike:
         if self.env.day:
-            deadline = self.env.deadline
-            return departure_action(self.departure(deadline), deadline, self.env.scenario.slots)
+            return self.env.departure_action(self.departure(self.env.deadline))
         return self.season.action if self.season else self.env.report_action(None)
 
     def decisions(self) -> dict[str, Any]:

@@ -48,7 +48,7 @@ class StorageBidderEnv(BatchedEnv[BidderScenario, BidderRules]):
     @property
     def deadline(self) -> int:
         """Today's true deadline, as a slot counted from 0."""
-        return int(self.records()[self.day - 1, layout.DEADLINES + self.scenario.bidder])
+        return layout.deadline_today(self.batch.state, self.scenario.bidder, *self.rules.shape)
 
     def block(self, which: int) -> Floats:
         """A block of `bidder_rules`, with an entry per slot."""

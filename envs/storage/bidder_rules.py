@@ -6,7 +6,7 @@ import numpy as np
 from numba import njit
 from numpy.lib.stride_tricks import as_strided
 
-from evmarkets.envs.arrays import Floats, Indices, Observation
+from evmarkets.envs.arrays import Flags, Floats, Indices, Observation
 from evmarkets.envs.batched import Batch, Rules
 from evmarkets.envs.splits import Split
 from evmarkets.envs.storage.bidder_config import BidderScenario
@@ -78,6 +78,7 @@ class BidderRules(Rules[BidderScenario]):
             for slot in slots
         }
         self.draws = scenario.season_days * scenario.fleet_size
+        self.shape = scenario.slots, scenario.season_days
         records = scenario.season_days * DEADLINES + self.draws
         self.state_size = _TOTALS + _BLOCKS * scenario.slots + records
         terms = Terms(
@@ -92,7 +93,7 @@ class BidderRules(Rules[BidderScenario]):
             settled=scenario.payments == "full",
             work=workspace(scenario.slots, self.fleet.tiers_kwh.sum(), system.step_kwh),
         )
-        self._terms = tuple(terms)  # numba takes a plain tuple from Python faster than a named one
+        self._terms = tuple(terms)  # numba takes loose arguments from Python faster than named ones
         if self.answers.ev.others.sampled:
             count = len(self.answers.ev.others.probabilities)
             self.caveats.append(
@@ -104,22 +105,22 @@ class BidderRules(Rules[BidderScenario]):
         _start(batch.state, batch.observations, copies, chance, fleet.distributions, bidder)
 
     def advance(self, batch: Batch, copies: Indices, actions: Floats) -> None:
-        if _advance(tuple(batch), copies, actions, self._terms):
+        if _advance(*batch, copies, actions, *self._terms):
             self._answer(batch, copies[(batch.state[copies, STEPS] == 1) & ~batch.ended[copies]])
 
     def seasons(self, batch: Batch) -> Seasons:
-        return Seasons(*_views(batch.state, self.scenario.slots, self.scenario.season_days))
+        return Seasons(*_views(batch.state, *self.shape))
 
     def _answer(self, batch: Batch, copies: Indices) -> None:
         """Fix the season's dispatch and payment for copies that have just reported."""
         (totals, blocks, _), system = self.seasons(batch), self.answers.system
-        reports = blocks[copies, REPORT]
+        reports = blocks[:, REPORT][copies]
         prospect = self.answers.to(reports)
         payment, totals[copies, EXPECTED_VALUE] = self.answers.ev.day_ahead(prospect, reports)
         totals[copies, PAYMENT] = 0.0 if self.scenario.payments == "none" else payment
         bills = prospect.dispatch_kwh * system.generator_cost / KWH_PER_MWH
         totals[copies, GENERATOR_COST] = bills.sum(axis=1)
-        blocks[copies, NET_DEMAND] = system.demand_kwh - prospect.dispatch_kwh
+        blocks[:, NET_DEMAND][copies] = system.demand_kwh - prospect.dispatch_kwh
 
 
 @njit(cache=True, inline="always")
@@ -129,7 +130,7 @@ def _tables(rows: Any, first: int, height: int, width: int) -> Any:
     return as_strided(rows[:, first:], (len(rows), height, width), (across, width * along, along))
 
 
-@njit(cache=True)
+@njit(cache=True, forceinline=True)
 def _views(state: Floats, slots: int, days: int) -> tuple[Floats, Floats, Floats]:
     """The parts of `Seasons`, which lie one after the other in a copy's state."""
     first_record = _TOTALS + _BLOCKS * slots
@@ -150,6 +151,13 @@ def read_report(action: Floats, report: Floats) -> bool:
 
 
 @njit(cache=True)
+def deadline_today(state: Floats, bidder: int, slots: int, days: int) -> int:
+    """The first copy's. Policies ask for it at every step, which is too often to return views."""
+    totals, _, records = _views(state, slots, days)
+    return int(records[0, min(int(totals[0, STEPS]), days) - 1, DEADLINES + bidder])
+
+
+@njit(cache=True, forceinline=True)
 def read_departure(action: float, deadline: int, slots: int) -> int:
     """The earlier and the later slots each share one end of the range evenly."""
     beyond = (abs(action) - ON_TIME) / (1 - ON_TIME)
@@ -160,7 +168,7 @@ def read_departure(action: float, deadline: int, slots: int) -> int:
     return deadline + int(np.ceil(beyond * (slots - 1 - deadline)))
 
 
-@njit(cache=True)
+@njit(cache=True, forceinline=True)
 def daily_accounts(
     payment: float, expected_value: float, value: float, late: bool, late_cost: float, settled: bool
 ) -> tuple[float, float, float, float]:
@@ -170,7 +178,7 @@ def daily_accounts(
     return payment + settlement + enjoyed, settlement, enjoyed, late_cost if late else 0.0
 
 
-@njit(cache=True)
+@njit(cache=True, error_model="numpy")
 def _start(
     state: Floats,
     observations: Observation,
@@ -186,33 +194,42 @@ def _start(
     for index, copy in enumerate(copies):
         state[copy], observations[copy] = 0.0, 0.0
         for ev in range(evs):
-            distribution = distributions[ev]
-            for day in range(days):
-                deadline = drawn_deadline(distribution, chance[index, day * evs + ev])
-                records[copy, day, DEADLINES + ev] = deadline
+            distribution, deadlines = distributions[ev], records[copy, :, DEADLINES + ev]
+            for day, number in enumerate(chance[index, ev::evs]):
+                deadlines[day] = drawn_deadline(distribution, number)
         observations[copy, _REPORTING] = observations[copy, _WINDOW] = 1.0
         for slot in range(slots):
             per_slot[copy, _TRUTH, slot] = distributions[bidder, slot]
 
 
 @njit(cache=True, error_model="numpy")
-def _advance(batch: tuple[Any, ...], copies: Indices, actions: Floats, plain_terms: Any) -> int:
+def _advance(
+    state: Floats,
+    observations: Observation,
+    accounts: Floats,
+    ended: Flags,
+    copies: Indices,
+    actions: Floats,
+    *loose_terms: Any,
+) -> int:
     """Returns the number of copies that have just reported a distribution."""
-    (state, observations, accounts, ended), terms = batch, Terms(*plain_terms)
+    terms = Terms(*loose_terms)
     (evs, tiers), slots, days = terms.tiers_kwh.shape, len(terms.prices), len(terms.fines)
     totals, blocks, records = _views(state, slots, days)
     per_slot = _tables(observations, len(_NOW), len(_PER_SLOT), slots)
     net_kwh, leaving_kwh, plan = np.zeros(slots), np.zeros((tiers, slots)), np.zeros((3, slots))
     today = Day(net_kwh, terms.prices, leaving_kwh, terms.tier_values, terms.step_kwh)
     own_kwh, reports = terms.tiers_kwh[terms.bidder], 0
-    for copy in copies:
+    for signed in copies:
+        copy = np.uintp(signed)  # spares each index a check for counting from the end
         day = int(totals[copy, STEPS])  # counted from 1
         totals[copy, STEPS] += 1
         if day == 0:
             takes_part = read_report(actions[copy], blocks[copy, REPORT])
             accounts[copy], ended[copy], reports = 0.0, not takes_part, reports + takes_part
         else:
-            deadline = int(records[copy, day - 1, DEADLINES + terms.bidder])
+            record = records[copy, day - 1]
+            deadline = int(record[DEADLINES + terms.bidder])
             reported = read_departure(actions[copy, slots], deadline, slots)
             blocks[copy, COUNTS, reported] += 1
             fine, window = 0.0, terms.windows[day - 1]
@@ -224,8 +241,7 @@ def _advance(batch: tuple[Any, ...], copies: Indices, actions: Floats, plain_ter
                 for slot in range(slots):
                     leaving_kwh[tier, slot] = 0.0
                 for ev in range(evs):
-                    true = int(records[copy, day - 1, DEADLINES + ev])
-                    slot = reported if ev == terms.bidder else true
+                    slot = reported if ev == terms.bidder else int(record[DEADLINES + ev])
                     leaving_kwh[tier, slot] += terms.tiers_kwh[ev, tier]
             cost = schedule(today, terms.work, plan) + totals[copy, GENERATOR_COST]
             taken_kwh, late = plan[TAKEN, reported], reported > deadline
@@ -237,8 +253,8 @@ def _advance(batch: tuple[Any, ...], copies: Indices, actions: Floats, plain_ter
             paid = revenue, fine + delay, payment, settlement, enjoyed, fine, delay, cost
             for account, amount in enumerate(paid):
                 accounts[copy, account] = amount
-            records[copy, day - 1, REPORTED], records[copy, day - 1, FINE] = reported, fine
-            records[copy, day - 1, UTILITY], ended[copy] = revenue - (fine + delay), day == days
+            record[REPORTED], record[FINE] = reported, fine
+            record[UTILITY], ended[copy] = revenue - (fine + delay), day == days
 
         over = ended[copy]
         coming = -1 if over else records[copy, day, DEADLINES + terms.bidder]

@@ -77,6 +77,7 @@ class OperatorRules(Rules[OperatorScenario]):
             float(np.abs(calendar.costs["training"]).max(axis=(1, 2)).mean()) or 1.0,
             float(fleet.capacities_kwh.sum()) or 1.0,
         )
+        self._terms = system.options_kwh, system.step_kwh, system.tier_values, self._units
         highest = max(np.abs(costs).max() for costs in calendar.costs.values())
         if highest * (1 + scenario.cost_spread) > _MOST * self._units[1]:
             self.caveats.append(
@@ -96,16 +97,7 @@ class OperatorRules(Rules[OperatorScenario]):
         )
 
     def advance(self, batch: Batch, copies: Indices, actions: Floats) -> None:
-        system = self.system
-        _advance(
-            *batch,
-            copies,
-            actions,
-            system.options_kwh,
-            system.step_kwh,
-            system.tier_values,
-            self._units,
-        )
+        _advance(*batch, copies, actions, *self._terms)
 
 
 @lru_cache(maxsize=8)

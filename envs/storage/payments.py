@@ -88,7 +88,7 @@ def windows_and_fines(scenario: BidderScenario) -> tuple[Floats, Floats]:
     return np.where(fines > 0, windows, np.inf), fines
 
 
-@njit(cache=True)
+@njit(cache=True, error_model="numpy", forceinline=True)
 def strays(count: Any, day: int, reported: Any, window: float) -> Any:
     """(11) and (12) for one slot: whether its frequency has left the window."""
     return np.abs(count / day - reported) >= window

@@ -16,6 +16,8 @@ from evmarkets.envs.storage.valuation import handed_value
 
 TIE_PER_MWH = 1e-9
 KEPT, TAKEN, WORTH = range(3)  # the rows of a plan, and of each slot's workspace
+# These kernels allocate nothing, and counting references to their arrays would only slow them down.
+_kernel = njit(cache=True, error_model="numpy", _nrt=False)
 
 
 class Day(NamedTuple):
@@ -52,7 +54,7 @@ def workspace(slots: int, fleet_kwh: float, step_kwh: float) -> Floats:
     return np.zeros((slots + 1, 3, round(fleet_kwh / step_kwh) + 1 if step_kwh else 1))
 
 
-@njit(cache=True)
+@njit(cache=True, error_model="numpy")
 def _schedule_each(
     net_kwh: Floats, prices: Floats, leaving_kwh: Floats, step: float, values: Floats, work: Floats
 ) -> tuple[Floats, Floats]:
@@ -63,7 +65,7 @@ def _schedule_each(
     return costs, plans
 
 
-@njit(cache=True, error_model="numpy", forceinline=True)
+@_kernel
 def schedule(day: Day, work: Floats, plan: Floats) -> float:
     """Fill in `plan`, of shape (3, slots), and return (5) without the generator."""
     net_kwh, prices, leaving_kwh, tier_values, step_kwh = day
@@ -89,7 +91,7 @@ def _room_kwh(leaving_kwh: Floats, tier_values: Floats, slot: int, worth: float)
     return room_kwh
 
 
-@njit(cache=True, error_model="numpy", forceinline=True)
+@_kernel
 def _in_steps(day: Day, work: Floats, plan: Floats) -> None:
     """A dynamic program, in which `work[slot, :, held]` says what to do with so many steps.
 
@@ -106,17 +108,22 @@ def _in_steps(day: Day, work: Floats, plan: Floats) -> None:
                 going += 1
         connected, kept, taken = staying + going, 0, 0
         work[slot, KEPT, 0] = work[slot, TAKEN, 0] = 0
+        net, price, saved, moved = net_kwh[slot], prices[slot], 0.0, True
         # Start in debt by a full charge of the fleet, the most that the reserves could supply.
         for held in range(1 - connected, connected + 1 if slot else 1):
-            shortfall = net_kwh[slot] + (kept + taken - held) * step_kwh
-            saved = reserve_bill(shortfall + step_kwh, prices[slot])
-            saved = (saved - reserve_bill(shortfall, prices[slot])) * steps_per_mwh
+            if moved:  # a step that went to a battery has left the shortfall as it was
+                shortfall = net + (kept + taken - held) * step_kwh
+                saved = reserve_bill(shortfall + step_kwh, price) - reserve_bill(shortfall, price)
+                saved *= steps_per_mwh
             now = work[slots, TAKEN, taken] if taken < going else -np.inf
             later = work[slot + 1, WORTH, kept + 1] if kept < staying else -np.inf
+            moved = False
             if later > max(now, saved) + TIE_PER_MWH:
                 kept += 1
             elif now > saved + TIE_PER_MWH:
                 taken += 1
+            else:
+                moved = True
             if held >= 0:
                 work[slot, KEPT, held], work[slot, TAKEN, held] = kept, taken
                 work[slot, WORTH, held] = max(saved, now, later)
@@ -128,7 +135,7 @@ def _in_steps(day: Day, work: Floats, plan: Floats) -> None:
         plan[KEPT, slot] = held * step_kwh
 
 
-@njit(cache=True, error_model="numpy")
+@_kernel
 def _continuously(day: Day, plan: Floats) -> None:
     """Solve the convex QP through its dual, the worth of energy in each slot.
 
@@ -178,7 +185,7 @@ def _wanted_kwh(worth: float, first: int, day: Day) -> tuple[float, float]:
     return now, later
 
 
-@njit(cache=True, error_model="numpy")
+@_kernel
 def _worth_at(held_kwh: float, slot: int, low: float, high: float, day: Day) -> float:
     """By bisection, the worth at which this slot wants just the energy that is held."""
     while high - low > 0.01 * TIE_PER_MWH * (1 + abs(low)):
