@@ -32,12 +32,9 @@ columns = ("offer/MWh", "profit", "owners pay", "gain of 0", "gain of 1", "gain 
 print(" " * 14, *(f"{column:>11}" for column in columns))
 show_with_gains("acting as one", actions)
 
-days = []
-for round_ in range(1, 51):
+for round_ in range(1, 20):
     for agent in env.possible_agents:
         actions[agent] = evmarkets.best_responses(env, actions, agent)[agent].response
-    days.append(play(actions))
-    if round_ % 5 == 0 or round_ in range(41, 45):
+    if round_ in (5, 10, 17, 19):
         show_with_gains(f"round {round_}", actions)
-show("mean of rounds", [sum(figures) / len(days) for figures in zip(*days, strict=True)])
 print("The gains are:", *statuses)

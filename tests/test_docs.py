@@ -1,5 +1,6 @@
 """The manual's code runs, its links lead somewhere, and its generated pages are current."""
 
+import pkgutil
 import re
 import runpy
 
@@ -56,3 +57,13 @@ def test_examples_run(example, tmp_path):
     finished = run_python(example, cwd=tmp_path)
     assert finished.returncode == 0, finished.stderr
     assert finished.stdout
+
+
+@pytest.mark.parametrize("market", sorted({entry.market for entry in NEWEST}))
+def test_each_papers_table_of_equations_names_code_that_exists(market):
+    page = (ROOT / "docs" / "papers" / f"{market}.md").read_text("utf-8")
+    table = page.split("## The paper's equations in the code")[1].split("\n## ")[0]
+    paths = re.findall(r"`((?:envs|baselines)\.[\w.]+)`", table)
+    assert len(paths) >= 10
+    for path in paths:
+        assert pkgutil.resolve_name(f"evmarkets.{path}") is not None
