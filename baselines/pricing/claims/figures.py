@@ -13,7 +13,7 @@ from evmarkets.envs.arrays import Floats
 from evmarkets.envs.drawing import BLUE, ORANGE, SKY, legend_beside, panels
 
 MARKUP = "Markup β"
-MONEY = {"surplus": "Drivers' surplus a day", "profit": "Profit a day"}
+MONEY = {"surplus": "Drivers' surplus a day", "profit": "Payments less grid bill"}
 
 
 def figures(found: Sweep) -> list[Plot]:

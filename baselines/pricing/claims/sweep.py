@@ -84,8 +84,8 @@ def _day(env: StationPricingEnv) -> dict[str, float | Floats]:
     return {
         "admitted_percent": 100 * len(signed) / len(env.visits),
         "surplus": sum(visit.utility for visit in env.visits) - payments,
-        "profit": payments - sum(visit.marginal_cost for visit in env.visits),
-        "cash": payments - env.station.grid_cost,
+        # Unlike the reward, this counts what solar and the battery earn, as Section VII-B does.
+        "profit": payments - env.station.grid_cost,
         "stay_hours": mean([contract.stay_hours for _, contract, _ in signed]),
         "energy_kwh": mean([contract.energy_kwh for _, contract, _ in signed]),
         "extra_use_kwh": mean([contract.extra_use_kwh for _, contract, _ in signed]),

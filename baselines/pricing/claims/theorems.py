@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from evmarkets.baselines.claims import Claim, Findings, Setup, statement
+from evmarkets.baselines.claims import Cause, Claim, Findings, Setup, self_check, statement
 from evmarkets.baselines.pricing import mechanisms
 from evmarkets.baselines.pricing.claims.arrivals import Arrival, random_arrivals
 from evmarkets.envs.arrays import Flags
@@ -17,6 +17,7 @@ TOLERANCE = 10 * TIE_TOLERANCE
 RANDOM_ACTIONS = 5
 RIVAL_MENUS = 50
 NEGATIVE_PRICE_PER_KWH = -0.05
+THEOREM_5 = "A markup β earns β times the highest chance that any one contract is acceptable"
 
 
 def theorems(setup: Setup) -> Findings:
@@ -26,7 +27,13 @@ def theorems(setup: Setup) -> Findings:
 
 
 def _theorem(
-    place: str, published: str, held: Sequence[bool], cases: str, note: str = "", reason: str = ""
+    place: str,
+    published: str,
+    held: Sequence[bool],
+    cases: str,
+    note: str = "",
+    reason: str = "",
+    cause: Cause = "unexplained",
 ) -> Claim:
     """`held` has an entry for each case in which the premise arose."""
     return statement(
@@ -36,6 +43,7 @@ def _theorem(
         all(held) if held else None,
         rule=f"no counterexample, to {TOLERANCE:g}",
         reason=reason if held else "The premise never arose with these keys.",
+        cause=cause,
     )
 
 
@@ -67,7 +75,9 @@ def _schedules(arrivals: list[Arrival]) -> list[Claim]:
             [_flows_one_way(arrival, negative_hour=True) for arrival in positive],
             "station states",
             reason="A negative price pays the station to waste energy, which it does by charging "
-            "and discharging at once. The proof takes spare energy to be worth money.",
+            "and discharging at once. The proof takes spare energy to be worth money. The negative "
+            "price is ours, as is the battery's power limit, without which (14) has no optimum.",
+            cause="our-assumption",
         ),
         _theorem(
             "Lemma 1",
@@ -111,12 +121,14 @@ def _welfare(arrivals: list[Arrival]) -> list[Claim]:
             held.append(_close(visit["welfare"], best) and _close(visit["profit"], profit))
     sales = f"; {sum(arrival.best_welfare > TOLERANCE for arrival in arrivals)} are worth serving"
     return [
-        _theorem(
-            "Theorem 2",
-            "The highest welfare is the best contract's utility less its marginal cost, or 0",
-            highest,
-            f"arrivals, each offered {RANDOM_ACTIONS + 1} price menus",
-            sales,
+        self_check(
+            _theorem(  # it restates (16), so only our menu can fail it
+                "Theorem 2",
+                "The highest welfare is the best contract's utility less its marginal cost, or 0",
+                highest,
+                f"arrivals, each offered {RANDOM_ACTIONS + 1} price menus",
+                sales,
+            )
         ),
         _theorem(
             "Theorem 3",
@@ -143,7 +155,7 @@ def _welfare(arrivals: list[Arrival]) -> list[Claim]:
 
 
 def _expected_profit(arrivals: list[Arrival]) -> list[Claim]:
-    claims = []
+    claims = [_two_independent_utilities()]
     for utility, name in (("additive", "Assumption 1"), ("multiplicative", "the utility (22)")):
         own = [arrival for arrival in arrivals if arrival.env.scenario.utility == utility]
         covered = [arrival.values - arrival.costs >= -TIE_TOLERANCE for arrival in own]
@@ -153,14 +165,16 @@ def _expected_profit(arrivals: list[Arrival]) -> list[Claim]:
         claims.append(
             _theorem(
                 f"Theorem 5, under {name}",
-                "A markup β earns β times the highest chance that any one contract is acceptable",
+                THEOREM_5,
                 list(map(_close, signed, printed)),
                 "arrivals",
                 f"; in {((signed > 0) & (signed < 1)).sum()} only some types sign",
-                reason="Different drivers accept different contracts, so the printed chance is too "
-                f"low, here by up to {100 * (signed - printed).max(initial=0):.1f} points. With "
+                reason="With our reading of (22) and our tariffs, drivers accept different "
+                "contracts. More then sign than the formula gives, "
+                f"by up to {100 * (signed - printed).max(initial=0):.1f} points. With "
                 "the best contract taken inside the probability, the formula holds in "
                 f"{sum(map(_close, signed, corrected))} of {len(own)}.",
+                cause="our-assumption",
             )
         )
     additive = [arrival for arrival in arrivals if arrival.env.scenario.utility == "additive"]
@@ -173,6 +187,25 @@ def _expected_profit(arrivals: list[Arrival]) -> list[Claim]:
             f"arrivals, each against {RIVAL_MENUS} constant and {RIVAL_MENUS} uneven markups",
         ),
     ]
+
+
+def _two_independent_utilities() -> Claim:
+    """A counterexample that uses only the driver's choice (13) and the prices (19)."""
+    # Each utility less its marginal cost is uniform on [0, 2β], so covers β half the time.
+    midpoints = (np.arange(100) + 0.5) / 50
+    acceptable = np.array(np.meshgrid(midpoints, midpoints)).reshape(2, -1) >= 1
+    earned, printed = acceptable.any(axis=0).mean(), acceptable.mean(axis=1).max()
+    return statement(
+        "Theorem 5, for any utilities",
+        THEOREM_5,
+        f"Two contracts earn {earned:g} β, and the formula gives {printed:g} β",
+        _close(earned, printed),
+        rule=f"no counterexample, to {TOLERANCE:g}",
+        reason="Let two contracts have independent utilities, each above its price half of the "
+        "time. By (13) the driver signs if either is, which is three times in four. The paper's "
+        "outline of the proof uses that chance too, but its formula takes that of one contract.",
+        cause="paper",
+    )
 
 
 def _constant_is_best(arrival: Arrival) -> bool:
@@ -208,7 +241,7 @@ def _participation(arrivals: list[Arrival]) -> list[Claim]:
             plain = arrival.choose(np.where(extra_use, -np.inf, arrival.values))
             more_sales.append(int(signed.sum() - (plain >= 0).sum()))
     gains = sum(more > 0 for more in more_sales)
-    return [
+    claims = [
         _theorem(
             "Theorem 7",
             "A driver allows extra battery use if that beats leaving and every contract without it",
@@ -230,6 +263,8 @@ def _participation(arrivals: list[Arrival]) -> list[Claim]:
             f"; in {gains} it rises",
         ),
     ]
+    # As we read them, all three follow from taking the best contract, so only our menu can fail.
+    return list(map(self_check, claims))
 
 
 def _use_pays_for_wear(arrival: Arrival) -> Flags:

@@ -1,11 +1,13 @@
 """What the text of Section VII-B says of Figures 3 to 12."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
-from evmarkets.baselines.claims import Claim, Findings, Setup, statement
+from evmarkets.baselines.claims import Claim, Findings, Setup, self_check, statement
 from evmarkets.baselines.pricing.claims.comparisons import (
+    PEAK_MARKUP,
     Judged,
     Trends,
     above,
@@ -15,7 +17,7 @@ from evmarkets.baselines.pricing.claims.comparisons import (
     not_above,
 )
 from evmarkets.baselines.pricing.claims.figures import figures
-from evmarkets.baselines.pricing.claims.reasons import reasons
+from evmarkets.baselines.pricing.claims.reasons import Reason, Reasons
 from evmarkets.baselines.pricing.claims.sweep import LARGE, PEAK_HOURS, SMALL, Sweep, sweep
 
 
@@ -24,22 +26,44 @@ def trends(setup: Setup) -> Findings:
     return Findings([*_money(found), *_drivers(found), *_grid_and_prices(found)], figures(found))
 
 
-def _claim(place: str, published: str, judged: Judged, reason: str = "") -> Claim:
+def _claim(place: str, published: str, judged: Judged, why: Reason | None = None) -> Claim:
+    reason, cause = why or Reason()
     if judged.holds is None:
         reason = f"These days cannot decide it. {reason}".strip()
     return statement(
-        place, published, judged.computed, judged.holds, rule=judged.rule, reason=reason
+        place,
+        published,
+        judged.computed,
+        judged.holds,
+        rule=judged.rule,
+        reason=reason,
+        cause=cause,
     )
 
 
 def _money(found: Sweep) -> Iterator[Claim]:
-    trend, why, v2g, no_v2g = Trends(found), reasons(found), found.v2g, found.no_v2g
+    trend, why, v2g, no_v2g = Trends(found), Reasons(found), found.v2g, found.no_v2g
     admitted, surplus, profit = v2g["admitted_percent"], v2g["surplus"], v2g["profit"]
-    yield _claim(
-        "Figure 3, share admitted",
-        "It falls as the markup β rises",
-        each_battery(trend.falls, admitted),
-    )
+    # On the same days, a markup that runs from 0 to where few sign cannot fail these.
+    for place, published, judged in (
+        (
+            "Figure 3, share admitted",
+            "It falls as the markup β rises",
+            each_battery(trend.falls, admitted),
+        ),
+        (
+            "Figures 4 and 5, drivers' surplus",
+            "It falls as β rises",
+            each_battery(trend.falls, surplus),
+        ),
+        (
+            "Figures 4 and 5, profit",
+            "It rises with β, and then falls",
+            each_battery(trend.rises_then_falls, profit),
+        ),
+        ("Figure 12, mean price paid", "It rises with β", trend.rises(v2g["price"][LARGE])),
+    ):
+        yield self_check(_claim(place, published, judged))
     yield _claim(
         "Figure 3, share admitted at low markups",
         "It is almost the same up to β = 1",
@@ -50,18 +74,12 @@ def _money(found: Sweep) -> Iterator[Claim]:
         "Figure 3, points lost from β = 1.5 to 2.5 against those from 0 to 1",
         "The fall is slow at first, and fast past 1.5",
         each_battery(trend.falls_faster_past_peak, admitted),
-        why.early_fall,
+        why.late_fall,
     )
     yield _claim(
         "Figure 3, share admitted with V2G against without",
         "V2G admits more drivers",
         each_battery(above_throughout, admitted, no_v2g["admitted_percent"]),
-        why.little_v2g,
-    )
-    yield _claim(
-        "Figures 4 and 5, drivers' surplus",
-        "It falls as β rises",
-        each_battery(trend.falls, surplus),
     )
     yield _claim(
         "Figures 4 and 5, change of surplus from β = 0 to 0.5",
@@ -74,17 +92,14 @@ def _money(found: Sweep) -> Iterator[Claim]:
         each_battery(above_throughout, surplus, no_v2g["surplus"]),
         why.safe_markup,
     )
-    yield _claim(
-        "Figures 4 and 5, profit",
-        "It rises with β, and then falls",
-        each_battery(trend.rises_then_falls, profit),
-    )
-    yield _claim(
+    peak = _claim(
         "Figures 4 and 5, the most profitable markup",
         "β = 1.5",
         each_battery(trend.peaks_as_published, profit),
         why.money_unit,
     )
+    best_markup = found.markups[profit[LARGE].mean(axis=1).argmax()]
+    yield replace(peak, published=PEAK_MARKUP, estimate=best_markup)
     yield _claim(
         "Figures 4 and 5, the best balance, taken as profit × surplus",
         "β between 0.5 and 1.5",
@@ -97,17 +112,17 @@ def _money(found: Sweep) -> Iterator[Claim]:
         each_battery(above_throughout, profit, no_v2g["profit"]),
         why.little_v2g,
     )
-    for name in ("surplus", "profit"):
+    for name, reason in (("surplus", why.battery), ("profit", why.battery_profit)):
         yield _claim(
             f"Figure 5, {name} with the large battery against the small",
             "The small battery lowers it",
             above_throughout(v2g[name][LARGE], v2g[name][SMALL]),
-            why.battery,
+            reason,
         )
 
 
 def _drivers(found: Sweep) -> Iterator[Claim]:
-    trend, why, v2g = Trends(found), reasons(found), found.v2g
+    trend, why, v2g = Trends(found), Reasons(found), found.v2g
     yield _claim(
         "Figure 6, mean stay",
         "It rises with β",
@@ -152,7 +167,7 @@ def _drivers(found: Sweep) -> Iterator[Claim]:
 
 
 def _grid_and_prices(found: Sweep) -> Iterator[Claim]:
-    trend, why, v2g = Trends(found), reasons(found), found.v2g
+    trend, why, v2g = Trends(found), Reasons(found), found.v2g
     bought, peak = v2g["bought_kwh"][:, 0], v2g["peak_kwh"]
     by_day = bought[..., PEAK_HOURS].max(axis=-1)
     yield _claim(
@@ -164,7 +179,7 @@ def _grid_and_prices(found: Sweep) -> Iterator[Claim]:
         "Figure 9, highest purchase off-peak against that from 8:00 to 17:00",
         "The day's peak moves to the off-peak hours",
         each_battery(above, np.delete(bought, PEAK_HOURS, axis=-1).max(axis=-1), by_day),
-        f"Purchases follow the arrivals, unless V2G draws long stays. {why.little_v2g}",
+        why.night_peak,
     )
     yield _claim(
         "Figure 10, peak purchase with the large battery against the small",
@@ -182,12 +197,11 @@ def _grid_and_prices(found: Sweep) -> Iterator[Claim]:
         "It drops once few drivers sign",
         each_battery(trend.ends_below_one, peak),
     )
-    yield _claim("Figure 12, mean price paid", "It rises with β", trend.rises(v2g["price"][LARGE]))
     yield _claim(
         "Figure 12, mean price from 8:00 to 17:00 against off-peak, at β = 0",
         "It is no higher in the peak hours",
         not_above(v2g["peak_price"][LARGE, 0], v2g["off_peak_price"][LARGE, 0]),
-        f"Prices follow the tariff, which is ours. {why.short_stays}",
+        why.day_prices,
     )
     yield _claim(
         "Figure 12, range of one contract's price within an hour, at β = 0",

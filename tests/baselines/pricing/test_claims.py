@@ -7,11 +7,13 @@ from evmarkets.baselines.claims import Setup
 from evmarkets.baselines.pricing import mechanisms
 from evmarkets.baselines.pricing.claims import EXPERIMENTS, paired, theorems, trends
 from evmarkets.baselines.pricing.claims.comparisons import above_throughout
+from evmarkets.baselines.pricing.claims.sweep import sweep
 from evmarkets.envs.drawing import pixels
 from evmarkets.envs.pricing.contracts import Contract
 from evmarkets.envs.pricing.menu import Menu
 
 PEAK = "Figures 4 and 5, the most profitable markup"
+COUNTEREXAMPLE = "Theorem 5, for any utilities"
 
 
 def verdicts(experiment, **keys):
@@ -32,12 +34,25 @@ def test_the_small_form_covers_every_theorem_and_figure():
     assert [plot.name for plot in plots] == [f"figure-{number}" for number in range(3, 13)]
     assert pixels(plots[0].figure).std() > 0
 
-    differing = {"Theorem 1, with one negative hour", PEAK, "Figure 6, mean stay"}
+    differing = {"Theorem 1, with one negative hour", PEAK, "Figure 6, mean stay", COUNTEREXAMPLE}
     agreeing = {"Figure 3, share admitted", "Figures 4 and 5, profit"}
     agreeing |= {claim.claim for claim in found[0].claims if "(22)" not in claim.claim} - differing
     assert {claims[name].verdict for name in agreeing} == {"agrees"}
     assert {claims[name].verdict for name in differing} == {"differs"}
     assert all(claims[name].reason for name in differing)
+    assert {name for name in claims if claims[name].cause == "paper"} == {COUNTEREXAMPLE}
+    assert "earn 0.75 β, and the formula gives 0.5 β" in claims[COUNTEREXAMPLE].computed
+    assert claims[PEAK].relative_difference == pytest.approx(10 / 1.5 - 1)
+    assert claims["Theorem 7"].self_check
+    assert not claims["Theorem 4"].self_check
+
+
+def test_the_figures_profit_counts_what_the_battery_earns():
+    keys = {"arrivals_per_hour": 0, "solar_mean_kwh": 0, "solar_sd_kwh": 0}
+    profit = sweep(Setup(keys, small=True)).v2g["profit"]
+    # One cycle a day: filled at 0.10, and sold at 0.299.
+    per_kwh = 0.299 * 0.95 - 0.1 / 0.95
+    assert profit.mean(axis=(1, 2)) == pytest.approx([20 * per_kwh, 5 * per_kwh])
 
 
 def test_the_calibrated_utility_turns_the_peak():
@@ -56,7 +71,9 @@ def test_a_premise_that_never_arises_decides_nothing():
         "undetermined"
     }
     assert found["Theorem 3"] == "agrees"
-    assert set(verdicts(theorems, arrivals_per_hour=0).values()) == {"undetermined"}
+    found = verdicts(theorems, arrivals_per_hour=0)
+    del found[COUNTEREXAMPLE]  # it uses no arrival
+    assert set(found.values()) == {"undetermined"}
     assert verdicts(trends, arrivals_per_hour=0)["Figure 6, mean stay"] == "undetermined"
 
 
