@@ -100,14 +100,15 @@ def _in_steps(day: Day, work: Floats, plan: Floats) -> None:
     net_kwh, prices, leaving_kwh, tier_values, step_kwh = day
     slots, staying, steps_per_mwh = len(net_kwh), 0, KWH_PER_MWH / step_kwh
     for slot in range(slots - 1, -1, -1):
-        # The steps that leaving EVs can take wait in a spare row, the dearest first.
-        going = 0
+        # What each step is worth to the EVs that leave, the dearest first, and to later slots.
+        to_leaving, to_later, going = work[slots, TAKEN], work[slot + 1, WORTH], 0
         for tier in range(len(tier_values)):
             for _ in range(int(leaving_kwh[tier, slot] / step_kwh + 0.5)):
-                work[slots, TAKEN, going] = tier_values[tier]
+                to_leaving[going] = tier_values[tier]
                 going += 1
         connected, kept, taken = staying + going, 0, 0
-        work[slot, KEPT, 0] = work[slot, TAKEN, 0] = 0
+        keeps, takes, worths = work[slot, KEPT], work[slot, TAKEN], work[slot, WORTH]
+        keeps[0] = takes[0] = 0
         net, price, saved, moved = net_kwh[slot], prices[slot], 0.0, True
         # Start in debt by a full charge of the fleet, the most that the reserves could supply.
         for held in range(1 - connected, connected + 1 if slot else 1):
@@ -115,8 +116,8 @@ def _in_steps(day: Day, work: Floats, plan: Floats) -> None:
                 shortfall = net + (kept + taken - held) * step_kwh
                 saved = reserve_bill(shortfall + step_kwh, price) - reserve_bill(shortfall, price)
                 saved *= steps_per_mwh
-            now = work[slots, TAKEN, taken] if taken < going else -np.inf
-            later = work[slot + 1, WORTH, kept + 1] if kept < staying else -np.inf
+            now = to_leaving[np.uintp(taken)] if taken < going else -np.inf
+            later = to_later[np.uintp(kept + 1)] if kept < staying else -np.inf
             moved = False
             if later > max(now, saved) + TIE_PER_MWH:
                 kept += 1
@@ -125,8 +126,7 @@ def _in_steps(day: Day, work: Floats, plan: Floats) -> None:
             else:
                 moved = True
             if held >= 0:
-                work[slot, KEPT, held], work[slot, TAKEN, held] = kept, taken
-                work[slot, WORTH, held] = max(saved, now, later)
+                keeps[held], takes[held], worths[held] = kept, taken, max(saved, now, later)
         staying = connected
     held = 0
     for slot in range(len(net_kwh)):

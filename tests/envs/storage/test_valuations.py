@@ -129,3 +129,18 @@ def test_an_ev_that_stays_out_takes_its_trip_with_it():
     info = env.step({"ev_1": env.departure_action("ev_1", 1)})[4]["ev_1"]
     dispatch = env.scenario.demand_kwh - env.blocks(NET_DEMAND)[1]
     assert info["system_cost"] == pytest.approx(plain.day_costs(env.scenario, [dispatch], (-1, 1)))
+
+
+@pytest.mark.parametrize("role", ["Operator", "Bidder"])
+def test_copies_in_a_batch_play_as_each_does_alone(role):
+    rules, rng = make(role, **plain.valued_keys(1, evs=3)).rules, np.random.default_rng(0)
+    chance, actions = rng.random((6, rules.draws)), rng.uniform(-0.4, 1, (4, 6, 5))
+
+    def played(copies):
+        batch, rows = rules.new_batch(len(copies)), np.arange(len(copies), dtype=np.int32)
+        rules.start(batch, rows, chance[copies], "training")
+        for step in actions:
+            rules.advance(batch, rows, step[copies])
+        return np.hstack(batch[:3])
+
+    assert played(list(range(6))) == pytest.approx(np.vstack([played([n]) for n in range(6)]))
