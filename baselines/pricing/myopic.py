@@ -108,7 +108,7 @@ def _search(
     decay = np.exp(-stays / tau)
     energy = np.array([offer[1] for offer in offers])
     reach = values[-1][energy] * decay - burden  # the most that the keenest driver would add
-    by_reach = np.argsort(-reach)
+    by_reach = np.argsort(-reach).astype(np.int32)
     worst_burden = burden + overstay_cost * stays  # for a driver who wants to leave at once
     sure = -worst_burden.min()  # up to this markup, everyone signs
     sold = np.zeros(burdens.shape, dtype=np.bool_)
