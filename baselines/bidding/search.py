@@ -119,7 +119,7 @@ def starting_plans(grid: Grid, day: Day, offers: Sequence[Floats | float]) -> li
     lmp = clear(grid, day, spread_mw).lmp[:, grid.fleet_bus] @ grid.evs
     rank = np.argsort(np.argsort(lmp, kind="stable"))
     choices: list[tuple[Floats, float]] = [(np.zeros(HOURS), share) for share in (1.0, 0.5, 0.25, 0.12)]
-    choices += [(1.0 * (rank < hours), 1.0) for hours in (4, 8, 12)]
+    choices += [((rank < hours).astype(np.float64), 1.0) for hours in (4, 8, 12)]
     return [
         np.array([offer - discount, np.full(HOURS, share)])
         for offer in offers
