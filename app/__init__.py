@@ -6,8 +6,8 @@ Importing the package registers the environments. All else loads when first used
 from importlib import import_module as _import_module
 from typing import TYPE_CHECKING, Any
 
-from evmarkets.envs.errors import InputError, InputWarning, SolverError
-from evmarkets.envs.registry import register_all as _register_all
+from evmarkets.envs.core.errors import InputError, InputWarning, SolverError
+from evmarkets.envs.core.registry import register_all as _register_all
 
 if TYPE_CHECKING:
     from evmarkets.api import (

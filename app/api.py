@@ -14,13 +14,13 @@ import gymnasium as gym
 
 from evmarkets.baselines import suite_for
 from evmarkets.baselines.rollout import Policy
-from evmarkets.envs.data.text import user_path
-from evmarkets.envs.errors import InputError
-from evmarkets.envs.market import MarketEnv
-from evmarkets.envs.registry import ENTRIES, find
-from evmarkets.envs.scenario import ScenarioSource
-from evmarkets.training import score as scoring
-from evmarkets.training.agents import policy_for
+from evmarkets.envs.core.errors import InputError
+from evmarkets.envs.core.market import MarketEnv
+from evmarkets.envs.core.registry import ENTRIES, find
+from evmarkets.envs.core.scenario import ScenarioSource
+from evmarkets.envs.data.readers.text import user_path
+from evmarkets.training.evaluation import score as scoring
+from evmarkets.training.evaluation.policies import policy_for
 from evmarkets.training.task import Task, tasks_of
 
 PathLike = str | os.PathLike[str]
@@ -71,7 +71,7 @@ def train(
     `config` is a TOML file that overrides the shipped agent settings. With `resume`, the run in
     `out` goes on with its own settings, up to `steps` in all. Resume only runs that you trust.
     """
-    from evmarkets.training.train import Request, train
+    from evmarkets.training.agents.train import Request, train
 
     request = Request(env_id, scenario, overrides, algo, steps, seed, _path(config))
     return train(request, _path(out), resume, progress)
@@ -115,7 +115,7 @@ def benchmark(
     `ray` is the address of a Ray cluster to run the jobs on. Jobs that fail are listed under
     "failures", and the others are reported as usual.
     """
-    from evmarkets.training.benchmark import Budget, benchmark
+    from evmarkets.training.benchmark.runner import Budget, benchmark
 
     tasks = tasks_of(env_ids, scenario, overrides)
     algos = [algos] if isinstance(algos, str) else algos
@@ -134,8 +134,8 @@ def reproduce(
 
     Further keyword arguments change scenario keys, in each market that has them.
     """
-    from evmarkets.baselines.claims import Setup
-    from evmarkets.training.reproduce import reproduce
+    from evmarkets.baselines.papers.claims import Setup
+    from evmarkets.training.benchmark.reproduce import reproduce
 
     return reproduce(markets, Setup(overrides), jobs, _path(out), progress)
 
@@ -146,7 +146,7 @@ def inspect(file: PathLike, kind: str, **options: Any) -> dict[str, Any]:
     `kind` is "prices", "charging" or "solar", which take the reader options of docs/files.md, or
     "network" for a MATPOWER case.
     """
-    from evmarkets.envs.data.summary import summarise
+    from evmarkets.envs.data.readers.summary import summarise
 
     return summarise(user_path(file), kind, options)
 

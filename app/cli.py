@@ -13,7 +13,7 @@ import typer
 
 import evmarkets
 from evmarkets import display, display_data
-from evmarkets.envs.errors import InputError, SolverError
+from evmarkets.envs.core.errors import InputError, SolverError
 
 app = typer.Typer(
     help="Train and score agents in electric-vehicle energy markets.",
@@ -95,7 +95,7 @@ def train(
     as_json: Json = False,
 ) -> None:
     """Train an agent into a run folder."""
-    from evmarkets.training.run import summary
+    from evmarkets.training.agents.run import summary
 
     given = {"algo": algo, "steps": steps, "seed": seed, "out": out, "resume": resume}
     folder = _call(evmarkets.train, [env], settings, config=config, scenario=scenario, **given)

@@ -5,11 +5,11 @@ from importlib import import_module
 from typing import Any
 
 from evmarkets.baselines.deviation import BestResponse, KnownPolicy, Strategy
-from evmarkets.envs.errors import InputError
-from evmarkets.envs.parallel import MarketParallelEnv
-from evmarkets.envs.registry import find
-from evmarkets.envs.scenario import ScenarioSource
-from evmarkets.training.agents import UsersPolicy
+from evmarkets.envs.core.errors import InputError
+from evmarkets.envs.core.parallel import MarketParallelEnv
+from evmarkets.envs.core.registry import find
+from evmarkets.envs.core.scenario import ScenarioSource
+from evmarkets.training.evaluation.policies import UsersPolicy
 from evmarkets.training.task import MAX_EPISODES, checked_count
 
 

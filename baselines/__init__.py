@@ -3,13 +3,13 @@
 from importlib import import_module
 from types import ModuleType
 
-from evmarkets.baselines.base import Suite
-from evmarkets.envs.registry import Entry
+from evmarkets.baselines.base import Baselines
+from evmarkets.envs.core.registry import Entry
 
 
-def suite_for(entry: Entry) -> Suite:
-    """An environment's baselines, from the `SUITES` of its market's folder."""
-    return import_module(f"{__name__}.{entry.market}").SUITES[entry.name]
+def suite_for(entry: Entry) -> Baselines:
+    """An environment's baselines, from the `BASELINES` of its market's folder."""
+    return import_module(f"{__name__}.{entry.market}").BASELINES[entry.name]
 
 
 def claims_for(market: str) -> ModuleType:

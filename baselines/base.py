@@ -10,9 +10,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from evmarkets.baselines.rollout import play
-from evmarkets.envs.errors import InputError, unknown
-from evmarkets.envs.market import MarketEnv
-from evmarkets.envs.sampling import standard_error
+from evmarkets.envs.core.errors import InputError, unknown
+from evmarkets.envs.core.market import MarketEnv
+from evmarkets.envs.core.statistics import standard_error
 
 EnvT = TypeVar("EnvT", bound=MarketEnv)
 # Takes the share of the work that is done, and a few words such as the gap so far.
@@ -103,7 +103,7 @@ class Baseline(ABC, Generic[EnvT]):
 
 
 @dataclass(frozen=True)
-class Suite:
+class Baselines:
     """An environment's baselines. `anchors` names those that score 0 and 1 in a scenario.
 
     `caveats` takes the environment, and says what a reader of its scores must know of those two.

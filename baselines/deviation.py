@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from evmarkets.baselines.rollout import Policy
-from evmarkets.envs.arrays import Floats, Observation
-from evmarkets.envs.errors import SolverError
-from evmarkets.envs.parallel import MarketParallelEnv
+from evmarkets.envs.core.arrays import Floats, Observation
+from evmarkets.envs.core.errors import SolverError
+from evmarkets.envs.core.parallel import MarketParallelEnv
 
 # An action stands for playing it at every step.
 Strategy = Floats | Policy

@@ -6,8 +6,8 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from evmarkets.envs.market import MarketEnv
-from evmarkets.envs.splits import Split, seeds
+from evmarkets.envs.core.market import MarketEnv
+from evmarkets.envs.core.splits import Split, seeds
 
 
 class Policy(Protocol):

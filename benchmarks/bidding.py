@@ -17,8 +17,8 @@ import gymnasium as gym
 from timing import Player, race, show_table, timed
 
 import evmarkets
-from evmarkets.envs.bidding.grid import PAPER_BUSES, PAPER_NETWORK
-from evmarkets.envs.scenario import read_toml
+from evmarkets.envs.bidding.network import PAPER_BUSES, PAPER_NETWORK
+from evmarkets.envs.core.scenario import read_toml
 
 ENV_ID, UNLIMITED = "evmarkets/StationBidding-v1", "evmarkets/StationBidding-v0"
 LEAST_PROFIT = {"per-bus": 55_600, "v0, paper": 73_500}

@@ -21,13 +21,13 @@ import plain_contracts
 import plain_pricing
 import plain_reservation
 import plain_storage
-from evmarkets.envs.arrays import Floats
 from evmarkets.envs.bidding.auction import HAIR
 from evmarkets.envs.bidding.clearing import BID_TIE_PER_MWH
-from evmarkets.envs.contracts.screening_rules import Lot
-from evmarkets.envs.contracts.stackelberg_rules import Fleet
-from evmarkets.envs.storage import bidder_rules as season
-from evmarkets.envs.storage import operator_rules as rows
+from evmarkets.envs.contracts.screening.dynamics import Lot
+from evmarkets.envs.contracts.stackelberg.dynamics import Fleet
+from evmarkets.envs.core.arrays import Floats
+from evmarkets.envs.storage.bidder import dynamics as season
+from evmarkets.envs.storage.operator import dynamics as rows
 
 
 def pricing(env: Any, action: Floats, after: Any) -> float:
@@ -101,7 +101,7 @@ def stackelberg(env: Any, action: Floats, after: Any) -> float:
         "max_discharge_kwh": fleet.most_kwh,  # the reserve is already in it
         "capacity_kwh": np.inf,
         "reserve_soc": 0.0,
-        "demand_kwh": env.rules.terms(env.batch)[-1],
+        "demand_kwh": env.dynamics.terms(env.batch)[-1],
     }
     keys = SimpleNamespace(**vars(env.scenario) | today)
     return plain_contracts.game_utilities(keys, Fleet.of(after.batch).prices)[0]

@@ -131,8 +131,8 @@ FILES: dict[str, Callable[[Path], None]] = {
 
 
 def measure(path: Path) -> str:
-    from evmarkets.envs.data.charging import read_charging
-    from evmarkets.envs.data.prices import read_prices
+    from evmarkets.envs.data.readers.charging import read_charging
+    from evmarkets.envs.data.readers.prices import read_prices
 
     read = read_charging if path.name.startswith("log") else read_prices
     rows = read(path).rows

@@ -28,7 +28,7 @@ import gymnasium as gym
 from timing import CARTPOLE, TURNS, Player, Race, race, show_table, timed
 
 import evmarkets
-from evmarkets.envs.registry import ENTRIES, Entry, find
+from evmarkets.envs.core.registry import ENTRIES, Entry, find
 
 # The least share of CartPole's speed, as one part in so many.
 TARGETS = {

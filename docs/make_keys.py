@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from evmarkets.envs.registry import NEWEST, Entry
+from evmarkets.envs.core.registry import NEWEST, Entry
 
 FOLDER = Path(__file__).with_name("keys")
 

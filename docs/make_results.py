@@ -5,8 +5,8 @@ from pathlib import Path
 from statistics import median
 from typing import Any
 
-from evmarkets.envs.registry import DEFAULT_SCENARIO, find
-from evmarkets.training.charts import png, summary_chart
+from evmarkets.envs.core.registry import DEFAULT_SCENARIO, find
+from evmarkets.training.benchmark.charts import png, summary_chart
 
 FOLDER = Path(__file__).parent
 HEADER = (

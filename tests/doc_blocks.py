@@ -10,7 +10,7 @@ from own_files import write_log, write_prices, write_solar
 
 import evmarkets
 from evmarkets import cli
-from evmarkets.training.recipe import Recipe
+from evmarkets.training.agents.config import TrainingConfig
 from evmarkets.training.task import Task
 from support import ROOT
 
@@ -58,8 +58,8 @@ def run_command(words):
 def load_settings(file):
     """As agent settings, or else as a scenario of the one environment that has all its keys."""
     keys = tomllib.loads(file.read_text("utf-8")).keys() - {"format_version", "extends"}
-    if keys <= Recipe.model_fields.keys():
-        Recipe.load(Task.of("StationPricing"), file)
+    if keys <= TrainingConfig.model_fields.keys():
+        TrainingConfig.load(Task.of("StationPricing"), file)
         return
     envs = evmarkets.list_envs()["envs"]
     env = next(env for env in envs if keys <= evmarkets.list_envs(env)["envs"][env]["keys"].keys())

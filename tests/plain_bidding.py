@@ -3,7 +3,7 @@
 import numpy as np
 import pulp
 
-from evmarkets.envs.solver.models import solve_problem
+from evmarkets.envs.solvers.models import solve_problem
 
 HOURS = range(24)
 

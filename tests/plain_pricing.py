@@ -5,7 +5,7 @@ import math
 
 import pulp
 
-from evmarkets.envs.solver.models import solve_problem
+from evmarkets.envs.solvers.models import solve_problem
 
 
 def station_cost(rules, prices, solar, battery_level, vehicles):

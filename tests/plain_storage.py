@@ -7,7 +7,7 @@ from math import ceil, floor, log, prod, sqrt
 import numpy as np
 import pulp
 
-from evmarkets.envs.solver.models import solve_problem
+from evmarkets.envs.solvers.models import solve_problem
 
 # Example 1, with 1 MWh for its unit of energy.
 EXAMPLE_1 = {

@@ -15,7 +15,7 @@ import numpy as np
 import pytest
 from own_files import write_rough_files
 
-from evmarkets.envs.registry import ENTRIES
+from evmarkets.envs.core.registry import ENTRIES
 
 ROOT = Path(__file__).parent.parent
 

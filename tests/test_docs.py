@@ -8,7 +8,7 @@ import pytest
 
 import evmarkets
 from doc_blocks import run_blocks
-from evmarkets.envs.registry import NEWEST
+from evmarkets.envs.core.registry import NEWEST
 from support import ROOT, run_python
 
 PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").rglob("*.md"))]

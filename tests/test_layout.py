@@ -7,7 +7,7 @@ import pytest
 
 import evmarkets
 from evmarkets.baselines import suite_for
-from evmarkets.envs.registry import ENTRIES
+from evmarkets.envs.core.registry import ENTRIES
 from support import ROOT, run_python
 
 LAYERS = ["envs", "baselines", "training"]

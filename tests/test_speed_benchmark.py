@@ -1,6 +1,6 @@
 """The speed benchmark's smoke form: its tables are whole, and the plain statements agree."""
 
-from evmarkets.envs.registry import ENTRIES
+from evmarkets.envs.core.registry import ENTRIES
 from support import ROOT, run_python
 
 

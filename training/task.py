@@ -9,11 +9,11 @@ from pathlib import Path
 from typing import Any
 
 from evmarkets.baselines import suite_for
-from evmarkets.baselines.base import Suite
-from evmarkets.envs.errors import InputError, InputWarning, unknown
-from evmarkets.envs.market import MarketEnv
-from evmarkets.envs.registry import DEFAULT_SCENARIO, NEWEST, Entry, find
-from evmarkets.envs.scenario import Scenario, ScenarioSource
+from evmarkets.baselines.base import Baselines
+from evmarkets.envs.core.errors import InputError, InputWarning, unknown
+from evmarkets.envs.core.market import MarketEnv
+from evmarkets.envs.core.registry import DEFAULT_SCENARIO, NEWEST, Entry, find
+from evmarkets.envs.core.scenario import Scenario, ScenarioSource
 
 MAX_EPISODES = 100_000
 
@@ -58,7 +58,7 @@ class Task:
         return min(self.entry.scenarios, key=distance)
 
     @property
-    def suite(self) -> Suite:
+    def suite(self) -> Baselines:
         return suite_for(self.entry)
 
     @property

@@ -1,10 +1,10 @@
 """The stations' strategies in the market of Bayani, Farokhi Soofi and Manshadi."""
 
-from evmarkets.baselines.base import Suite
+from evmarkets.baselines.base import Baselines
 from evmarkets.baselines.bidding import mechanisms
 
-SUITES = {
-    "StationBidding": Suite(
+BASELINES = {
+    "StationBidding": Baselines(
         baselines={
             "no-stations": mechanisms.NoStations,
             "match-tariff": mechanisms.MatchTariff,

@@ -11,13 +11,13 @@ from typing import NamedTuple
 import numpy as np
 
 from evmarkets.baselines.bidding.undercut import Opening
-from evmarkets.envs.arrays import Flags, Floats
 from evmarkets.envs.bidding.auction import HAIR, Postings, on_sale_kw
 from evmarkets.envs.bidding.clearing import batches, clear
 from evmarkets.envs.bidding.config import HOURS
 from evmarkets.envs.bidding.day import Day
 from evmarkets.envs.bidding.fleets import charge, fill_best_first
-from evmarkets.envs.bidding.grid import Grid
+from evmarkets.envs.bidding.network import Grid
+from evmarkets.envs.core.arrays import Flags, Floats
 
 FIXED_MW = 1e-9  # a load that can vary by less is fixed
 

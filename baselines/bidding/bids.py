@@ -4,10 +4,10 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from evmarkets.baselines.bidding.curves import Curve
-from evmarkets.envs.arrays import Floats
 from evmarkets.envs.bidding.auction import SOLD_MW
 from evmarkets.envs.bidding.config import HOURS, BiddingScenario
 from evmarkets.envs.bidding.env import StationBiddingEnv
+from evmarkets.envs.core.arrays import Floats
 
 Action = NDArray[np.float32]
 MOST_BIDS_TRIED = 20

@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from evmarkets.envs.arrays import Floats, Indices
 from evmarkets.envs.bidding.clearing import batches, clear
 from evmarkets.envs.bidding.config import HOURS
 from evmarkets.envs.bidding.day import Day
-from evmarkets.envs.bidding.grid import Grid
+from evmarkets.envs.bidding.network import Grid
+from evmarkets.envs.core.arrays import Floats, Indices
 
 STRAIGHT = 1e-8  # a bend of less, in money per 1,000 EVs, is rounding
 LARGE_NETWORK_BUSES = 500

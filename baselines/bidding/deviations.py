@@ -13,10 +13,10 @@ from evmarkets.baselines.bidding.sales import fleet_days, shares_of_power
 from evmarkets.baselines.bidding.search import Search, starting_plans
 from evmarkets.baselines.bidding.undercut import Opening, best_postings, openings, profit_bound
 from evmarkets.baselines.deviation import BestResponse, Strategies, act
-from evmarkets.envs.arrays import Floats
 from evmarkets.envs.bidding.auction import HAIR, Outcome, limit_binds, on_sale_kw
 from evmarkets.envs.bidding.env import StationBiddingEnv
 from evmarkets.envs.bidding.parallel import StationBiddingParallelEnv
+from evmarkets.envs.core.arrays import Floats
 
 _latest_curves: dict[object, list[Curve]] = {}
 

@@ -6,9 +6,9 @@ import numpy as np
 from scipy import sparse
 
 from evmarkets.baselines.bidding.sales import Case
-from evmarkets.envs.arrays import Floats
 from evmarkets.envs.bidding.config import HOURS
 from evmarkets.envs.bidding.day import Day
+from evmarkets.envs.core.arrays import Floats
 
 
 class Hull(NamedTuple):

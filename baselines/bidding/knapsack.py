@@ -12,8 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from evmarkets.envs.arrays import Floats
 from evmarkets.envs.bidding.fleets import fill
+from evmarkets.envs.core.arrays import Floats
 
 MAX_NODES = 20_000  # the bound holds after any number of them
 _GAP = 1e-7  # as a share of the profit

@@ -10,9 +10,9 @@ from evmarkets.baselines.base import Baseline, Report, Solved, silently
 from evmarkets.baselines.bidding.bids import implied_bids
 from evmarkets.baselines.bidding.bilevel import best_action, quick_bound, tight_bound
 from evmarkets.baselines.rollout import play
-from evmarkets.envs.arrays import Floats
 from evmarkets.envs.bidding.auction import HAIR, SOLD_MW
 from evmarkets.envs.bidding.env import StationBiddingEnv
+from evmarkets.envs.core.arrays import Floats
 
 NO_MONEY = 1e-6  # less is a solver's rounding
 

@@ -13,7 +13,7 @@ from evmarkets.baselines.bidding.curves import Curve
 from evmarkets.baselines.bidding.sales import Case
 from evmarkets.baselines.bidding.schedule import added_cost_bound
 from evmarkets.envs.bidding.auction import HAIR
-from evmarkets.envs.solver.models import solve_problem
+from evmarkets.envs.solvers.models import solve_problem
 
 TIME_LIMIT_S = 20.0  # for all cases together. It can loosen the bound, but changes no plan.
 

@@ -13,14 +13,14 @@ from evmarkets.baselines.bidding.added_cost import Plane, ceiling, plane_bound, 
 from evmarkets.baselines.bidding.hull import Extension, Hull, hull, one_offer
 from evmarkets.baselines.bidding.sales import Case, cases, fleet_days, shares_of_power
 from evmarkets.baselines.bidding.undercut import Opening
-from evmarkets.envs.arrays import Floats
 from evmarkets.envs.bidding.auction import HAIR, Outcome, limit_binds
 from evmarkets.envs.bidding.clearing import clear
 from evmarkets.envs.bidding.config import HOURS
 from evmarkets.envs.bidding.day import Day
-from evmarkets.envs.bidding.grid import Grid
-from evmarkets.envs.errors import SolverError
-from evmarkets.envs.solver.warm import Cuts, solve_with_cuts, sparse_program
+from evmarkets.envs.bidding.network import Grid
+from evmarkets.envs.core.arrays import Floats
+from evmarkets.envs.core.errors import SolverError
+from evmarkets.envs.solvers.warm import Cuts, solve_with_cuts, sparse_program
 
 MAX_ROUNDS = 100  # the bound holds after any number of them
 SCOUTING_ROUNDS = 5

@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from evmarkets.envs.arrays import Floats
 from evmarkets.envs.bidding.config import HOURS
 from evmarkets.envs.bidding.day import Day
-from evmarkets.envs.bidding.grid import Grid
+from evmarkets.envs.bidding.network import Grid
+from evmarkets.envs.core.arrays import Floats
 
 
 class Case(NamedTuple):

@@ -10,10 +10,10 @@ from scipy.ndimage import maximum_filter1d
 
 from evmarkets.baselines.bidding.curves import Curve
 from evmarkets.baselines.bidding.sales import Case
-from evmarkets.envs.arrays import Floats
 from evmarkets.envs.bidding.auction import HAIR
 from evmarkets.envs.bidding.config import HOURS
 from evmarkets.envs.bidding.fleets import fill, fill_best_first
+from evmarkets.envs.core.arrays import Floats
 
 UNITS = 4000  # that the energy is counted in
 CLEARANCE = 1e-6  # of the day's energy

@@ -8,13 +8,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from evmarkets.envs.arrays import Flags, Floats
 from evmarkets.envs.bidding.auction import HAIR, Postings, on_sale_kw
 from evmarkets.envs.bidding.clearing import batches, clear
 from evmarkets.envs.bidding.config import HOURS
 from evmarkets.envs.bidding.day import Day
 from evmarkets.envs.bidding.fleets import charge
-from evmarkets.envs.bidding.grid import Grid
+from evmarkets.envs.bidding.network import Grid
+from evmarkets.envs.core.arrays import Flags, Floats
 
 SHARE_STEPS = (0.5, 0.2, 0.07, 0.02, 0.005)  # by which a share is scaled up or down, in turn
 MAX_ROUNDS = 24
@@ -118,7 +118,9 @@ def starting_plans(grid: Grid, day: Day, offers: Sequence[Floats | float]) -> li
     spread_mw = np.tile(grid.evs * day.need_kwh / HOURS / 1000, (HOURS, 1))
     lmp = clear(grid, day, spread_mw).lmp[:, grid.fleet_bus] @ grid.evs
     rank = np.argsort(np.argsort(lmp, kind="stable"))
-    choices: list[tuple[Floats, float]] = [(np.zeros(HOURS), share) for share in (1.0, 0.5, 0.25, 0.12)]
+    choices: list[tuple[Floats, float]] = [
+        (np.zeros(HOURS), share) for share in (1.0, 0.5, 0.25, 0.12)
+    ]
     choices += [((rank < hours).astype(np.float64), 1.0) for hours in (4, 8, 12)]
     return [
         np.array([offer - discount, np.full(HOURS, share)])

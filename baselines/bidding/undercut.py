@@ -15,10 +15,10 @@ import numpy as np
 
 from evmarkets.baselines.bidding.curves import Curve
 from evmarkets.baselines.bidding.knapsack import Piece, Pieces, Problem, best_share, piece_at
-from evmarkets.envs.arrays import Floats
 from evmarkets.envs.bidding.auction import HAIR
 from evmarkets.envs.bidding.config import HOURS
 from evmarkets.envs.bidding.day import Day
+from evmarkets.envs.core.arrays import Floats
 
 CLEARANCE = 1e-7  # of the day's energy, between a plan and a kink, for an action's rounding
 

@@ -1,11 +1,11 @@
 """The pricing game and the contracts of Jember et al."""
 
-from evmarkets.baselines.base import Suite
-from evmarkets.baselines.contracts import screening_mechanisms as screening
-from evmarkets.baselines.contracts import stackelberg_mechanisms as stackelberg
+from evmarkets.baselines.base import Baselines
+from evmarkets.baselines.contracts.screening import mechanisms as screening
+from evmarkets.baselines.contracts.stackelberg import mechanisms as stackelberg
 
-SUITES = {
-    "V2GStackelberg": Suite(
+BASELINES = {
+    "V2GStackelberg": Baselines(
         baselines={
             "initial-prices": stackelberg.InitialPrices,
             "paper-iteration": stackelberg.PaperIteration,
@@ -13,7 +13,7 @@ SUITES = {
         },
         anchors=lambda scenario: ("initial-prices", "stackelberg"),
     ),
-    "V2GContract": Suite(
+    "V2GContract": Baselines(
         baselines={
             "no-contract": screening.NoContract,
             "take-it-or-leave-it": screening.TakeItOrLeaveIt,

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from evmarkets.baselines.base import Baseline, Report, Solved, silently
-from evmarkets.envs.arrays import Floats
-from evmarkets.envs.batched import Batch, BatchedEnv, Rules
+from evmarkets.envs.core.arrays import Floats
+from evmarkets.envs.core.dynamics import Batch, BatchedEnv, Dynamics
 
 EnvT = TypeVar("EnvT", bound=BatchedEnv)
 
@@ -17,18 +17,18 @@ EnvT = TypeVar("EnvT", bound=BatchedEnv)
 OPTIMAL_GAP = 1e-6
 
 
-def tried(rules: Rules, state: Floats, action: ArrayLike) -> tuple[Batch, dict[str, float]]:
+def tried(dynamics: Dynamics, state: Floats, action: ArrayLike) -> tuple[Batch, dict[str, float]]:
     """Where an action would lead from a state, and its accounts."""
-    batch = rules.new_batch(1)
+    batch = dynamics.new_batch(1)
     batch.state[0] = state
-    rules.advance(batch, np.zeros(1, np.int32), np.array([action], np.float64))
-    return batch, dict(zip(rules.accounts, batch.accounts[0].tolist(), strict=True))
+    dynamics.advance(batch, np.zeros(1, np.int32), np.array([action], np.float64))
+    return batch, dict(zip(dynamics.accounts, batch.accounts[0].tolist(), strict=True))
 
 
 class OneStep(Baseline[EnvT]):
     def solve(self, episodes: int, report: Report = silently) -> Solved:
         """Without chance, one step through the environment gives the exact value."""
-        if self.env.rules.draws:
+        if self.env.dynamics.draws:
             solved = super().solve(episodes, report)
             return replace(solved, decisions={"shown_for": "the last episode", **solved.decisions})
         self.env.reset(seed=0)

@@ -1,10 +1,10 @@
 """The pricing mechanisms of Ghosh and Aggarwal."""
 
-from evmarkets.baselines.base import Suite
+from evmarkets.baselines.base import Baselines
 from evmarkets.baselines.pricing import mechanisms
 
-SUITES = {
-    "StationPricing": Suite(
+BASELINES = {
+    "StationPricing": Baselines(
         baselines={
             "marginal-cost": mechanisms.MarginalCost,
             "welfare-safe": mechanisms.WelfareSafe,

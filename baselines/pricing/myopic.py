@@ -7,7 +7,7 @@ two chances are equal under Assumption 1. Otherwise the second can be too low.
 import numpy as np
 from numba import njit
 
-from evmarkets.envs.arrays import Flags, Floats, Indices
+from evmarkets.envs.core.arrays import Flags, Floats, Indices
 from evmarkets.envs.pricing.config import PricingScenario
 from evmarkets.envs.pricing.env import StationPricingEnv
 

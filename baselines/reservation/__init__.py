@@ -1,6 +1,6 @@
 """The reservation mechanisms of Bernal Soto."""
 
-from evmarkets.baselines.base import Suite
+from evmarkets.baselines.base import Baselines
 from evmarkets.baselines.reservation import mechanisms, stored
 from evmarkets.envs.reservation.config import ReservationScenario
 from evmarkets.envs.reservation.env import ReservationEnv
@@ -12,13 +12,13 @@ def _anchors(scenario: ReservationScenario) -> tuple[str, str]:
 
 
 def _caveats(env: ReservationEnv) -> list[str]:
-    if env.scenario.days_vary or stored.load(env.calendar.only_day(), env.grid):
+    if env.scenario.days_vary or stored.load(env.sampler.only_day(), env.grid):
         return []
     return ["On this day milp plays a search's plan, which is not proved optimal; solve proves it."]
 
 
-SUITES = {
-    "Reservation": Suite(
+BASELINES = {
+    "Reservation": Baselines(
         baselines={
             "match-rivals": mechanisms.MatchRivals,
             "fcfs": mechanisms.FirstComeFirstServed,

@@ -21,10 +21,10 @@ from evmarkets.baselines.reservation.search import (
     search,
 )
 from evmarkets.baselines.reservation.static import tuned_prices
-from evmarkets.envs.reservation.calendar import Calendar
 from evmarkets.envs.reservation.day import Day
 from evmarkets.envs.reservation.env import ReservationEnv
 from evmarkets.envs.reservation.prices import CLOSED, Prices
+from evmarkets.envs.reservation.sampler import EpisodeSampler
 from evmarkets.envs.reservation.supply import bids_for
 
 
@@ -97,7 +97,7 @@ class BestStatic(PostedPrices):
     """The same prices on every day, tuned on sampled days that no episode uses."""
 
     def prices(self) -> Prices:
-        return tuned_prices(self.env.scenario, self.env.calendar)
+        return tuned_prices(self.env.scenario, self.env.sampler)
 
 
 class Milp(PostedPrices):
@@ -143,11 +143,11 @@ class Milp(PostedPrices):
         env = self.env
         if env.scenario.days_vary:
             return search(env.day, env.grid, BRIEF)
-        return _plan_for_the_day(env.calendar)
+        return _plan_for_the_day(env.sampler)
 
 
 @lru_cache(64)
-def _plan_for_the_day(calendar: Calendar) -> Plan:
+def _plan_for_the_day(calendar: EpisodeSampler) -> Plan:
     day = calendar.only_day()
     proof = stored.load(day, calendar.grid)
     return proof.plan if proof else search(day, calendar.grid, THOROUGH)

@@ -7,11 +7,11 @@ import numpy as np
 import pulp
 
 from evmarkets.baselines.reservation.thresholds import Thresholds
-from evmarkets.envs.arrays import Flags
+from evmarkets.envs.core.arrays import Flags
 from evmarkets.envs.reservation.booking import TIE
 from evmarkets.envs.reservation.day import Day
 from evmarkets.envs.reservation.prices import Prices
-from evmarkets.envs.solver.models import solve_problem
+from evmarkets.envs.solvers.models import solve_problem
 
 
 class FeeModel:

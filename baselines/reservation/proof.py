@@ -19,11 +19,11 @@ from evmarkets.baselines.reservation.thresholds import (
     quick_bound,
     thresholds_at,
 )
-from evmarkets.envs.arrays import Floats
-from evmarkets.envs.errors import SolverError
+from evmarkets.envs.core.arrays import Floats
+from evmarkets.envs.core.errors import SolverError
 from evmarkets.envs.reservation.day import Day
 from evmarkets.envs.reservation.prices import PriceGrid
-from evmarkets.envs.solver.models import solve_beyond, solve_problem
+from evmarkets.envs.solvers.models import solve_beyond, solve_problem
 
 TOLERANCE = 1e-6  # money
 MAX_MODEL_SIZE = 150_000

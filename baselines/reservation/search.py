@@ -10,7 +10,7 @@ import numpy as np
 from numba import njit
 
 from evmarkets.baselines.reservation.thresholds import least_costs, thresholds_at
-from evmarkets.envs.arrays import Floats, Indices
+from evmarkets.envs.core.arrays import Floats, Indices
 from evmarkets.envs.reservation.booking import Book, Status, empty_book, revenue, run_events
 from evmarkets.envs.reservation.day import Day
 from evmarkets.envs.reservation.prices import CLOSED, PriceGrid, Prices

@@ -6,10 +6,10 @@ import numpy as np
 
 from evmarkets.baselines.reservation.search import profits
 from evmarkets.baselines.reservation.thresholds import thresholds_at
-from evmarkets.envs.arrays import Floats
-from evmarkets.envs.reservation.calendar import Calendar
+from evmarkets.envs.core.arrays import Floats
 from evmarkets.envs.reservation.config import ReservationScenario
 from evmarkets.envs.reservation.prices import CLOSED, Prices
+from evmarkets.envs.reservation.sampler import EpisodeSampler
 
 # Rounds of the cross-entropy method, and the days in each for a day of the thesis's size.
 _DAYS = (16,) * 4 + (64,) * 4 + (192,) * 3 + (512,) * 2 + (1024,)
@@ -17,13 +17,13 @@ _CANDIDATES, _ELITE = 40, 8
 _POLLED = 600  # drivers whose thresholds give the scale of fees
 
 
-def tuned_prices(scenario: ReservationScenario, calendar: Calendar | None = None) -> Prices:
+def tuned_prices(scenario: ReservationScenario, calendar: EpisodeSampler | None = None) -> Prices:
     """`calendar` is an environment's, whose data then serve even if the files have changed."""
-    return _tuned(calendar or Calendar(scenario))
+    return _tuned(calendar or EpisodeSampler(scenario))
 
 
 @lru_cache(64)
-def _tuned(calendar: Calendar) -> Prices:
+def _tuned(calendar: EpisodeSampler) -> Prices:
     """The cross-entropy method. Days grow in number as the candidates draw closer.
 
     A candidate is the action's tariff entry and, for each slot, the root of the share of drivers

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numba import njit
 
-from evmarkets.envs.arrays import Flags, Floats
+from evmarkets.envs.core.arrays import Flags, Floats
 from evmarkets.envs.reservation.booking import highest_fee, surplus_at, would_walk_in
 from evmarkets.envs.reservation.day import Day
 from evmarkets.envs.reservation.prices import CLOSED, PriceGrid

@@ -1,10 +1,11 @@
 """The storage market of Satchidanandan and Dahleh."""
 
-from evmarkets.baselines.base import Suite
-from evmarkets.baselines.storage import bidder_mechanisms, operator_mechanisms
+from evmarkets.baselines.base import Baselines
+from evmarkets.baselines.storage.bidder import mechanisms as bidder_mechanisms
+from evmarkets.baselines.storage.operator import mechanisms as operator_mechanisms
 
-SUITES = {
-    "StorageOperator": Suite(
+BASELINES = {
+    "StorageOperator": Baselines(
         baselines={
             "no-storage": operator_mechanisms.NoStorage,
             "mean-deadline": operator_mechanisms.MeanDeadline,
@@ -13,7 +14,7 @@ SUITES = {
         },
         anchors=lambda scenario: ("no-storage", "stochastic-program"),
     ),
-    "StorageBidder": Suite(
+    "StorageBidder": Baselines(
         baselines={
             "stay-out": bidder_mechanisms.StayOut,
             "truthful": bidder_mechanisms.Truthful,

@@ -3,7 +3,7 @@
 from typing import Any
 
 from evmarkets.baselines.base import Report
-from evmarkets.envs.arrays import Floats
+from evmarkets.envs.core.arrays import Floats
 from evmarkets.envs.storage.config import WORK_PER_SCENARIO, StorageScenario
 from evmarkets.envs.storage.fleet import Fleet
 from evmarkets.envs.storage.payments import Participant

@@ -3,11 +3,11 @@
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from evmarkets.envs.arrays import Floats
 from evmarkets.envs.bidding.auction import Postings
 from evmarkets.envs.bidding.config import HOURS, BiddingScenario
 from evmarkets.envs.bidding.day import Day
-from evmarkets.envs.errors import InputError
+from evmarkets.envs.core.arrays import Floats
+from evmarkets.envs.core.errors import InputError
 
 # Three quarters of an offer's range lie below the day's cheapest tariff, where sales are won.
 _OFFER_KNOTS = (-1.0, 0.5, 1.0)

@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from evmarkets.envs.arrays import Floats
 from evmarkets.envs.bidding.clearing import Cleared, clear
 from evmarkets.envs.bidding.config import BiddingScenario
 from evmarkets.envs.bidding.day import Day
 from evmarkets.envs.bidding.fleets import charge, charge_at_home, share_at_equal_prices
-from evmarkets.envs.bidding.grid import Grid
+from evmarkets.envs.bidding.network import Grid
+from evmarkets.envs.core.arrays import Floats
 
 # LMPs are the duals with station load scaled down by this share. At a kink that selects the
 # optimal duals at which stations pay least. It is well above the rounding of a float32 action.

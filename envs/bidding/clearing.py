@@ -4,14 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from evmarkets.envs.arrays import Flags, Floats, Indices
 from evmarkets.envs.bidding.config import HOURS
 from evmarkets.envs.bidding.day import Day
-from evmarkets.envs.bidding.grid import Grid
-from evmarkets.envs.bidding.limits import Model
-from evmarkets.envs.bidding.simplex import dispatch
-from evmarkets.envs.errors import InputError
-from evmarkets.envs.solver.linear import solve_program
+from evmarkets.envs.bidding.network import Grid
+from evmarkets.envs.core.arrays import Flags, Floats, Indices
+from evmarkets.envs.core.errors import InputError
+from evmarkets.envs.solvers.dual_simplex.limits import Model
+from evmarkets.envs.solvers.dual_simplex.simplex import dispatch
+from evmarkets.envs.solvers.linear import solve_program
 
 EVERY_HOUR = np.arange(HOURS, dtype=np.int32)
 # Lets a bid clear when it equals a generator's cost, and an earlier fleet's before a later one's.

@@ -7,8 +7,8 @@ from typing import Annotated, Any, ClassVar, Self
 from pydantic import Field, field_validator, model_validator
 
 from evmarkets.envs.bidding.network_table import MAX_SEGMENTS, Bus, NetworkTable, PerMwh
-from evmarkets.envs.feeds.keys import PriceKeys, SolarKeys
-from evmarkets.envs.settings import key, one_number_serves_all, one_value_an_hour
+from evmarkets.envs.core.settings import key, one_number_serves_all, one_value_an_hour
+from evmarkets.envs.data.sampling.keys import PriceKeys, SolarKeys
 
 HOURS = 24
 MAX_FLEETS = 200

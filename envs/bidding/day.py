@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from evmarkets.envs.arrays import Floats
 from evmarkets.envs.bidding.config import HOURS, BiddingScenario
+from evmarkets.envs.core.arrays import Floats
 
 
 class Day(NamedTuple):

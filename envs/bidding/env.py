@@ -5,17 +5,17 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from evmarkets.envs.arrays import Floats, Observation
 from evmarkets.envs.bidding.action import ActionScale
 from evmarkets.envs.bidding.auction import Outcome, accounts, run_auction
-from evmarkets.envs.bidding.calendar import Calendar
 from evmarkets.envs.bidding.clearing import clear
 from evmarkets.envs.bidding.config import HOURS, BiddingScenario, BiddingV1Scenario
 from evmarkets.envs.bidding.day import average_day, observation_ranges, observe
-from evmarkets.envs.bidding.grid import Grid
-from evmarkets.envs.market import MarketEnv
-from evmarkets.envs.scenario import ScenarioSource
-from evmarkets.envs.splits import Split
+from evmarkets.envs.bidding.network import Grid
+from evmarkets.envs.bidding.sampler import EpisodeSampler
+from evmarkets.envs.core.arrays import Floats, Observation
+from evmarkets.envs.core.market import MarketEnv
+from evmarkets.envs.core.scenario import ScenarioSource
+from evmarkets.envs.core.splits import Split
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -56,8 +56,8 @@ class StationBiddingEnv(MarketEnv[BiddingScenario]):
         self.buses: list[int] = self.grid.network.buses.tolist()
         self.fleet_buses = [self.buses[bus] for bus in self.grid.fleet_bus]
         self.scale = ActionScale(self.scenario, self.fleet_buses)
-        self.calendar = Calendar(self.scenario)
-        self._warn(self.calendar.caveats)
+        self.sampler = EpisodeSampler(self.scenario)
+        self._warn(self.sampler.caveats)
         self.day = average_day(self.scenario)
         self.outcome: Outcome | None = None
         self._declare(self.scale.names, observation_ranges())
@@ -97,7 +97,7 @@ class StationBiddingEnv(MarketEnv[BiddingScenario]):
         return caveats
 
     def _start(self, split: Split) -> dict[str, Any]:
-        self.day, when = self.calendar.draw(split, self.np_random)
+        self.day, when = self.sampler.draw(split, self.np_random)
         self.outcome = None
         return {"day": str(when)} if when else {}
 

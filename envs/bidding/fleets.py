@@ -6,9 +6,9 @@ day's total. An EV therefore buys the cheapest energy on sale until it has enoug
 
 import numpy as np
 
-from evmarkets.envs.arrays import Floats
 from evmarkets.envs.bidding.config import HOURS
 from evmarkets.envs.bidding.day import Day
+from evmarkets.envs.core.arrays import Floats
 
 
 def charge(day: Day, offers: Floats, on_sale_kw: Floats) -> tuple[Floats, Floats]:

@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import Field, field_validator
 
-from evmarkets.envs.arrays import Indices
-from evmarkets.envs.data.network.model import Network, Piecewise
-from evmarkets.envs.settings import Settings
+from evmarkets.envs.core.arrays import Indices
+from evmarkets.envs.core.settings import Settings
+from evmarkets.envs.data.readers.network.model import Network, Piecewise
 
 MAX_BUSES = 3000
 MAX_BRANCHES = 6000

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from evmarkets.envs.arrays import Flags, Floats, Observation
 from evmarkets.envs.bidding.auction import accounts
 from evmarkets.envs.bidding.env import StationBiddingEnv, StationBiddingV1Env
-from evmarkets.envs.parallel import MarketParallelEnv
+from evmarkets.envs.core.arrays import Flags, Floats, Observation
+from evmarkets.envs.core.parallel import MarketParallelEnv
 
 
 class StationBiddingParallelEnv(MarketParallelEnv[StationBiddingEnv]):

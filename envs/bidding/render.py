@@ -4,10 +4,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from evmarkets.envs.arrays import Flags, Floats
 from evmarkets.envs.bidding.auction import SOLD_MW, Outcome
 from evmarkets.envs.bidding.clearing import congested
 from evmarkets.envs.bidding.config import HOURS
+from evmarkets.envs.core.arrays import Flags, Floats
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -35,7 +35,7 @@ def describe(env: "StationBiddingEnv") -> str:
 
 
 def draw_day(env: "StationBiddingEnv") -> "Figure":
-    from evmarkets.envs.drawing import BLUE, GREEN, GREY, ORANGE, RED, legend_beside, panels
+    from evmarkets.envs.core.drawing import BLUE, GREEN, GREY, ORANGE, RED, legend_beside, panels
 
     figure, (prices, power, lmps, lines) = panels(4, height_in=7.6)
     day, outcome, edges = env.day, env.outcome, np.arange(HOURS + 1)

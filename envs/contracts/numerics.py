@@ -4,7 +4,7 @@ import numpy as np
 from numba import njit
 from numba.extending import register_jitable
 
-from evmarkets.envs.arrays import Floats, Observation
+from evmarkets.envs.core.arrays import Floats, Observation
 
 # Without checks for division by zero, numba can drop the reference counting inside a loop.
 compiled = njit(cache=True, error_model="numpy")

@@ -1,1 +1,1 @@
-"""Readers for files that users download from grid and market operators."""
+"""Users' data: `readers` turns files into tables, and `sampling` turns tables into episodes."""

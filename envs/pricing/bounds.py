@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numba import njit
 
-from evmarkets.envs.arrays import Floats
+from evmarkets.envs.core.arrays import Floats
 from evmarkets.envs.pricing.config import Pair, PricingScenario
 from evmarkets.envs.pricing.contracts import ContractGrid, Vehicle
 from evmarkets.envs.pricing.program import BUY, SELL

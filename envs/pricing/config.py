@@ -4,8 +4,8 @@ from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
-from evmarkets.envs.feeds.keys import ChargingKeys, PriceKeys, SolarKeys
-from evmarkets.envs.settings import key, one_number_serves_all, one_value_an_hour
+from evmarkets.envs.core.settings import key, one_number_serves_all, one_value_an_hour
+from evmarkets.envs.data.sampling.keys import ChargingKeys, PriceKeys, SolarKeys
 
 MAX_PRICE_PER_KWH = 100.0
 MAX_ARRIVALS_PER_HOUR = 200

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from datetime import date
 from typing import NamedTuple
 
-from evmarkets.envs.arrays import Floats
+from evmarkets.envs.core.arrays import Floats
 from evmarkets.envs.pricing.drivers import Driver
 
 

@@ -6,18 +6,18 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from evmarkets.envs.arrays import Floats, Observation
-from evmarkets.envs.market import MarketEnv
-from evmarkets.envs.pricing.calendar import Calendar
+from evmarkets.envs.core.arrays import Floats, Observation
+from evmarkets.envs.core.market import MarketEnv
+from evmarkets.envs.core.scenario import ScenarioSource
+from evmarkets.envs.core.splits import Split
 from evmarkets.envs.pricing.config import PricingScenario
 from evmarkets.envs.pricing.contracts import Contract, ContractGrid
 from evmarkets.envs.pricing.drivers import Driver, Utilities
 from evmarkets.envs.pricing.markup import MarkupScale
 from evmarkets.envs.pricing.menu import Menu
 from evmarkets.envs.pricing.observation import observation_ranges, observe
+from evmarkets.envs.pricing.sampler import EpisodeSampler
 from evmarkets.envs.pricing.station import Station
-from evmarkets.envs.scenario import ScenarioSource
-from evmarkets.envs.splits import Split
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -65,13 +65,13 @@ class StationPricingEnv(MarketEnv[PricingScenario]):
         self, scenario: ScenarioSource = None, render_mode: str | None = None, **overrides: Any
     ) -> None:
         super().__init__(scenario, render_mode, **overrides)
-        self.calendar = Calendar(self.scenario)
-        self.scenario = self.calendar.scenario
-        self._warn(self.calendar.caveats)
+        self.sampler = EpisodeSampler(self.scenario)
+        self.scenario = self.sampler.scenario
+        self._warn(self.sampler.caveats)
         self.grid = ContractGrid(self.scenario)
         self.utilities = Utilities(self.scenario, self.grid)
         self.markup_scale = MarkupScale(
-            self.scenario, self.grid, self.utilities, self.calendar.largest_price_per_kwh
+            self.scenario, self.grid, self.utilities, self.sampler.largest_price_per_kwh
         )
         self._menu: Menu | None = None
         self._declare(
@@ -103,8 +103,8 @@ class StationPricingEnv(MarketEnv[PricingScenario]):
         return self._menu
 
     def _start(self, split: Split, day: date | str | None = None) -> dict[str, Any]:
-        wanted = None if day is None else self.calendar.checked_date(day)
-        self.day = self.calendar.draw(split, self.np_random, wanted)
+        wanted = None if day is None else self.sampler.checked_date(day)
+        self.day = self.sampler.draw(split, self.np_random, wanted)
         self.station = Station(self.scenario, self.day)
         self.visits: list[Visit] = []
         self._empty_station_cost = self.station.plan.cost

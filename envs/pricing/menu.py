@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from numba import njit
 
-from evmarkets.envs.arrays import Flags, Floats
+from evmarkets.envs.core.arrays import Flags, Floats
 from evmarkets.envs.pricing.bounds import Cut, lower_bounds
 from evmarkets.envs.pricing.contracts import ContractGrid
 from evmarkets.envs.pricing.plan import Plan

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from evmarkets.envs.arrays import Floats
-from evmarkets.envs.errors import SolverError
+from evmarkets.envs.core.arrays import Floats
+from evmarkets.envs.core.errors import SolverError
 from evmarkets.envs.pricing.bounds import Cut, schedule_in_slack
 from evmarkets.envs.pricing.config import PricingScenario
 from evmarkets.envs.pricing.contracts import Vehicle
@@ -22,8 +22,8 @@ from evmarkets.envs.pricing.program import (
     StationState,
     station_program,
 )
-from evmarkets.envs.solver.exclusive import solve_exclusive
-from evmarkets.envs.solver.linear import Solution, solve_program
+from evmarkets.envs.solvers.exclusive import solve_exclusive
+from evmarkets.envs.solvers.linear import Solution, solve_program
 
 MOST_BRANCHES = 200
 

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from numba import njit
 
-from evmarkets.envs.arrays import Floats
+from evmarkets.envs.core.arrays import Floats
 from evmarkets.envs.pricing.config import Pair, PricingScenario
 from evmarkets.envs.pricing.contracts import Vehicle
-from evmarkets.envs.solver.linear import LinearProgram
+from evmarkets.envs.solvers.linear import LinearProgram
 
 # Columns: one per hour of each of these five, then (charge, discharge) per EV and hour of stay.
 BUY, SELL, STORE, RELEASE, LEVEL = range(5)

@@ -7,14 +7,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import Field
 
-from evmarkets.envs.errors import InputError
+from evmarkets.envs.core.errors import InputError
+from evmarkets.envs.core.scenario import ScenarioSource
+from evmarkets.envs.core.settings import Settings
 from evmarkets.envs.pricing.config import Price, PricingScenario
 from evmarkets.envs.pricing.contracts import ContractGrid, Vehicle
 from evmarkets.envs.pricing.menu import Menu
 from evmarkets.envs.pricing.plan import Plan
 from evmarkets.envs.pricing.program import StationState
-from evmarkets.envs.scenario import ScenarioSource
-from evmarkets.envs.settings import Settings
 
 if TYPE_CHECKING:
     import pandas as pd

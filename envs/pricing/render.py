@@ -30,7 +30,7 @@ def describe(env: "StationPricingEnv") -> str:
 
 
 def draw_day(env: "StationPricingEnv") -> "Figure":
-    from evmarkets.envs.drawing import BLUE, GREEN, GREY, ORANGE, RED, legend_beside, panels
+    from evmarkets.envs.core.drawing import BLUE, GREEN, GREY, ORANGE, RED, legend_beside, panels
 
     figure, (prices, deals, arrivals, energy) = panels(4, height_in=7.2)
     day, history = env.day, env.station.history

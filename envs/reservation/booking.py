@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numba import njit
 
-from evmarkets.envs.arrays import Flags, Floats, Indices
+from evmarkets.envs.core.arrays import Flags, Floats, Indices
 from evmarkets.envs.reservation.day import Day
 from evmarkets.envs.reservation.settlement import settle
 

@@ -5,8 +5,8 @@ from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
-from evmarkets.envs.feeds.keys import ChargingKeys, PriceKeys
-from evmarkets.envs.settings import key, one_number_serves_all
+from evmarkets.envs.core.settings import key, one_number_serves_all
+from evmarkets.envs.data.sampling.keys import ChargingKeys, PriceKeys
 
 MAX_TARIFF_STEPS = 500  # on each side of the rivals' tariff
 MAX_FEE_STEPS = 500_000  # a float32 action still tells this many apart

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import hyp1f1
 
-from evmarkets.envs.arrays import Floats, Indices
-from evmarkets.envs.feeds.log import Sessions
+from evmarkets.envs.core.arrays import Floats, Indices
+from evmarkets.envs.data.sampling.log import Sessions
 from evmarkets.envs.reservation.config import ReservationScenario
 from evmarkets.envs.reservation.supply import Supply
 

@@ -7,10 +7,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from evmarkets.envs.arrays import Floats, Observation
-from evmarkets.envs.market import MarketEnv
+from evmarkets.envs.core.arrays import Floats, Observation
+from evmarkets.envs.core.market import MarketEnv
+from evmarkets.envs.core.scenario import ScenarioSource
+from evmarkets.envs.core.splits import Split
 from evmarkets.envs.reservation.booking import Status, empty_book, run_and_settle
-from evmarkets.envs.reservation.calendar import Calendar
 from evmarkets.envs.reservation.config import ReservationScenario
 from evmarkets.envs.reservation.day import Day, events_before
 from evmarkets.envs.reservation.observation import (
@@ -20,8 +21,7 @@ from evmarkets.envs.reservation.observation import (
     relative_prices,
 )
 from evmarkets.envs.reservation.prices import Prices
-from evmarkets.envs.scenario import ScenarioSource
-from evmarkets.envs.splits import Split
+from evmarkets.envs.reservation.sampler import EpisodeSampler
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -63,10 +63,10 @@ class ReservationEnv(MarketEnv[ReservationScenario]):
     ) -> None:
         super().__init__(scenario, render_mode, **overrides)
         keys = self.scenario
-        self.calendar = Calendar(keys)
-        self._warn(self.calendar.caveats)
-        self.grid = self.calendar.grid
-        self._only_day = None if keys.days_vary else self.calendar.only_day()
+        self.sampler = EpisodeSampler(keys)
+        self._warn(self.sampler.caveats)
+        self.grid = self.sampler.grid
+        self._only_day = None if keys.days_vary else self.sampler.only_day()
         self._declare(
             ["tariff", *(f"fee_{slot}" for slot in range(keys.slots))], observation_ranges(keys)
         )
@@ -79,12 +79,12 @@ class ReservationEnv(MarketEnv[ReservationScenario]):
 
     def sample_day(self, rng: np.random.Generator) -> Day:
         """Draw a new day, on the data of training days. The episode under way is untouched."""
-        return self.calendar.sample(rng)
+        return self.sampler.sample(rng)
 
     def episode(self, split: Split, rng: np.random.Generator) -> tuple[Day, date | None]:
         """The day that a reset with this generator starts, and the date of its prices."""
         if self._only_day is None:
-            return self.calendar.episode(split, rng)
+            return self.sampler.episode(split, rng)
         return self._only_day, self.scenario.prices_day
 
     def _start(self, split: Split) -> dict[str, Any]:

@@ -10,8 +10,8 @@ from numba import njit
 from numba.typed import List
 from numpy.typing import ArrayLike
 
-from evmarkets.envs.arrays import Flags, Floats, Indices, Observation
-from evmarkets.envs.market import checked_action, checked_options
+from evmarkets.envs.core.arrays import Flags, Floats, Indices, Observation
+from evmarkets.envs.core.market import checked_action, checked_options
 from evmarkets.envs.reservation.booking import Book, empty_book, run_and_settle
 from evmarkets.envs.reservation.config import ReservationScenario
 from evmarkets.envs.reservation.day import Day, events_before

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from evmarkets.envs.arrays import Floats
+from evmarkets.envs.core.arrays import Floats
 from evmarkets.envs.reservation.config import ReservationScenario
 from evmarkets.envs.reservation.supply import Supply
 

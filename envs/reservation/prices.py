@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from evmarkets.envs.arrays import Floats
-from evmarkets.envs.errors import InputError
+from evmarkets.envs.core.arrays import Floats
+from evmarkets.envs.core.errors import InputError
 from evmarkets.envs.reservation.config import ReservationScenario
 
 CLOSED = math.inf  # the fee of a slot that takes no reservations

@@ -47,7 +47,7 @@ def describe(env: "ReservationEnv") -> str:
 
 
 def draw_timeline(env: "ReservationEnv") -> "Figure":
-    from evmarkets.envs.drawing import BLUE, GREY, legend_beside, panels
+    from evmarkets.envs.core.drawing import BLUE, GREY, legend_beside, panels
 
     figure, (fees, sockets, energy) = panels(3, height_in=6.4)
     sockets.get_gridspec().set_height_ratios([1, 2, 1])
@@ -77,7 +77,7 @@ def draw_timeline(env: "ReservationEnv") -> "Figure":
 
 
 def _draw_sockets(env: "ReservationEnv", panel: Any) -> None:
-    from evmarkets.envs.drawing import BLUE, GREY, ORANGE, RED
+    from evmarkets.envs.core.drawing import BLUE, GREY, ORANGE, RED
 
     day, status, places = env.day, env.book.status, socket_of(env)
     stays = day.departure_hours - day.arrival_hours

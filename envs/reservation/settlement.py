@@ -7,7 +7,7 @@ it is optimal to fill the pieces of the cost curves in merit order, each as far 
 import numpy as np
 from numba import njit
 
-from evmarkets.envs.arrays import Flags, Floats, Indices
+from evmarkets.envs.core.arrays import Flags, Floats, Indices
 from evmarkets.envs.reservation.day import Day
 
 _NONE_KWH = 1e-12

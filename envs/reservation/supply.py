@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from evmarkets.envs.arrays import Flags, Floats, Indices
+from evmarkets.envs.core.arrays import Flags, Floats, Indices
 from evmarkets.envs.reservation.config import ReservationScenario
 
 

@@ -6,11 +6,11 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import BeforeValidator, Field, TypeAdapter, model_validator
 
-from evmarkets.envs.arrays import Floats
-from evmarkets.envs.errors import unknown
-from evmarkets.envs.feeds.hourly import HOURS
-from evmarkets.envs.feeds.keys import ChargingKeys, PriceKeys
-from evmarkets.envs.settings import key, one_number_serves_all
+from evmarkets.envs.core.arrays import Floats
+from evmarkets.envs.core.errors import unknown
+from evmarkets.envs.core.settings import key, one_number_serves_all
+from evmarkets.envs.data.sampling.hourly import HOURS
+from evmarkets.envs.data.sampling.keys import ChargingKeys, PriceKeys
 
 MAX_SLOTS = 48
 MAX_EVS = 500

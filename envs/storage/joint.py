@@ -7,9 +7,9 @@ from functools import lru_cache
 
 import numpy as np
 
-from evmarkets.envs.arrays import Floats
-from evmarkets.envs.storage.bidder_config import BidderScenario
-from evmarkets.envs.storage.bidder_rules import BidderRules
+from evmarkets.envs.core.arrays import Floats
+from evmarkets.envs.storage.bidder.config import BidderScenario
+from evmarkets.envs.storage.bidder.dynamics import BidderDynamics
 from evmarkets.envs.storage.fleet import Fleet
 from evmarkets.envs.storage.payments import Participant, Prospect
 from evmarkets.envs.storage.program import best_dispatch
@@ -64,11 +64,11 @@ def seen_by(ev: int, scenario: BidderScenario, fleet: Fleet) -> BidderScenario:
     )
 
 
-def rules_for_each(scenario: BidderScenario, reports: Floats) -> dict[int, BidderRules]:
+def rules_for_each(scenario: BidderScenario, reports: Floats) -> dict[int, BidderDynamics]:
     """The single bidder's rules, for each EV that takes part."""
     capacities_kwh = tuple(_capacities_kwh(scenario, as_reported(scenario, reports)).tolist())
     return {
-        ev: BidderRules(
+        ev: BidderDynamics(
             scenario.model_copy(update={"bidder": ev, "capacity_kwh": capacities_kwh}),
             answers=answers,
         )

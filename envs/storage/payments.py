@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numba import njit
 
-from evmarkets.envs.arrays import Floats
-from evmarkets.envs.sampling import standard_error
-from evmarkets.envs.storage.bidder_config import BidderScenario
+from evmarkets.envs.core.arrays import Floats
+from evmarkets.envs.core.statistics import standard_error
+from evmarkets.envs.storage.bidder.config import BidderScenario
 from evmarkets.envs.storage.fleet import Outcomes
 from evmarkets.envs.storage.program import best_dispatch
 from evmarkets.envs.storage.schedule import best_schedules

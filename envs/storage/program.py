@@ -12,9 +12,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from evmarkets.envs.arrays import Floats
-from evmarkets.envs.errors import SolverError
-from evmarkets.envs.solver.linear import LinearProgram, solve_program
+from evmarkets.envs.core.arrays import Floats
+from evmarkets.envs.core.errors import SolverError
+from evmarkets.envs.solvers.linear import LinearProgram, solve_program
 from evmarkets.envs.storage.fleet import Outcomes
 from evmarkets.envs.storage.schedule import best_schedules
 from evmarkets.envs.storage.system import KWH_PER_MWH, System

@@ -1,6 +1,6 @@
 """What the text of both environments shares."""
 
-from evmarkets.envs.arrays import Floats
+from evmarkets.envs.core.arrays import Floats
 
 
 def table_line(name: str, values: Floats, decimals: int) -> str:

@@ -6,8 +6,8 @@ from itertools import product
 import numpy as np
 from numba import njit
 
-from evmarkets.envs.arrays import Floats, Indices
-from evmarkets.envs.storage.bidder_config import BidderScenario
+from evmarkets.envs.core.arrays import Floats, Indices
+from evmarkets.envs.storage.bidder.config import BidderScenario
 from evmarkets.envs.storage.config import WORK_PER_EPISODE
 from evmarkets.envs.storage.fleet import Fleet
 from evmarkets.envs.storage.payments import Participant, Prospect

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numba import njit
 
-from evmarkets.envs.arrays import Floats
+from evmarkets.envs.core.arrays import Floats
 from evmarkets.envs.storage.system import KWH_PER_MWH, System, reserve_bill
 from evmarkets.envs.storage.valuation import handed_value
 

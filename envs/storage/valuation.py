@@ -6,7 +6,7 @@ value per MWh that occurs in the fleet, and energy that is handed over fills the
 
 from numba import njit
 
-from evmarkets.envs.arrays import Floats
+from evmarkets.envs.core.arrays import Floats
 from evmarkets.envs.storage.system import KWH_PER_MWH
 
 

@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from evmarkets import InputError, make_baseline
 from evmarkets.baselines import suite_for
 from evmarkets.baselines.rollout import play
-from evmarkets.training.agents import UsersPolicy
+from evmarkets.training.evaluation.policies import UsersPolicy
 from support import DATA_SCENARIOS, EVERY_SCENARIO, make_small
 
 pytestmark = pytest.mark.parametrize(("entry", "scenario"), EVERY_SCENARIO + DATA_SCENARIOS)

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import gammaln, xlogy
 
-from evmarkets.envs.arrays import Floats
+from evmarkets.envs.core.arrays import Floats
 
 
 def poisson(mean: float, size: int) -> Floats:

@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 from scipy.optimize import brentq, minimize, root
 
 from evmarkets.baselines.reservation.games.limits import check_number
-from evmarkets.envs.arrays import Floats
-from evmarkets.envs.errors import InputError
+from evmarkets.envs.core.arrays import Floats
+from evmarkets.envs.core.errors import InputError
 
 _TOLERANCE = 1e-9
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(24)

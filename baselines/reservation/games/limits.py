@@ -2,7 +2,7 @@
 
 from numbers import Integral, Real
 
-from evmarkets.envs.errors import InputError
+from evmarkets.envs.core.errors import InputError
 
 MAX_SERVERS = 100
 MAX_RATE = 100.0

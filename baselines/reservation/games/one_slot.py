@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike
 from evmarkets.baselines.reservation.games.counts import poisson, tail_start
 from evmarkets.baselines.reservation.games.equilibria import Game
 from evmarkets.baselines.reservation.games.limits import MAX_RATE, MAX_SERVERS, check_number
-from evmarkets.envs.arrays import Floats, Indices
-from evmarkets.envs.errors import InputError, unknown
+from evmarkets.envs.core.arrays import Floats, Indices
+from evmarkets.envs.core.errors import InputError, unknown
 
 Formulas = Literal["exact", "thesis", "thesis-capped"]
 

@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike, NDArray
 from evmarkets.baselines.reservation.games.counts import capped_mean, poisson, tail_start
 from evmarkets.baselines.reservation.games.equilibria import Game
 from evmarkets.baselines.reservation.games.limits import MAX_RATE, MAX_SERVERS, check_number
-from evmarkets.envs.arrays import Floats
-from evmarkets.envs.errors import InputError
+from evmarkets.envs.core.arrays import Floats
+from evmarkets.envs.core.errors import InputError
 
 
 class TwoSlotGame(Game):

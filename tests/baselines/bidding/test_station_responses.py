@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 import evmarkets
 from evmarkets.baselines.bidding import knapsack
 from evmarkets.baselines.bidding.knapsack import Piece, Problem, best_share
-from evmarkets.envs.registry import find
-from evmarkets.envs.solver.models import solve_problem
+from evmarkets.envs.core.registry import find
+from evmarkets.envs.solvers.models import solve_problem
 from support import contract_settings
 
 EDGES = contract_settings(find("StationBidding"))["edges"]

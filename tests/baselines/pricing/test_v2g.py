@@ -8,8 +8,8 @@ import pytest
 
 from evmarkets import make_baseline, priced_menu
 from evmarkets.baselines.rollout import play
+from evmarkets.envs.core.splits import seeds
 from evmarkets.envs.pricing.config import TIME_OF_USE
-from evmarkets.envs.splits import seeds
 
 ID = "evmarkets/StationPricing-v0"
 WIDE = {"prices_per_kwh": [{0.1: 0.1, 0.2: 0.35, 0.3: 0.6}[price] for price in TIME_OF_USE]}

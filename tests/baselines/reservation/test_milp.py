@@ -11,7 +11,7 @@ from evmarkets.baselines.reservation.model import FeeModel, welfare_bound
 from evmarkets.baselines.reservation.search import best_without_reservations, profits
 from evmarkets.baselines.reservation.thresholds import least_costs, quick_bound, thresholds_at
 from evmarkets.baselines.rollout import play
-from evmarkets.envs.solver.models import solve_problem
+from evmarkets.envs.solvers.models import solve_problem
 from support import write_entsoe
 
 # Coarse enough that every list of prices can be tried.

@@ -55,7 +55,7 @@ THIN_MARGINS = {"charging_efficiency": 0.9, "up_capacity_per_kw": 0, "down_capac
 def test_drivers_median_change_in_profit_and_days_with_a_loss(chance, keys, expected):
     drivers, changes = [], []
     for seed in range(40):
-        day = ReservationEnv(day_seed=seed, **keys).calendar.only_day()
+        day = ReservationEnv(day_seed=seed, **keys).sampler.only_day()
         here, rival = distances(day, seed)
         chances = chance(here, rival, day.energy_kwh)
         drivers.append(chances.sum())

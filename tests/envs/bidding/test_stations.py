@@ -7,7 +7,7 @@ from own_files import write_rough_files
 
 import evmarkets
 from evmarkets.envs.bidding.auction import HAIR
-from evmarkets.envs.registry import find
+from evmarkets.envs.core.registry import find
 from plain_bidding import clearing, fleet_plan
 from support import contract_settings
 

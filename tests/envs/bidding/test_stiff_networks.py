@@ -6,8 +6,8 @@ import pytest
 import plain_bidding as plain
 from evmarkets import InputError
 from evmarkets.envs.bidding.env import StationBiddingEnv
-from evmarkets.envs.data.network.matpower import read_network
-from evmarkets.envs.data.network.powerflow import dc_cost
+from evmarkets.envs.data.readers.network.matpower import read_network
+from evmarkets.envs.data.readers.network.powerflow import dc_cost
 
 pytestmark = pytest.mark.filterwarnings("ignore::evmarkets.InputWarning")
 

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from scipy.special import expit, softmax
 
 import plain_reservation as plain
-from evmarkets.envs.feeds.log import Sessions
+from evmarkets.envs.data.sampling.log import Sessions
 from evmarkets.envs.reservation.booking import Status
 from evmarkets.envs.reservation.day import _advantage, day_of, draw_day, walk_in_risk
 from evmarkets.envs.reservation.render import socket_of

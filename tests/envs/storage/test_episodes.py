@@ -6,7 +6,8 @@ import pytest
 
 import plain_storage as plain
 from evmarkets import InputError, InputWarning
-from evmarkets.envs.storage import bidder_rules, operator_rules
+from evmarkets.envs.storage.bidder import dynamics as bidder_rules
+from evmarkets.envs.storage.operator import dynamics as operator_rules
 
 
 def operator(**keys):
@@ -75,7 +76,7 @@ def test_varied_shows_the_day_that_it_draws():
     for seed in range(600):
         observation, _ = env.reset(seed=seed)
         system, expected = env.system(), seen(env, observation, "expected_connected")
-        days.append(np.array(system[:3]) / env.rules.system[:3])
+        days.append(np.array(system[:3]) / env.dynamics.system[:3])
         for name, values, unit in zip(
             ("demand", "generator_cost", "reserve_cost"),
             system[:3],
@@ -98,7 +99,7 @@ def test_a_season_pays_what_the_paper_says(seed, payments):
     env = bidder(**plain.random_keys(seed) | {"ev_value": 15}, **keys, payments=payments)
     scenario, rng = env.scenario, np.random.default_rng(seed)
     report = rng.dirichlet(np.ones(3))
-    prospect = env.rules.answers.to(report[None])
+    prospect = env.dynamics.answers.to(report[None])
     expected_value = report @ prospect.energy_value[0]
     reported = [scenario.distributions[0], report]
     saving = plain.enumerated_cost(scenario, reported, 1) - plain.enumerated_cost(
@@ -134,7 +135,7 @@ def test_evs_that_leave_together_share_by_capacity():
         env.reset(seed=0)
         env.step(env.report_action([1, 0]))
         assert env.step(env.departure_action(0))[1] == pytest.approx(value)
-        assert env.rules.answers.table.energy_value[0, 0] == pytest.approx(value)
+        assert env.dynamics.answers.table.energy_value[0, 0] == pytest.approx(value)
 
 
 def test_the_bidder_sees_its_deadline_and_how_far_it_has_strayed():

@@ -9,8 +9,8 @@ from own_files import write_rough_files
 
 import evmarkets
 from evmarkets.baselines.deviation import play_together
-from evmarkets.envs.registry import find
-from evmarkets.envs.storage.bidder_rules import DEADLINES, NET_DEMAND
+from evmarkets.envs.core.registry import find
+from evmarkets.envs.storage.bidder.dynamics import DEADLINES, NET_DEMAND
 from plain_storage import day_costs, deadline_cases, fine, limits_kwh, random_keys
 from support import contract_settings
 

@@ -4,7 +4,7 @@ import gymnasium as gym
 import pytest
 
 from evmarkets import InputError, parallel_env
-from evmarkets.envs.storage.operator_config import OperatorScenario
+from evmarkets.envs.storage.operator.config import OperatorScenario
 
 
 @pytest.mark.parametrize("env_id", ["StorageOperator", "StorageBidder"])

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 import plain_storage as plain
-from evmarkets.envs.storage.bidder_config import BidderScenario
+from evmarkets.envs.storage.bidder.config import BidderScenario
 from evmarkets.envs.storage.fleet import Fleet
-from evmarkets.envs.storage.operator_config import OperatorScenario
+from evmarkets.envs.storage.operator.config import OperatorScenario
 from evmarkets.envs.storage.program import best_dispatch, expected_cost
 from evmarkets.envs.storage.reports import Answers
 from evmarkets.envs.storage.schedule import best_schedules

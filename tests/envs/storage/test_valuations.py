@@ -8,8 +8,8 @@ import pytest
 
 import evmarkets
 import plain_storage as plain
-from evmarkets.envs.storage.bidder_rules import DEADLINES, NET_DEMAND
-from evmarkets.envs.storage.operator_rules import DISPATCH
+from evmarkets.envs.storage.bidder.dynamics import DEADLINES, NET_DEMAND
+from evmarkets.envs.storage.operator.dynamics import DISPATCH
 
 
 def make(role, **keys):
@@ -87,7 +87,7 @@ def test_no_operator_beats_the_best_schedule_or_the_clairvoyant_bound(seed):
     cases = plain.deadline_cases(env.scenario.distributions)
     for (deadlines, _), noise in product(cases, [0, 0.3, 0.3, 1, 1]):
         env.reset(seed=0)
-        env.rules.start(env.batch, np.zeros(1, np.int32), middles[[0, 1], deadlines][None], "")
+        env.dynamics.start(env.batch, np.zeros(1, np.int32), middles[[0, 1], deadlines][None], "")
         bound = clairvoyant.episode_bound()
         actions = ((clairvoyant.act() + rng.normal(0, noise, 5)).clip(-1, 1) for _ in range(4))
         earned = sum(env.step(action)[1] for action in actions)
@@ -133,14 +133,14 @@ def test_an_ev_that_stays_out_takes_its_trip_with_it():
 
 @pytest.mark.parametrize("role", ["Operator", "Bidder"])
 def test_copies_in_a_batch_play_as_each_does_alone(role):
-    rules, rng = make(role, **plain.valued_keys(1, evs=3)).rules, np.random.default_rng(0)
-    chance, actions = rng.random((6, rules.draws)), rng.uniform(-0.4, 1, (4, 6, 5))
+    dynamics, rng = make(role, **plain.valued_keys(1, evs=3)).dynamics, np.random.default_rng(0)
+    chance, actions = rng.random((6, dynamics.draws)), rng.uniform(-0.4, 1, (4, 6, 5))
 
     def played(copies):
-        batch, rows = rules.new_batch(len(copies)), np.arange(len(copies), dtype=np.int32)
-        rules.start(batch, rows, chance[copies], "training")
+        batch, rows = dynamics.new_batch(len(copies)), np.arange(len(copies), dtype=np.int32)
+        dynamics.start(batch, rows, chance[copies], "training")
         for step in actions:
-            rules.advance(batch, rows, step[copies])
+            dynamics.advance(batch, rows, step[copies])
         return np.hstack(batch[:3])
 
     assert played(list(range(6))) == pytest.approx(np.vstack([played([n]) for n in range(6)]))

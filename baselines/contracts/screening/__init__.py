@@ -1,0 +1,1 @@
+"""The baselines of `V2GContract`, and the programs behind its menus."""

@@ -1,0 +1,1 @@
+"""The baselines of `StorageBidder`, and an EV's best response."""

@@ -1,0 +1,87 @@
+"""The bidder's best response: a search over reports, each with its best way to leave."""
+
+from functools import lru_cache
+from itertools import combinations_with_replacement
+from math import comb
+
+import numpy as np
+
+from evmarkets.baselines.storage.bidder.season import Counts, Season
+from evmarkets.envs.core.arrays import Floats, Indices
+from evmarkets.envs.storage.bidder.config import BidderScenario
+from evmarkets.envs.storage.bidder.dynamics import BidderDynamics
+
+MAX_REPORTS = 2000
+MAX_SOLVED_REPORTS = 50  # where each needs its own solve of (9)
+_TIE = 1e-9
+
+
+def overstated(truth: Floats, share: float) -> Floats:
+    """The truth, with this share of it moved to the last slot."""
+    return (1 - share) * truth + share * np.eye(len(truth))[-1]
+
+
+class Response:
+    """The best plan among those tried. `season` is None if that is to stay out.
+
+    Where fines link the days and their counts are too many to list, the search is `restricted`
+    to overstating and then leaving truthfully.
+    """
+
+    def __init__(self, dynamics: BidderDynamics) -> None:
+        slots, days = dynamics.scenario.slots, dynamics.scenario.season_days
+        self._slots = slots
+        self.restricted = bool(dynamics.fines.any()) and not Counts.fit(slots, days)
+        self.counts = Counts(slots, days) if dynamics.fines.any() and not self.restricted else None
+        self.grid = 0 if self.restricted else _grid(dynamics)
+        reports = [overstated(dynamics.answers.truth, tenths / 10) for tenths in range(11)]
+        if self.grid:
+            totals = list(combinations_with_replacement(range(self.grid + 1), slots - 1))
+            reports += list(np.diff(totals, prepend=0, append=self.grid) / self.grid)
+        self.reports_tried, self.value = len(reports), 0.0
+        self.season: Season | None = None
+        for season in (Season(dynamics, report) for report in reports):
+            if season.unfined_value() > self.value + _TIE:
+                value = self._value_of(season)
+                if value > self.value + _TIE:
+                    self.season, self.value = season, value
+        if self.counts and self.season:
+            self._values = self.counts.best_values(self.season)
+
+    def departure(self, deadline: int, counts: Floats) -> int:
+        way = self.counts.way_of(counts) if self.counts else 0
+        return int(self.departures(int(counts.sum()), np.array([way]))[0, deadline])
+
+    def departures(self, days_done: int, ways: Indices) -> Indices:
+        """The best slot to report, as (ways, true deadline).
+
+        Among equals it is the nearest to the truth, or the earlier.
+        """
+        slots = np.arange(self._slots, dtype=np.int32)
+        if self.restricted or self.season is None:
+            return slots[None]
+        worth = self.season.utilities[None]
+        if self.counts:
+            worth = worth + self.counts.after_each_report(self._values, days_done, ways)[:, None]
+        best = worth >= worth.max(axis=2, keepdims=True) - _TIE
+        return np.where(best, abs(slots - slots[:, None]), self._slots).argmin(axis=2)
+
+    def _value_of(self, season: Season) -> float:
+        if self.restricted:
+            on_time = np.arange(len(season.truth), dtype=np.int32)
+            return season.earnings(on_time) - season.expected_fines(on_time)
+        if self.counts:
+            return float(self.counts.best_values(season)[0])
+        return season.unfined_value()
+
+
+def _grid(dynamics: BidderDynamics) -> int:
+    """`report_grid`, or the finest grid below it that is small enough."""
+    most = MAX_SOLVED_REPORTS if dynamics.answers.table is None else MAX_REPORTS
+    grids = range(dynamics.scenario.report_grid, 0, -1)
+    return next(grid for grid in grids if comb(grid + dynamics.scenario.slots - 1, grid) <= most)
+
+
+@lru_cache(maxsize=4)
+def best_response(scenario: BidderScenario) -> Response:
+    return Response(BidderDynamics(scenario))

@@ -1,0 +1,48 @@
+"""The days that a scenario offers: from its keys, or from the user's prices and solar."""
+
+from datetime import date
+
+import numpy as np
+
+from evmarkets.envs.bidding.config import MAX_TARIFF_PER_KWH, BiddingScenario
+from evmarkets.envs.bidding.day import Day, average_day, day_of, draw_day
+from evmarkets.envs.core.splits import Split
+from evmarkets.envs.data.sampling.hourly import Hourly, caveats_of, price_days, solar_days
+from evmarkets.envs.data.sampling.pairs import Pairs
+
+
+class EpisodeSampler:
+    def __init__(self, scenario: BiddingScenario) -> None:
+        self._scenario, self._average = scenario, average_day(scenario)
+        markup, usual = scenario.prices_markup_per_kwh, float(np.mean(scenario.tariff_per_kwh))
+        self._prices = prices = price_days(scenario, MAX_TARIFF_PER_KWH, markup, usual)
+        self._solar = solar = solar_days(scenario)
+        if solar:
+            _to_shares(solar, scenario.solar_rating_kw)
+        for hourly in filter(None, (prices, solar)):
+            hourly.tell_clock_changes()
+        self._pairs = Pairs(prices, solar)
+        self.caveats = caveats_of(prices, solar)
+
+    def draw(self, split: Split, rng: np.random.Generator) -> tuple[Day, date | None]:
+        """An episode's day, and its date in the files. The spreads apply on top of those."""
+        keys, day, when = self._scenario, self._average, self._pairs.draw(split, rng)
+        if when:
+            tariff, shape = np.array(keys.tariff_per_kwh), np.array(keys.solar_shape)
+            if self._prices:
+                tariff = self._prices.by_clock(when)
+            if self._solar:
+                shape = self._solar.by_clock(self._pairs.solar_date(when, split))
+            day = day_of(keys, tariff, shape)
+        return draw_day(keys, day, rng), when
+
+
+def _to_shares(solar: Hourly, rating_kw: float | None) -> None:
+    """Turn output into shares of capacity. `draw_day` cuts what is above it."""
+    rating_kw = rating_kw or solar.rating_kw or float(solar.training_values().max())
+    if above := sum(int((kw > rating_kw).sum()) for kw in solar.values.values()):
+        solar.tell(
+            f"Output is above the {rating_kw:.4g} kW that stands for pv_mw (solar_rating_kw) in "
+            f"{above:,} of its hours, and is cut there."
+        )
+    solar.rescale(1 / rating_kw)

@@ -1,0 +1,1 @@
+"""`V2GContract`: an aggregator designs a menu for hidden types."""

@@ -1,0 +1,249 @@
+"""Screening: how an action becomes a menu, which item each type takes, and what that earns."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from evmarkets.envs.contracts.numerics import compiled, formula, rounded_up
+from evmarkets.envs.contracts.screening.config import ScreeningScenario
+from evmarkets.envs.core.arrays import Flags, Floats, Indices, Observation
+from evmarkets.envs.core.dynamics import Batch, Dynamics
+from evmarkets.envs.core.errors import InputError
+from evmarkets.envs.core.splits import Split
+
+TIE_TOLERANCE = 1e-9
+NO_ITEM = -1
+
+
+class Lot(NamedTuple):
+    """One copy's state, with an entry per type or item. The last three are set by the step."""
+
+    probabilities: Floats
+    evs: Floats  # sampled or expected; hidden from the agent
+    energy_kwh: Floats
+    log_rewards: Floats
+    choices: Floats  # the item that each type takes, or NO_ITEM
+
+    @classmethod
+    def of(cls, batch: Batch) -> "Lot":
+        return cls(*batch.state[0].reshape(len(cls._fields), -1).copy())
+
+
+PROBABILITY, EVS, ENERGY, LOG_REWARD, CHOICE = range(len(Lot._fields))
+
+
+class ScreeningDynamics(Dynamics[ScreeningScenario]):
+    accounts = (
+        "revenue",
+        "cost",
+        "payments",
+        "surplus",
+        "welfare",
+        "energy_kwh",
+        "shortfall_kwh",
+        "accepted",
+    )
+
+    def __init__(self, scenario: ScreeningScenario) -> None:
+        super().__init__(scenario)
+        self.types = types = np.array(scenario.types)
+        items = range(len(types))
+        self.action_names = [f"{name}_{i}" for name in ("energy", "premium") for i in items]
+        self.observation_ranges = {f"probability_{i}": (0.0, 1.0) for i in items}
+        self.state_size = len(Lot._fields) * len(types)
+        self.draws = (
+            scenario.drawn_probabilities * (len(types) + 1)
+            + scenario.sampled_evs * scenario.ev_count
+        )
+
+        cost_per_kwh = scenario.loss_cost_per_kwh + scenario.wear_cost_per_kwh
+        self.net_value = scenario.energy_value - cost_per_kwh
+        self.shortfall_price = scenario.shortfall_price if scenario.demand_kwh else 0.0
+        # No optimal menu pays more than it takes to draw all of every type's energy, nor so much
+        # that the top type's last kWh costs more than it can be worth.
+        draws_all = scenario.discharge_cost * (1 + math.log(types[-1] / types[0]))
+        worth = (self.net_value + self.shortfall_price) * types[-1] / scenario.discharge_cost
+        self.max_log_reward = min(draws_all, math.log(max(worth, 1.0))) + 0.5
+
+        self._distribution = scenario.distribution
+        supply = scenario.ev_count * float(types @ self._distribution)
+        if scenario.drawn_probabilities and scenario.demand_kwh > supply * (1 + 1e-12):
+            self.caveats.append(
+                f"A demand of {scenario.demand_kwh:g} kWh cannot be met in every episode: with the "
+                f"types' probabilities before the draw, the EVs can discharge {supply:g} kWh. "
+                "The rest is paid for at shortfall_price."
+            )
+        self._places = np.interp(types, types[[0, -1]], [0.0, 1.0])
+        self._drawing = (
+            scenario.drawn_probabilities,
+            scenario.crowd_width,
+            scenario.sampled_evs,
+            scenario.ev_count,
+        )
+        self._terms = (
+            scenario.discharge_cost,
+            self.max_log_reward,
+            scenario.energy_value,
+            cost_per_kwh,
+            float(scenario.ev_count),
+            scenario.demand_kwh,
+            self.shortfall_price,
+        )
+
+    def start(self, batch: Batch, copies: Indices, uniforms: Floats, split: Split) -> None:
+        state, observations, _, ended = batch
+        shape = self._distribution, self._places, *self._drawing
+        _start(state, observations, ended, copies, uniforms, *shape)
+
+    def advance(self, batch: Batch, copies: Indices, actions: Floats) -> None:
+        state, _, accounts, ended = batch
+        _advance(state, accounts, ended, copies, actions, self.types, self._terms)
+
+    def action_for(self, energy_kwh: ArrayLike, rewards: ArrayLike) -> Observation:
+        return rounded_up(self.exact_action_for(energy_kwh, rewards))
+
+    def exact_action_for(self, energy_kwh: ArrayLike, rewards: ArrayLike) -> Floats:
+        """The action for a menu, before it is rounded to float32."""
+        energy, paid = np.asarray(energy_kwh, np.float64), np.asarray(rewards, np.float64)
+        types, highest = self.types, math.exp(self.max_log_reward)
+        if energy.shape != types.shape or not ((energy >= 0) & (energy <= types)).all():
+            raise InputError(
+                f"Expected an energy from 0 to the type for each of {len(types)} types, "
+                f"not {energy_kwh!r:.80}."
+            )
+        if paid.shape == types.shape:
+            # No item: one that asks for energy and gives no utility is never taken.
+            absent = (energy == 0) & (paid == 0)
+            energy, paid = np.where(absent, types, energy), np.where(absent, 1.0, paid)
+        if paid.shape != types.shape or not ((paid >= 1) & (paid <= highest * (1 + 1e-12))).all():
+            raise InputError(
+                f"Expected {len(types)} rewards from 1 to {highest:.6g}, not {rewards!r:.80}."
+            )
+        logs, cost = np.log(paid), self.scenario.discharge_cost
+        rents, least = np.zeros(len(types)), np.zeros(len(types))
+        for i, theta in enumerate(types):
+            least[i] = _least_log_reward(theta, energy[i], rents[i], cost, self.max_log_reward)
+            _offer(rents, types, energy[i], logs[i], cost)
+        premiums = np.cbrt((logs - least) / self.max_log_reward).clip(-1, 1)
+        return np.concatenate([2 * energy / types - 1, premiums])
+
+
+@formula
+def ev_utility(theta: Any, energy_kwh: Any, log_reward: Any, cost: float) -> Any:
+    """(18)."""
+    return theta * log_reward - cost * energy_kwh
+
+
+@compiled
+def _utility(theta: float, energy: float, log_reward: float, cost: float) -> float:
+    """No type takes an item that asks for more than it can give."""
+    return ev_utility(theta, energy, log_reward, cost) if energy <= theta else -np.inf
+
+
+@compiled
+def _least_log_reward(
+    theta: float, energy: float, rent: float, cost: float, highest: float
+) -> float:
+    """The ln R at which an item leaves a type this utility."""
+    return min((rent + cost * energy) / theta, highest)
+
+
+@compiled
+def _offer(rents: Floats, types: Floats, energy: float, log_reward: float, cost: float) -> None:
+    """Add an item to the menu. `rents` is the best utility that each type has been offered."""
+    for i in range(len(types)):
+        rents[i] = max(rents[i], _utility(types[i], energy, log_reward, cost))
+
+
+@compiled
+def _start(
+    state: Floats,
+    observations: Observation,
+    ended: Flags,
+    copies: Indices,
+    uniforms: Floats,
+    distribution: Floats,
+    places: Floats,
+    drawn: bool,
+    crowd_width: float,
+    sampled: bool,
+    evs: int,
+) -> None:
+    size = len(distribution)
+    lots, running = state.reshape(len(state), -1, size), np.empty(size)
+    for row, copy in enumerate(copies):
+        lot, total = lots[copy], 0.0
+        for i in range(size):
+            weight = distribution[i]
+            if drawn:
+                distance = (places[i] - uniforms[row, size]) / crowd_width
+                weight *= (1 - uniforms[row, i]) / (1 + distance**2) ** 2
+            total += weight
+            lot[PROBABILITY, i], running[i] = weight, total
+        for i in range(size):
+            lot[PROBABILITY, i] /= total
+            lot[EVS, i] = 0.0 if sampled else evs * lot[PROBABILITY, i]
+            observations[copy, i] = lot[PROBABILITY, i]
+        for ev in range(evs if sampled else 0):
+            point, below = uniforms[row, -1 - ev] * total, 0
+            for i in range(size - 1):
+                below += running[i] <= point
+            lot[EVS, below] += 1
+        ended[copy] = False
+
+
+@compiled
+def _advance(
+    state: Floats,
+    accounts: Floats,
+    ended: Flags,
+    copies: Indices,
+    actions: Floats,
+    types: Floats,
+    terms: tuple[float, ...],
+) -> None:
+    discharge_cost, highest, value, cost_per_kwh, evs, demand_kwh, shortfall_price = terms
+    size = len(types)
+    lots = state.reshape(len(state), -1, size)
+    rents, energies, logs = np.empty(size), np.empty(size), np.empty(size)
+    worth = value - cost_per_kwh + shortfall_price
+    for copy in copies:
+        rents[:] = 0.0
+        for item in range(size):
+            energy = types[item] * (actions[copy, item] + 1) / 2
+            least = _least_log_reward(types[item], energy, rents[item], discharge_cost, highest)
+            log = min(max(least + highest * actions[copy, size + item] ** 3, 0.0), highest)
+            lots[copy, ENERGY, item], lots[copy, LOG_REWARD, item] = energy, log
+            energies[item], logs[item] = energy, log
+            _offer(rents, types, energy, log, discharge_cost)
+
+        bought = expected = payments = surplus = accepted = 0.0
+        for i in range(size):
+            # Of the items that tie for the type's best, the aggregator's favourite is taken.
+            item, enough = NO_ITEM, rents[i] - TIE_TOLERANCE
+            for other in range(size):
+                energy, log = energies[other], logs[other]
+                if _utility(types[i], energy, log, discharge_cost) >= enough and (
+                    item == NO_ITEM
+                    or worth * energy - math.exp(log)
+                    >= worth * energies[item] - math.exp(logs[item])
+                ):
+                    item = other
+            lots[copy, CHOICE, i], count = item, lots[copy, EVS, i]
+            if item != NO_ITEM:
+                energy, log = energies[item], logs[item]
+                expected += evs * lots[copy, PROBABILITY, i] * energy
+                bought += count * energy
+                payments += count * math.exp(log) if count else 0.0  # exp is slow
+                surplus += count * _utility(types[i], energy, log, discharge_cost)
+                accepted += count
+        shortfall = max(demand_kwh - expected, 0.0)  # C5 binds the menu, whoever then comes
+        revenue = value * bought  # (17)
+        cost = payments + cost_per_kwh * bought + shortfall_price * shortfall
+        welfare = revenue - cost + surplus  # (20)
+        values = revenue, cost, payments, surplus, welfare, bought, shortfall, accepted
+        for column, amount in enumerate(values):
+            accounts[copy, column] = amount
+        ended[copy] = True

@@ -1,0 +1,1 @@
+"""`V2GStackelberg`: an aggregator posts a price for each EV."""

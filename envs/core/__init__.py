@@ -1,0 +1,1 @@
+"""What every market builds on: the base environments, scenarios, the registry and errors."""

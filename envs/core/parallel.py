@@ -1,0 +1,149 @@
+"""What the PettingZoo environments share: their agents, and the checks on each call."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from typing import Any, Generic, TypeVar
+
+import gymnasium as gym
+import numpy as np
+from numpy.typing import ArrayLike
+from pettingzoo import ParallelEnv
+
+from evmarkets.envs.core.arrays import Flags, Floats, Observation
+from evmarkets.envs.core.errors import InputError, unknown
+from evmarkets.envs.core.market import MarketEnv, checked_action
+from evmarkets.envs.core.scenario import ScenarioSource
+from evmarkets.envs.core.splits import Split
+
+SingleT = TypeVar("SingleT", bound=MarketEnv)
+Infos = dict[str, dict[str, Any]]
+Observations = dict[str, Observation]
+
+
+class MarketParallelEnv(ParallelEnv, ABC, Generic[SingleT]):  # type: ignore[misc]
+    """Base class. `single` is the single-agent environment, which draws each episode.
+
+    Every agent has that environment's action and observation. An agent's reward is
+    `revenue` less `cost` in its info.
+    """
+
+    single_class: type[SingleT]
+    role: str  # agents are named <role>_0, <role>_1 and so on
+
+    def __init__(
+        self, scenario: ScenarioSource = None, render_mode: str | None = None, **overrides: Any
+    ) -> None:
+        self.single = single = self.single_class(scenario, render_mode, **overrides)
+        self.scenario, self.render_mode = single.scenario, render_mode
+        self.metadata = {**single.metadata, "name": self.scenario.env_name}
+        self.action_names, self.observation_names = single.action_names, single.observation_names
+        self.accounts, self.caveats = single.accounts, single.caveats
+        self.possible_agents = [f"{self.role}_{place}" for place in range(self._count())]
+        self.agents: list[str] = []
+        self._places = {agent: place for place, agent in enumerate(self.possible_agents)}
+        self._started = False
+        self.split: Split = "training"  # of the latest reset
+
+        seen: Any = single.observation_space
+        # A space for each agent, so that seeding one leaves the others' samples alone.
+        self.action_spaces = {
+            agent: gym.spaces.Box(-1.0, 1.0, (len(self.action_names),)) for agent in self._places
+        }
+        self.observation_spaces = {
+            agent: gym.spaces.Box(seen.low, seen.high) for agent in self._places
+        }
+        low, high = (np.tile(end, (len(self._places), 1)) for end in (seen.low, seen.high))
+        self.state_space = gym.spaces.Box(self._state(low), self._state(high))
+
+    def place(self, agent: str) -> int:
+        """An agent's position in `possible_agents`, and in the scenario's lists."""
+        if not isinstance(agent, str) or agent not in self._places:
+            raise unknown("agent", agent, self.possible_agents)
+        return self._places[agent]
+
+    def action_space(self, agent: str) -> gym.spaces.Box:
+        return self.action_spaces[self.possible_agents[self.place(agent)]]
+
+    def observation_space(self, agent: str) -> gym.spaces.Box:
+        return self.observation_spaces[self.possible_agents[self.place(agent)]]
+
+    def reset(
+        self, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Observations, Infos]:
+        # PettingZoo's own test sends an option called "options". Other unknown ones are refused.
+        options = {name: value for name, value in (options or {}).items() if name != "options"}
+        _, info = self.single.reset(seed=seed, options=options)
+        self.split = options.get("split", "training")
+        self._start()
+        self.agents, self._started = list(self.possible_agents), True
+        return self._shown(self.agents), {agent: dict(info) for agent in self.agents}
+
+    def step(
+        self, actions: Mapping[str, ArrayLike]
+    ) -> tuple[Observations, dict[str, float], dict[str, bool], dict[str, bool], Infos]:
+        if not self.agents:
+            state = "has ended" if self._started else "has not started"
+            raise gym.error.ResetNeeded(f"The episode {state}. Call reset() before step().")
+        acting = self.agents
+        self.check_agents(actions, acting, "action")
+        rows = np.zeros((len(self._places), len(self.action_names)))
+        for agent in acting:
+            rows[self._places[agent]] = self.checked_action(agent, actions[agent])
+        every_info, ended = self._advance(rows)
+        infos = {agent: every_info[self._places[agent]] for agent in acting}
+        terminated = {agent: bool(ended[self._places[agent]]) for agent in acting}
+        rewards = {agent: info["revenue"] - info["cost"] for agent, info in infos.items()}
+        self.agents = [agent for agent in acting if not terminated[agent]]
+        return self._shown(acting), rewards, terminated, dict.fromkeys(acting, False), infos
+
+    def state(self) -> Observation:
+        """All that the agents observe, in `state_space`."""
+        self.check_started("state()")
+        return self._state(self._observations())
+
+    def render(self) -> Any:
+        return self.single.render()
+
+    def check_started(self, call: str) -> None:
+        if not self._started:
+            raise gym.error.ResetNeeded(f"Call reset() before {call}.")
+
+    def check_agents(self, given: Any, needed: list[str], kind: str) -> None:
+        """Refuse anything but a dict with an entry for just the agents that are needed."""
+        if not isinstance(given, Mapping):
+            raise InputError(f"Expected a dict with each agent's {kind}, not {given!r:.80}.")
+        if given.keys() != set(needed):
+            for agent in given:
+                if self.possible_agents[self.place(agent)] not in needed:
+                    raise InputError(f"{agent} has left the episode, and takes no {kind}.")
+            missing = ", ".join(agent for agent in needed if agent not in given)
+            raise InputError(f"There is no {kind} for {missing:.200}.")
+
+    def checked_action(self, agent: str, action: ArrayLike) -> Floats:
+        try:
+            return checked_action(action, (len(self.action_names),))
+        except InputError as error:
+            raise InputError(f"{agent}: {error}") from None
+
+    def _shown(self, agents: list[str]) -> Observations:
+        rows = self._observations()
+        return {agent: rows[self._places[agent]].copy() for agent in agents}
+
+    def _state(self, observations: Observation) -> Observation:
+        return observations.flatten()
+
+    @abstractmethod
+    def _count(self) -> int:
+        """The number of agents."""
+
+    @abstractmethod
+    def _start(self) -> None:
+        """Take up the episode that `single` has just drawn."""
+
+    @abstractmethod
+    def _advance(self, actions: Floats) -> tuple[list[dict[str, Any]], Flags]:
+        """Apply a checked action for each agent. Return their infos, and which of them are done."""
+
+    @abstractmethod
+    def _observations(self) -> Observation:
+        """A row for each agent."""

@@ -1,0 +1,1 @@
+"""Readers for files that users download from grid and market operators."""

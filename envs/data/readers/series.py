@@ -1,0 +1,168 @@
+"""What prices and solar output share: one series of a table, as whole local days of hours."""
+
+import datetime
+import re
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from evmarkets.envs.data.readers.options import ReaderOptions
+from evmarkets.envs.data.readers.tables.load import read_table
+from evmarkets.envs.data.readers.tables.patterns import (
+    NUMBER_LIKE,
+    TIME,
+    TIME_OF_DAY,
+    spoken,
+    words,
+)
+from evmarkets.envs.data.readers.tables.reshape import lengthened, with_dates
+from evmarkets.envs.data.readers.tables.table import Table, listed
+from evmarkets.envs.data.readers.timestamps.changes import HOUR, MINUTE
+from evmarkets.envs.data.readers.timestamps.columns import TimeColumns, find_time_columns
+from evmarkets.envs.data.readers.timestamps.intervals import Clock
+from evmarkets.envs.data.readers.timestamps.zones import PASS_TIMEZONE
+
+_SERIES_WORDS = {"area", "zone", "region", "country", "node", "sequence"}
+_COUNTER = re.compile(r"\b(ptid|id|node|zone|index|group|pos|interval|version)\b")
+
+Day = tuple[datetime.date, tuple[int, ...], tuple[float, ...]]
+
+
+def read_series_table(path: Path, options: ReaderOptions) -> tuple[Table, TimeColumns]:
+    """A file as a table with a row per interval, and where its times are."""
+    table = lengthened(with_dates(read_table(path, options.where), options.decimal))
+    return table, find_time_columns(table, options.time_column)
+
+
+def numeric_columns(table: Table, times: TimeColumns) -> list[str]:
+    """The columns of numbers that are no part of the times."""
+    taken = {*table.matching(TIME), *table.matching(TIME_OF_DAY), *times.all_names}
+    return [name for name in table.matching(NUMBER_LIKE) if name not in taken]
+
+
+def without_counters(table: Table, names: list[str]) -> list[str]:
+    """These columns but those that only number the rows or their groups, if any is left."""
+    return [name for name in names if not _is_counter(table, name)] or names
+
+
+def _is_counter(table: Table, column: str) -> bool:
+    whole = all(re.fullmatch(r"\d+(\.0)?", cell) for cell in table.samples[column])
+    return whole and bool(_COUNTER.search(spoken(column)))
+
+
+def refuse_several_series(
+    table: Table, times: TimeColumns, value_column: str, where: dict[str, str], kind: str
+) -> None:
+    """Ask for `where` if the rows belong to several areas, auctions, plants or sheets."""
+    cells = table.cells
+    moment = cells.groupby(times.names, sort=False).ngroup()
+    interleaved = moment.duplicated(keep=False).mean() > 0.5
+    not_labels = {value_column, *times.names, *table.matching(TIME), *table.matching(NUMBER_LIKE)}
+    labels = sorted(set(table.names) - not_labels, key=lambda name: (len(name), name))
+    if interleaved and cells[value_column].groupby(moment).nunique().max() > 1:
+        # Nodes may be known only by their numbers.
+        counters = set(table.matching(NUMBER_LIKE)) - {value_column, *times.all_names}
+        labels += [
+            name
+            for name in sorted(counters)
+            if _is_counter(table, name) and cells[name].nunique() <= moment.value_counts().max()
+        ]
+    choices: dict[str, list[str]] = {}
+    groupings = set()
+    for name in labels:
+        named = _SERIES_WORDS & set(words(name)) and "time" not in words(name)
+        values = [value for value in cells[name].unique() if value]
+        if len({value.casefold() for value in values}) < 2:
+            continue
+        if named or (interleaved and cells[name].groupby(moment).nunique().max() > 1):
+            grouping = pd.factorize(cells[name])[0].tobytes()
+            if grouping not in groupings:  # Offer only one of NODE and NODE_ID.
+                groupings.add(grouping)
+                choices[name] = values
+    if choices:
+        example = where | {name: values[0] for name, values in choices.items()}
+        pairs = ", ".join(
+            f"{name if re.fullmatch(r'[A-Za-z0-9_-]+', name) else listed([name])}={listed([value])}"
+            for name, value in example.items()
+        )
+        offers = " ".join(
+            f"{name} is one of: {listed(values)}." for name, values in choices.items()
+        )
+        raise table.error(
+            f"The file holds several {kind} series. "
+            f"Pass the reader option where={{{pairs}}}. {offers}"
+        )
+
+
+def hourly(table: Table, column: str, rows: pd.DataFrame, clock: Clock, kind: str) -> pd.DataFrame:
+    """By `hour` in UTC: the time-weighted `value`, the minutes `covered`, the shortest `step`."""
+    rows = rows.dropna()
+    if (again := rows.duplicated()).any():
+        table.note(
+            f"Rows that repeat the time and the {kind} of an earlier one count once "
+            f"({again.sum():,}, first on {table.place(rows.index[again][0])})."
+        )
+    rows = rows[~again].sort_values("start", kind="stable")
+    overlaps = rows["start"] < (rows["start"] + rows["minutes"] * MINUTE).shift()
+    if overlaps.any():
+        other = table.place(rows.index[int(overlaps.argmax()) - 1])
+        advice = "If the file holds several series, pass the reader option where."
+        if clock.zone is None and clock.offsets is None:
+            advice = f"Do the clocks go back then? {PASS_TIMEZONE}. {advice}"
+        table.refuse(overlaps, column, f"gives a second {kind} for {other}'s time. {advice}")
+    past = clock.local(rows["start"]).dt.minute
+    straddles = past + rows["minutes"] > 60
+    table.refuse(straddles, column, f"does not lie within one clock hour (zone: {clock.name}).")
+    return (
+        rows.assign(share=rows["value"] * (rows["minutes"] / 60))
+        .groupby((rows["start"] - past * MINUTE).rename("hour"))
+        .agg(value=("share", "sum"), covered=("minutes", "sum"), step=("minutes", "min"))
+        .reset_index()
+    )
+
+
+def whole_days(table: Table, hours: pd.DataFrame, clock: Clock, kind: str) -> tuple[list[Day], int]:
+    """The days that `hours` cover from midnight to midnight, and their shortest interval."""
+    local = clock.local(hours["hour"])
+    hours = hours.assign(date=local.dt.normalize(), clock_hour=local.dt.hour)
+    days = hours.groupby("date").agg(
+        first=("hour", "min"),
+        last=("hour", "max"),
+        covered=("covered", "sum"),
+        step=("step", "min"),
+    )
+    # Asking the clock, not counting to 24, also serves zones that change at midnight.
+    whole = (
+        (days["covered"] * MINUTE == days["last"] + HOUR - days["first"])
+        & (clock.local(days["first"] - MINUTE) < days.index)
+        & (clock.local(days["last"] + HOUR).dt.normalize() > days.index)
+    )
+    if not whole.any():
+        fullest = days.nlargest(1, "covered").iloc[0]
+        raise table.error(
+            f"No day has {kind}s from midnight to midnight (zone: {clock.name}). The fullest, "
+            f"{fullest.name:%Y-%m-%d}, has {fullest['covered'] / 60:g} hours, in "
+            f"{fullest['step']}-minute intervals."
+        )
+    steps = days["step"][whole].drop_duplicates()
+    if len(steps) > 1:
+        firsts = (f"{step} minutes, first on {day:%Y-%m-%d}" for day, step in steps.items())
+        table.note(f"The days differ in their intervals: {'; '.join(firsts)}.")
+    hours = hours[hours["date"].isin(days.index[whole])]
+    starts = np.flatnonzero(~hours["date"].duplicated())
+    clock_hours, values = (
+        np.split(hours[name].to_numpy(), starts[1:]) for name in ("clock_hour", "value")
+    )
+    dates = hours["date"].iloc[starts].dt.date
+    return [
+        (date, tuple(day_hours.tolist()), tuple(day_values.tolist()))
+        for date, day_hours, day_values in zip(dates, clock_hours, values, strict=True)
+    ], int(hours["step"].min())
+
+
+def days_left_out(start: pd.Series, clock: Clock, days: list[Day]) -> tuple[datetime.date, ...]:
+    """The days from the first row to the last that are not among `days`."""
+    local = clock.local(start)
+    dates = pd.date_range(local.min().date(), local.max().date()).date
+    return tuple(sorted(set(dates) - {day[0] for day in days}))

@@ -1,0 +1,118 @@
+"""The days that a scenario offers: drawn from its keys, or from the user's prices and log."""
+
+import hashlib
+from datetime import date
+
+import numpy as np
+
+from evmarkets.envs.core.arrays import Floats
+from evmarkets.envs.core.splits import Split
+from evmarkets.envs.data.sampling.hourly import HOURS, caveats_of, price_days
+from evmarkets.envs.data.sampling.log import Log, Sessions
+from evmarkets.envs.data.sampling.pairs import Pairs
+from evmarkets.envs.reservation.config import MAX_PRICE_PER_KWH, ReservationScenario
+from evmarkets.envs.reservation.day import Day, draw_day, fitted_stays
+from evmarkets.envs.reservation.prices import PriceGrid
+from evmarkets.envs.reservation.supply import Supply, supply_for
+
+USUAL_FIRST_HOUR = 8
+
+
+class EpisodeSampler:
+    """Calendars are equal if their keys and their data are, so baselines cache plans by them."""
+
+    def __init__(self, scenario: ReservationScenario) -> None:
+        self.scenario = keys = scenario
+        log = Log(keys) if keys.charging_file else None
+        self.first_hour = _first_hour(keys, log)
+        self._hours = ((self.first_hour + np.arange(keys.slots)) % HOURS).tolist()
+        usual = float(np.mean(keys.day_ahead_per_kwh))
+        self._prices = prices = price_days(
+            keys, MAX_PRICE_PER_KWH, keys.prices_markup_per_kwh, usual, self._hours
+        )
+        if prices:
+            prices.tell_clock_changes(self._hours)
+        self._pairs = Pairs(prices, None)
+        self._sessions = self._in_service(log) if log else {}
+        self._supplies: dict[date | None, Supply] = {}
+        self.caveats = caveats_of(prices, log)
+        if keys.prices_vary and not keys.drivers_vary:
+            self.caveats.append(
+                "As prices change from day to day, the reference `milp` plays the best plan of a "
+                "short search, which is not proved optimal. Scores may be too high, and can pass "
+                "1. Set prices_day for one day that `solve` can prove."
+            )
+        energy_kwh = fitted_stays(keys, self._sessions["training"])[2].mean() if log else None
+        self.grid = PriceGrid(keys, energy_kwh)
+
+        digest = hashlib.sha256(repr(prices and prices.dates).encode())
+        columns = [column for sessions in self._sessions.values() for column in sessions]
+        for numbers in (*(prices.values.values() if prices else ()), *columns):
+            digest.update(numbers.tobytes())
+        self._identity = keys, self.first_hour, digest.digest()
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, EpisodeSampler) and self._identity == other._identity
+
+    def __hash__(self) -> int:
+        return hash(self._identity)
+
+    def episode(self, split: Split, rng: np.random.Generator) -> tuple[Day, date | None]:
+        """An episode's day, and the date of its prices."""
+        when = self._pairs.draw(split, rng)
+        if not self.scenario.drivers_vary:
+            rng = np.random.default_rng(self.scenario.day_seed)
+        return self._day(when, split, rng), when
+
+    def only_day(self) -> Day:
+        """Where days do not vary, the one that every split and seed gives."""
+        return self.episode("training", np.random.default_rng(0))[0]
+
+    def sample(self, rng: np.random.Generator) -> Day:
+        """New drivers, on the data of training days."""
+        return self._day(self._pairs.draw("training", rng), "training", rng)
+
+    def _day(self, when: date | None, split: Split, rng: np.random.Generator) -> Day:
+        if when not in self._supplies:
+            self._supplies[when] = supply_for(self.scenario, self._day_ahead_per_kwh(when))
+        return draw_day(self.scenario, self._supplies[when], rng, self._sessions.get(split))
+
+    def _day_ahead_per_kwh(self, when: date | None) -> Floats:
+        if self._prices and when:
+            # Service past midnight repeats this day's first hours, as the next may be held out.
+            return self._prices.by_clock(when)[self._hours]
+        return np.array(self.scenario.day_ahead_per_kwh)
+
+    def _in_service(self, log: Log) -> dict[Split, Sessions]:
+        """The sessions that arrive during service, with hours counted from its start."""
+        keys, first = self.scenario, self.first_hour
+
+        def shifted(sessions: Sessions) -> Sessions:
+            return sessions._replace(arrival_hours=(sessions.arrival_hours - first) % HOURS)
+
+        log.keep(
+            lambda sessions: shifted(sessions).arrival_hours < keys.slots,
+            f"arrive in the {keys.slots} hours from {first:02}:00 (slots and first_hour)",
+        )
+        log.tell_if_few()
+        every = shifted(log.every)
+        _, stay_hours, energy_kwh = fitted_stays(keys, every)
+        log.tell_share(
+            stay_hours < every.stay_hours, "stay past the end of service, and leave then"
+        )
+        log.tell_share(
+            energy_kwh < every.energy_kwh,
+            "take more than a socket gives in their stay, and get only that",
+        )
+        return {split: shifted(sessions) for split, sessions in log.sessions.items()}
+
+
+def _first_hour(scenario: ReservationScenario, log: Log | None) -> int:
+    if scenario.first_hour is not None:
+        return scenario.first_hour
+    if log is None:
+        return USUAL_FIRST_HOUR
+    counts = log.sessions["training"].per_clock_hour()
+    served = sum(np.roll(counts, -slot) for slot in range(scenario.slots))
+    # Among equals, start with the most arrivals, so that stays are cut the least.
+    return int(np.lexsort((-counts, -np.asarray(served)))[0])

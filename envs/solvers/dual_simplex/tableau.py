@@ -1,0 +1,119 @@
+"""The simplex tableau, which holds each basic variable as a combination of the nonbasic ones.
+
+Variables are numbered with the columns first, and then the rows in the order of their entry.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numba import njit
+from numpy.typing import NDArray
+
+from evmarkets.envs.core.arrays import Floats
+from evmarkets.envs.solvers.dual_simplex.limits import Model
+
+MAX_ROWS = 150
+
+Places = NDArray[np.uint32]  # unsigned, so that numba need not test for an index from the end
+
+
+class Tableau(NamedTuple):
+    body: Floats  # (rows, columns)
+    reduced_cost: Floats  # (columns,) of the nonbasic variables
+    basic: Places  # (rows,) variables
+    nonbasic: Places  # (columns,) variables
+    limit: Places  # (rows,) the limit that each added row stands for
+    lower: Floats  # (variables,)
+    upper: Floats
+    value: Floats
+    direction: Floats  # 1 for a nonbasic variable at its lower bound, and −1 at its upper
+    numbers: Floats  # (columns,) room for a list of columns, each with a number
+    listed: Places
+
+
+@njit(cache=True)
+def new_tableau(columns: int) -> Tableau:
+    return Tableau(
+        np.empty((MAX_ROWS, columns)),
+        np.empty(columns),
+        np.empty(MAX_ROWS, np.uint32),
+        np.empty(columns, np.uint32),
+        np.empty(MAX_ROWS, np.uint32),
+        np.zeros(columns + MAX_ROWS),
+        np.empty(columns + MAX_ROWS),
+        np.empty(columns + MAX_ROWS),
+        np.empty(columns + MAX_ROWS),
+        np.empty(columns),
+        np.empty(columns, np.uint32),
+    )
+
+
+@njit(cache=True, error_model="numpy")
+def set_nonbasic(table: Tableau) -> int:
+    """Put the nonbasic variables at their bounds. List those that are not zero, and count them."""
+    _, _, _, nonbasic, _, least, most, value, direction, levels, listed = table
+    count = 0
+    for j in range(len(nonbasic)):
+        variable = nonbasic[j]
+        level = least[variable] if direction[variable] > 0 else most[variable]
+        value[variable] = level
+        if level != 0:
+            levels[count], listed[count] = level, j
+            count += 1
+    return count
+
+
+@njit(cache=True, error_model="numpy")
+def set_basic(table: Tableau, count: int, first: int, rows: int) -> None:
+    """Work out the basic variables from that list."""
+    body, _, basic, _, _, _, _, value, _, levels, listed = table
+    for row in range(first, rows):
+        line, total = body[row], 0.0
+        for entry in range(count):
+            total += line[listed[entry]] * levels[entry]
+        value[basic[row]] = total
+
+
+@njit(cache=True, error_model="numpy")
+def add_row(model: Model, table: Tableau, row: int, limit: int) -> None:
+    body, columns = table.body, len(table.nonbasic)
+    for j in range(columns):
+        column = table.nonbasic[j]
+        is_column = column < columns
+        body[row, j] = (
+            model.factors[model.bus[column], limit] * model.sign[column] if is_column else 0
+        )
+    for other in range(row):
+        column = table.basic[other]
+        if column < columns:
+            weight = model.factors[model.bus[column], limit] * model.sign[column]
+            for j in range(columns):
+                body[row, j] += weight * body[other, j]
+    table.basic[row], table.limit[row] = columns + row, limit
+
+
+@njit(cache=True, error_model="numpy")
+def bound_row(model: Model, table: Tableau, row: int, load: Floats) -> None:
+    limit, variable, taken = table.limit[row], len(table.nonbasic) + row, 0.0
+    for bus in range(len(load)):
+        taken += load[bus] * model.factors[bus, limit]
+    table.lower[variable] = model.low[limit] + taken
+    table.upper[variable] = model.high[limit] + taken
+
+
+@njit(cache=True, error_model="numpy")
+def pivot(table: Tableau, rows: int, leaving: int, entering: int) -> None:
+    body, reduced_cost, columns = table.body, table.reduced_cost, len(table.nonbasic)
+    scale = -1.0 / body[leaving, entering]
+    body[leaving, entering] = -1.0
+    for j in range(columns):
+        body[leaving, j] *= scale
+    for row in range(rows):
+        if row != leaving:
+            weight, body[row, entering] = body[row, entering], 0.0
+            for j in range(columns):
+                body[row, j] += weight * body[leaving, j]
+    weight, reduced_cost[entering] = reduced_cost[entering], 0.0
+    for j in range(columns):
+        reduced_cost[j] += weight * body[leaving, j]
+    table.basic[leaving], table.nonbasic[entering] = table.nonbasic[entering], table.basic[leaving]

@@ -1,0 +1,1 @@
+"""`StorageBidder`: an EV reports its deadlines to the operator."""

@@ -1,0 +1,1 @@
+"""`StorageOperator`: the system operator dispatches a generator and the EVs' batteries."""

@@ -1,0 +1,1 @@
+"""Algorithms, their settings, and run folders."""

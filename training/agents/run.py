@@ -1,0 +1,120 @@
+"""A run folder, and the record of the run in its `run.json`."""
+
+import json
+import platform
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from pydantic import NonNegativeInt, PositiveInt
+
+from evmarkets.envs.core.errors import InputError
+from evmarkets.envs.core.registry import find
+from evmarkets.envs.core.scenario import check_format, merge
+from evmarkets.envs.core.settings import Settings
+from evmarkets.envs.data.readers.text import read_text
+from evmarkets.training.agents.config import Algo, AlgorithmConfig, Episodes
+from evmarkets.training.files import sha256, write_json
+from evmarkets.training.task import Task
+
+FORMAT_VERSION = 1
+
+RECORD = "run.json"
+POLICY = "policy.npz"  # the best checkpoint's weights and observation statistics
+MODEL = "model.zip"  # these three hold the latest checkpoint, for resuming
+NORMALISATION = "normalisation.json"
+REPLAY_BUFFER = "replay_buffer.pkl"
+TENSORBOARD = "tensorboard"
+
+_PACKAGES = ("evmarkets", "gymnasium", "highspy", "numpy", "stable-baselines3", "torch")
+
+
+class Checkpoint(Settings):
+    """The policy's result on the selection episodes after so many steps."""
+
+    steps: int
+    mean_return: float
+    score: float | None
+
+
+class Record(Settings):
+    format_version: int
+    env: str
+    scenario_name: str
+    overrides: dict[str, Any]
+    scenario: dict[str, Any]
+    data_sha256: dict[str, str]
+    algo: Algo
+    agent: AlgorithmConfig
+    seed: NonNegativeInt
+    steps: PositiveInt
+    checkpoints: PositiveInt
+    selection_episodes: Episodes
+    first_seeds: dict[str, int]
+    versions: dict[str, str]
+    baseline_returns: dict[str, float]
+    curve: tuple[Checkpoint, ...]
+    seconds: float
+
+    @classmethod
+    def read(cls, folder: Path) -> "Record":
+        path = folder / RECORD
+        if not folder.is_dir():
+            raise InputError(f"There is no run folder at {folder}.")
+        if not path.is_file():
+            raise InputError(f"{folder} is not a run folder, or is damaged: it has no {RECORD}.")
+        try:
+            values = json.loads(read_text(path))
+            found = values["format_version"]
+        except (ValueError, KeyError, TypeError, RecursionError) as error:
+            raise damaged(path, error) from None
+        check_format(path, found, FORMAT_VERSION)
+        return cls.checked(values, origin=f"{path} is damaged")
+
+    def write(self, folder: Path) -> None:
+        write_json(folder / RECORD, self.model_dump(mode="json"))
+
+    def task(self, folder: Path) -> Task:
+        """The task that the run was trained on."""
+        entry = find(self.env)
+        origin = f"{folder / RECORD} is damaged"
+        scenario = entry.env_class().scenario_class.checked(self.scenario, origin)
+        return Task(entry, self.scenario_name, scenario, self.overrides)
+
+    def differences(self, task: Task) -> list[str]:
+        """The keys in which a task is not the one trained on. Data files count by content."""
+        values, hashes = task.scenario.model_dump(mode="json"), data_hashes(task)
+        # A key that is newer than the run had its default then.
+        stored = merge(type(task.scenario)().model_dump(mode="json"), self.scenario)
+        now, then = values | hashes, stored | self.data_sha256
+        return [name for name in values if now[name] != then[name]]
+
+    @property
+    def steps_done(self) -> int:
+        return self.curve[-1].steps if self.curve else 0
+
+    @property
+    def best(self) -> Checkpoint:
+        return max(reversed(self.curve), key=lambda point: point.mean_return)
+
+
+def summary(folder: Path) -> dict[str, Any]:
+    """A run's record, with its folder and its best checkpoint."""
+    record = Record.read(folder)
+    derived = {"steps_done": record.steps_done, "best": record.best.model_dump()}
+    return {"run": str(folder), **derived, **record.model_dump(mode="json")}
+
+
+def damaged(path: Path, cause: object) -> InputError:
+    reason = str(cause).strip().partition("\n")[0] or type(cause).__name__
+    if isinstance(cause, KeyError):
+        reason = f"it lacks {reason}"
+    return InputError(f"{path} is {f'damaged: {reason:.200}' if path.exists() else 'missing'}.")
+
+
+def data_hashes(task: Task) -> dict[str, str]:
+    return {name: sha256(path) for name, path in task.scenario.data_files().items()}
+
+
+def versions() -> dict[str, str]:
+    return {"python": platform.python_version(), **{name: version(name) for name in _PACKAGES}}

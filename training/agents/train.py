@@ -1,0 +1,210 @@
+"""Trains one agent into a run folder, or resumes one."""
+
+import shlex
+import signal
+import threading
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import closing, contextmanager
+from dataclasses import dataclass
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
+
+import torch
+from rich.progress import Progress
+
+from evmarkets.baselines.rollout import play
+from evmarkets.envs.core.errors import InputError
+from evmarkets.envs.core.registry import find
+from evmarkets.envs.core.scenario import Scenario, ScenarioSource
+from evmarkets.envs.core.splits import SEEDS_PER_SPLIT, seeds
+from evmarkets.training.agents.checkpoints import Checkpoints
+from evmarkets.training.agents.config import MAX_STEPS, TrainingConfig
+from evmarkets.training.agents.learner import Learner, episode_seed
+from evmarkets.training.agents.networks import TrainedPolicy
+from evmarkets.training.agents.run import (
+    FORMAT_VERSION,
+    RECORD,
+    TENSORBOARD,
+    Record,
+    data_hashes,
+    versions,
+)
+from evmarkets.training.evaluation.policies import read_run
+from evmarkets.training.progress import progress_bars
+from evmarkets.training.task import Task, checked_count
+
+_FROM_RECIPE = {"checkpoints", "selection_episodes"}
+
+
+@dataclass(frozen=True)
+class Request:
+    """What the user asked for. None means the default, or a resumed run's own value."""
+
+    env_id: str
+    scenario: ScenarioSource
+    overrides: Mapping[str, Any]
+    algo: str | None
+    steps: int | None
+    seed: int | None
+    config: Path | None
+
+
+def train(request: Request, out: Path | None, resume: bool, progress: bool) -> Path:
+    # A resumed run brings its own scenario, against which the overrides are then checked.
+    task = Task.of(request.env_id, request.scenario, None if resume else request.overrides)
+    recipe = TrainingConfig.load(task, request.config)
+    folder = out or Path("runs", run_name(task, recipe.pick(request.algo)[0], request.seed or 0))
+    if resume:
+        _resume(request, folder, progress)
+    else:
+        record = new_record(task, recipe, request.algo, request.steps, request.seed)
+        start(task, record, folder, progress)
+    return folder
+
+
+def run_name(task: Task, algo: str, seed: int) -> str:
+    return f"{task.label}-{algo}-seed{seed}"
+
+
+def new_record(
+    task: Task, recipe: TrainingConfig, algo: str | None, steps: Any, seed: Any
+) -> Record:
+    """The record of a run that has not begun."""
+    task.make_env()  # reports a bad data file before anything is hashed or written
+    algo, agent = recipe.pick(algo)
+    seed = checked_count("seed", seed or 0, SEEDS_PER_SPLIT - 1, least=0)
+    return Record(
+        format_version=FORMAT_VERSION,
+        env=task.entry.id,
+        scenario_name=task.name,
+        overrides=task.overrides,
+        scenario=task.scenario.model_dump(mode="json"),
+        data_sha256=data_hashes(task),
+        algo=algo,
+        agent=agent,
+        seed=seed,
+        steps=checked_count("steps", agent.steps if steps is None else steps, MAX_STEPS),
+        checkpoints=recipe.checkpoints,
+        selection_episodes=recipe.selection_episodes,
+        first_seeds={
+            "training": episode_seed(seed, 0, agent.n_envs),
+            "selection": seeds("selection", 1)[0],
+        },
+        versions=versions(),
+        baseline_returns={},
+        curve=(),
+        seconds=0.0,
+    )
+
+
+def start(task: Task, record: Record, folder: Path, progress: bool) -> None:
+    if (folder / RECORD).exists():
+        raise InputError(f"{folder} already holds a run. Add --resume, or choose another --out.")
+    if folder.exists() and (folder.is_file() or any(folder.iterdir())):
+        raise InputError(f"{folder} is not an empty folder. Choose another --out.")
+    with _one_thread():
+        learner = Learner(task, record)
+        folder.mkdir(parents=True, exist_ok=True)
+        (folder / TENSORBOARD).mkdir()  # fails if another process has just claimed the folder
+        record.write(folder)
+        _learn(task, learner, record, folder, progress)
+
+
+def _resume(request: Request, folder: Path, progress: bool) -> None:
+    task = Task.of(find(request.env_id, [Record.read(folder).env]).id, request.scenario)
+    record, recipe = read_run(folder, task), TrainingConfig.load(task, request.config)
+    task = (record.task(folder) if request.scenario is None else task).changed(request.overrides)
+    env = task.make_env()
+    changed = record.differences(task)
+    if request.algo is not None and recipe.pick(request.algo)[0] != record.algo:
+        changed.append("algo")
+    if request.seed not in (None, record.seed):
+        changed.append("seed")
+    if request.config:
+        # Only the user's keys count, because a release may have changed the shipped ones.
+        own = {record.algo: record.agent, **record.model_dump(include=_FROM_RECIPE)}
+        given = recipe.model_copy(update=own).configured(task, request.config)
+        if any(getattr(given, name) != value for name, value in own.items()):
+            changed.append("config")
+    if changed:
+        raise InputError(f"{folder} cannot resume: it began with another {', '.join(changed)}.")
+    if record.curve:
+        TrainedPolicy.load(folder, record, env)  # a damaged best checkpoint may never be replaced
+    if request.steps is not None:
+        record = record.model_copy(
+            update={"steps": checked_count("steps", request.steps, MAX_STEPS)}
+        )
+    with _one_thread():
+        learner = Learner(task, record, resume_from=folder if record.curve else None)
+        _learn(task, learner, record, folder, progress)
+
+
+def _learn(task: Task, learner: Learner, record: Record, folder: Path, progress: bool) -> None:
+    with progress_bars(progress) as bars:
+        try:
+            record = _with_baseline_returns(task, record, bars)
+            checkpoints = Checkpoints(task, learner, record, folder, bars)
+            with _on_interrupt(checkpoints.interrupt), closing(learner.model.logger):
+                if (steps_left := record.steps - learner.steps_done) > 0:
+                    learner.model.learn(steps_left, checkpoints, reset_num_timesteps=False)
+                checkpoints.save()
+            if checkpoints.interrupted:
+                raise KeyboardInterrupt
+        except KeyboardInterrupt:
+            command = f"evmarkets train {task.entry.name} --resume --out {shlex.quote(str(folder))}"
+            bars.console.print(f"Stopped. To go on: {command}", soft_wrap=True)
+            raise
+
+
+def _with_baseline_returns(task: Task, record: Record, bars: Progress) -> Record:
+    """The record with what each baseline earns on the selection episodes."""
+    returns = dict(record.baseline_returns)
+    for caveat in task.make_env().caveats:
+        bars.console.print(f"Note: {caveat}")
+    for name in bars.track(task.suite.playable, description="baselines"):
+        if name not in returns:
+            data = tuple(record.data_sha256.values())
+            returns[name] = _selection_return(
+                task.entry.id, task.scenario, data, name, record.selection_episodes
+            )
+    return record.model_copy(update={"baseline_returns": returns})
+
+
+@lru_cache(64)
+def _selection_return(
+    env_id: str, scenario: Scenario, data_sha256: tuple[str, ...], baseline: str, episodes: int
+) -> float:
+    """Kept, because every seed of a benchmark asks again. The hashes only tell files apart."""
+    task = Task.of(env_id, scenario)
+    env = task.make_env()
+    return play(env, task.suite.make(baseline, env), episodes, "selection").mean_return
+
+
+@contextmanager
+def _on_interrupt(handle: Callable[[], None]) -> Iterator[None]:
+    """Turn the first Ctrl-C into a call, so that it cannot land inside an update or a save."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+
+    def handler(*_: object) -> None:
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+        handle()
+
+    previous = signal.signal(signal.SIGINT, handler)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, previous)
+
+
+@contextmanager
+def _one_thread() -> Iterator[None]:
+    """Networks this small run fastest on one thread, and results then repeat exactly."""
+    previous = torch.get_num_threads()
+    torch.set_num_threads(1)
+    try:
+        yield
+    finally:
+        torch.set_num_threads(previous)

@@ -1,0 +1,74 @@
+"""Hands a Gymnasium vector environment, native or not, to Stable-Baselines3."""
+
+import warnings
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from gymnasium.vector import AutoresetMode, VectorEnv
+from stable_baselines3.common.vec_env import VecEnv
+
+from evmarkets.envs.core.errors import InputWarning
+from evmarkets.training.task import Task
+
+
+def make_vector_env(task: Task, copies: int, copies_per_episode: int = 1) -> VecEnv:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", InputWarning)
+        warnings.filterwarnings("ignore", ".*is out of date")  # Gymnasium's word on an older id
+        return Adapter(_fastest_form(task, copies), copies_per_episode)
+
+
+def _fastest_form(task: Task, copies: int) -> VectorEnv:
+    if lockstep := task.entry.lockstep_class():
+        return lockstep(copies, task.scenario)
+    how: dict[str, Any] = {"autoreset_mode": AutoresetMode.SAME_STEP}  # the convention of SB3
+    if not task.entry.vector_entry_point:
+        how = {"vector_kwargs": how, "wrappers": [_WithoutInfo]}
+    return gym.make_vec(task.entry.id, copies, scenario=task.scenario, **how)
+
+
+class _WithoutInfo(gym.Wrapper):
+    """Gymnasium takes long to gather the copies' infos, and training reads none."""
+
+    def step(self, action: Any) -> Any:
+        return *self.env.step(action)[:4], {}
+
+
+class Adapter(VecEnv):
+    """Neighbouring copies, `copies_per_episode` at a time, share a seed and so their episodes."""
+
+    def __init__(self, envs: VectorEnv, copies_per_episode: int = 1) -> None:
+        self.envs, self._together = envs, copies_per_episode
+        super().__init__(envs.num_envs, envs.single_observation_space, envs.single_action_space)
+
+    def reset(self) -> Any:
+        first = self._seeds[0]
+        offsets = (copy // self._together for copy in range(self.num_envs))
+        seeds: Any = None if first is None else [first + offset for offset in offsets]
+        observations, _ = self.envs.reset(seed=seeds)
+        self._reset_seeds()
+        return observations
+
+    def step_async(self, actions: np.ndarray) -> None:
+        self._actions = actions
+
+    def step_wait(self) -> Any:
+        # No episode is truncated, so a learner has no use for its last observation.
+        observations, rewards, ended, _, _ = self.envs.step(self._actions)
+        return observations, rewards, ended, [{} for _ in range(self.num_envs)]
+
+    def close(self) -> None:
+        self.envs.close()
+
+    def get_attr(self, attr_name: str, indices: Any = None) -> list[Any]:
+        return [getattr(self.envs, attr_name) for _ in self._get_indices(indices)]
+
+    def set_attr(self, attr_name: str, value: Any, indices: Any = None) -> None:
+        raise TypeError("The copies of a vector environment cannot be changed one by one.")
+
+    def env_method(self, method_name: str, *args: Any, indices: Any = None, **kwargs: Any) -> Any:
+        raise TypeError("The copies of a vector environment cannot be called one by one.")
+
+    def env_is_wrapped(self, wrapper_class: type[gym.Wrapper], indices: Any = None) -> list[bool]:
+        return [False for _ in self._get_indices(indices)]

@@ -1,0 +1,1 @@
+"""Runs many jobs, here or on Ray, and writes their reports."""

@@ -1,0 +1,146 @@
+"""One job of a benchmark, and how a benchmark's folder remembers that it is finished."""
+
+import hashlib
+import json
+import math
+import os
+from base64 import b64decode, b64encode
+from dataclasses import asdict, dataclass
+from functools import cache
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+from evmarkets.baselines.rollout import Played, play
+from evmarkets.envs.core.errors import InputError
+from evmarkets.envs.core.scenario import check_format
+from evmarkets.training.agents import train
+from evmarkets.training.agents.run import POLICY, Record, data_hashes
+from evmarkets.training.benchmark.charts import png
+from evmarkets.training.evaluation.policies import policy_for
+from evmarkets.training.files import sha256, write_json, write_text
+from evmarkets.training.task import Task
+
+FORMAT_VERSION = 1
+RUNS, PLAYED, UNFINISHED = "runs", "played", "unfinished"
+CODE = "code.txt"  # in a run folder: the digest of the code that trained it
+
+
+@dataclass(frozen=True)
+class Outcome:
+    played: Played
+    picture: bytes | None = None  # the last episode of a first seed
+    record: Record | None = None
+
+
+@dataclass(frozen=True)
+class Job:
+    """Plays a baseline, or trains and plays one seed of an algorithm, in the folder `out`.
+
+    `name` holds a digest of the scenario, data, settings and package versions. An edit of the
+    `code` has a finished job played again, but keeps its training, which may have taken hours.
+    """
+
+    task: Task
+    agent: str
+    episodes: int
+    name: str
+    data_sha256: dict[str, str]
+    code: str
+    out: Path = Path()
+    record: Record | None = None
+
+    @property
+    def run_folder(self) -> Path:
+        return self.out / RUNS / self.name
+
+    @property
+    def unfinished_folder(self) -> Path:
+        """A seed that was cut short starts again, so that it ends as if left alone."""
+        return self.out / RUNS / f"{self.name}.{os.getpid()}.{UNFINISHED}"
+
+    @property
+    def outcome_file(self) -> Path:
+        return self.out / PLAYED / f"{self.name}-{self.episodes}.json"
+
+    @property
+    def trained_by_other_code(self) -> bool:
+        note = self.run_folder / CODE
+        return note.is_file() and note.read_bytes() != self.code.encode()
+
+    def run(self) -> Outcome:
+        self._check_inputs()
+        task, env = self.task, self.task.make_env()
+        if self.record and not self.run_folder.exists():
+            train.start(task, self.record, self.unfinished_folder, progress=False)
+            self._check_inputs()
+            write_text(self.unfinished_folder / CODE, self.code)
+            self.unfinished_folder.rename(self.run_folder)
+        try:
+            record = self._finished_record()
+            policy = policy_for(self.run_folder if record else self.agent, task, env)
+        except InputError as error:
+            advice = f" Remove {RUNS}/{self.name} to train it again." * bool(self.record)
+            raise InputError(f"{error}{advice}") from None
+        played = play(env, policy, self.episodes)
+        self._check_inputs()
+        return Outcome(played, png(env.figure()) if record and record.seed == 0 else None, record)
+
+    def remember(self, outcome: Outcome) -> None:
+        picture = outcome.picture and b64encode(outcome.picture).decode()
+        values = {"format_version": FORMAT_VERSION, "played_by": self._player()}
+        write_json(self.outcome_file, {**values, **asdict(outcome.played), "picture": picture})
+
+    def remembered(self) -> Outcome | None:
+        """The outcome of an earlier command, unless it is damaged or its player has changed."""
+        try:
+            values, player = json.loads(self.outcome_file.read_text("utf-8")), self._player()
+            check_format(self.outcome_file, values["format_version"], FORMAT_VERSION)
+            played = Played(values["returns"], values["accounts"])
+            whole = sum(map(math.isfinite, played.returns)) == len(played.returns) == self.episodes
+            if not whole or values.get("played_by", player) != player:
+                return None
+            picture = values["picture"] and b64decode(values["picture"])
+            return Outcome(played, picture, self._finished_record())
+        except (OSError, ValueError, KeyError, TypeError):
+            return None
+
+    def _player(self) -> str:
+        """A digest of the code, and of the weights if there are any."""
+        return digest([self.code, self.record and sha256(self.run_folder / POLICY)])
+
+    def _finished_record(self) -> Record | None:
+        if self.record is None:
+            return None
+        found = Record.read(self.run_folder)
+        if found.steps != self.record.steps:
+            raise InputError(
+                f"The run was resumed to {found.steps:,} steps, and this benchmark trains for "
+                f"{self.record.steps:,}."
+            )
+        return found
+
+    def _check_inputs(self) -> None:
+        """Results of other data or code must not be kept under this job's name."""
+        for key, found in data_hashes(self.task).items():
+            if found != self.data_sha256[key]:
+                raise InputError(f"The {key} has changed since the benchmark began.")
+        if code_digest() != self.code:
+            raise InputError("This process has other evmarkets code than the benchmark began with.")
+
+
+def digest(value: Any) -> str:
+    return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()[:8]
+
+
+@cache
+def code_digest() -> str:
+    """Changes with an edit of evmarkets itself, which its version number does not show."""
+    texts = {
+        f"{layer}/{path.relative_to(folder).as_posix()}": path.read_text("utf-8")
+        for layer in ("envs", "baselines", "training")
+        for folder in import_module(f"evmarkets.{layer}").__path__
+        for pattern in ("[!.]*.py", "[!.]*.toml")
+        for path in Path(folder).rglob(pattern)
+    }
+    return digest(texts)

@@ -1,0 +1,1 @@
+"""Turns agents into policies, and scores them."""

@@ -1,0 +1,132 @@
+"""Turns whatever a user calls an agent into a policy for one environment."""
+
+import copy
+import importlib
+import importlib.util
+import inspect
+import os
+import sys
+from collections.abc import Callable
+from functools import reduce
+from pathlib import Path
+from typing import Any
+
+from evmarkets.baselines.base import Baseline
+from evmarkets.baselines.rollout import Policy
+from evmarkets.envs.core.errors import InputError, unknown
+from evmarkets.envs.core.market import MarketEnv
+from evmarkets.envs.data.readers.text import user_path
+from evmarkets.training.agents.run import Record
+from evmarkets.training.task import Task
+
+
+class UsersPolicy:
+    """Gives `predict` to a function of the observation, or to a `predict` with fewer arguments."""
+
+    def __init__(self, agent: Any) -> None:
+        self._call: Callable[..., Any] = getattr(agent, "predict", agent)
+        self._has_predict = hasattr(agent, "predict")
+        _check_call(self._call, [None], "called with one observation")
+        self._takes = {"state", "episode_start", "deterministic"} if self._has_predict else set()
+        if self._has_predict:
+            parameters = inspect.signature(self._call).parameters
+            if all(given.kind is not given.VAR_KEYWORD for given in parameters.values()):
+                self._takes &= set(parameters)
+
+    def predict(
+        self,
+        observation: Any,
+        state: Any = None,
+        episode_start: Any = None,
+        deterministic: bool = True,
+    ) -> tuple[Any, Any]:
+        given = {"state": state, "episode_start": episode_start, "deterministic": deterministic}
+        result = self._call(observation, **{name: given[name] for name in self._takes})
+        with_state = self._has_predict and isinstance(result, tuple) and len(result) == 2
+        return result if with_state else (result, None)
+
+
+def _check_call(function: Callable[..., Any], arguments: list[Any], how: str) -> None:
+    try:
+        inspect.signature(function).bind(*arguments)
+    except TypeError as error:
+        raise InputError(f"The agent {name_of(function)} cannot be {how}: {error}.") from None
+    except ValueError:
+        pass  # compiled functions may have no signature
+
+
+def name_of(agent: Any) -> str:
+    if isinstance(agent, str | os.PathLike):
+        return os.fspath(agent)
+    return getattr(agent, "__name__", type(agent).__name__)
+
+
+def run_folder(agent: Any, task: Task) -> Path | None:
+    """The folder that an agent names, if it names one. A baseline's name comes first."""
+    if isinstance(agent, os.PathLike):
+        return Path(agent)
+    if not isinstance(agent, str) or agent in task.suite.baselines:
+        return None
+    path = user_path(agent)
+    return path if path.exists() or (":" not in agent and "/" in agent.replace("\\", "/")) else None
+
+
+def read_run(folder: Path, task: Task) -> Record:
+    record = Record.read(folder)
+    if record.env != task.entry.id:
+        raise InputError(f"{folder} was trained on {record.env}, not on {task.entry.id}.")
+    return record
+
+
+def policy_for(agent: Any, task: Task, env: MarketEnv) -> Policy:
+    if folder := run_folder(agent, task):
+        record = read_run(folder, task)
+        from evmarkets.training.agents.networks import TrainedPolicy  # loads torch
+
+        return TrainedPolicy.load(folder, record, env)
+    if isinstance(agent, str):
+        if agent in task.suite.baselines:
+            return task.suite.make(agent, env)
+        if ":" not in agent:
+            hint = unknown("agent", agent, task.suite.baselines)
+            raise InputError(f"{hint} An agent can also be a run folder, or module:callable.")
+        agent = _imported(agent)
+    if isinstance(agent, Baseline):
+        if agent.env.scenario != env.scenario:
+            raise InputError(f"{name_of(agent)} was made for another scenario than the one scored.")
+        agent = copy.copy(agent)
+        agent.env = env  # it must read the environment that it plays here
+    if inspect.isclass(agent):
+        arguments = [env] if issubclass(agent, Baseline) else []
+        _check_call(agent, arguments, "made without arguments")
+        agent = agent(*arguments)
+    if not (callable(agent) or hasattr(agent, "predict")):
+        raise InputError(f"An agent must be callable or have predict(), unlike {agent!r:.80}.")
+    return UsersPolicy(agent)
+
+
+def _imported(reference: str) -> Any:
+    """The object that `module:name` or `path/file.py:name` refers to."""
+    module_name, _, name = reference.rpartition(":")
+    path = Path(module_name) if module_name.endswith(".py") else None
+    if path and not path.is_file():
+        raise InputError(f"There is no file {path}, which the agent {reference!r} names.")
+    folder = str(path.resolve().parent if path else Path.cwd())
+    sys.path.insert(0, folder)
+    try:
+        if path:
+            spec: Any = importlib.util.spec_from_file_location(f"_evmarkets_{path.stem}", path)
+            module = sys.modules[spec.name] = importlib.util.module_from_spec(spec)
+            spec.loader.exec_module(module)
+        else:
+            module = importlib.import_module(module_name)
+    except Exception as error:  # the user's module may raise anything
+        cause = f"{type(error).__name__}: {error}"
+        raise InputError(f"The agent {reference!r} cannot be imported. {cause}") from error
+    finally:
+        sys.path.remove(folder)
+    try:
+        return reduce(getattr, name.split("."), module)
+    except AttributeError:
+        public = [known for known in vars(module) if not known.startswith("_")]
+        raise unknown(f"name in {module_name}", name, public) from None
