@@ -1,13 +1,17 @@
 """Gymnasium environments for electric-vehicle energy markets, with exact baselines.
 
-Importing the package registers the environments. All else loads when first used.
+Importing the package registers the environments, and those of installed packages that announce
+any. All else loads when first used.
 """
 
 from importlib import import_module as _import_module
 from typing import TYPE_CHECKING, Any
 
+from evmarkets.envs.core import aliases as _aliases  # noqa: F401
 from evmarkets.envs.core.errors import InputError, InputWarning, SolverError
-from evmarkets.envs.core.registry import register_all as _register_all
+from evmarkets.envs.core.registry import register
+from evmarkets.envs.core.registry import register_installed as _register_installed
+from evmarkets.markets import register_shipped as _register_shipped
 
 if TYPE_CHECKING:
     from evmarkets.api import (
@@ -21,22 +25,34 @@ if TYPE_CHECKING:
         solve,
         train,
     )
+    from evmarkets.baselines.base import Baseline, Baselines
+    from evmarkets.checks import check_market
+    from evmarkets.envs.core.market import MarketEnv
+    from evmarkets.envs.core.scenario import Scenario
+    from evmarkets.envs.core.settings import key
     from evmarkets.envs.pricing.quote import priced_menu
     from evmarkets.multi_agent import best_responses, parallel_env
 
 __version__ = "0.3.0"
 __all__ = [
+    "Baseline",
+    "Baselines",
     "InputError",
     "InputWarning",
+    "MarketEnv",
+    "Scenario",
     "SolverError",
     "benchmark",
     "best_responses",
+    "check_market",
     "inspect",
+    "key",
     "list_envs",
     "load_policy",
     "make_baseline",
     "parallel_env",
     "priced_menu",
+    "register",
     "reproduce",
     "score",
     "solve",
@@ -44,21 +60,30 @@ __all__ = [
 ]
 
 _OUTSIDE_API = {
-    "best_responses": "evmarkets.multi_agent",
-    "parallel_env": "evmarkets.multi_agent",
-    "priced_menu": "evmarkets.envs.pricing.quote",
+    "Baseline": "baselines.base",
+    "Baselines": "baselines.base",
+    "MarketEnv": "envs.core.market",
+    "Scenario": "envs.core.scenario",
+    "best_responses": "multi_agent",
+    "check_market": "checks",
+    "key": "envs.core.settings",
+    "parallel_env": "multi_agent",
+    "priced_menu": "envs.pricing.quote",
 }
 
-_register_all()
+if not TYPE_CHECKING:  # or a type checker would accept any misspelt name
 
-
-def __getattr__(name: str) -> Any:
-    # `list` is the command's name. It stays out of __all__, where it would hide the built-in.
-    wanted = "list_envs" if name == "list" else name
-    if wanted not in __all__:
-        raise AttributeError(f"module 'evmarkets' has no attribute {name!r}")
-    return getattr(_import_module(_OUTSIDE_API.get(wanted, "evmarkets.api")), wanted)
+    def __getattr__(name: str) -> Any:
+        # `list` is the command's name. It stays out of __all__, where it would hide the built-in.
+        wanted = "list_envs" if name == "list" else name
+        if wanted not in __all__:
+            raise AttributeError(f"module 'evmarkets' has no attribute {name!r}")
+        return getattr(_import_module(f"evmarkets.{_OUTSIDE_API.get(wanted, 'api')}"), wanted)
 
 
 def __dir__() -> list[str]:
     return [*__all__, "__version__"]
+
+
+_register_shipped()
+_register_installed()  # last, since those packages import this one

@@ -1,43 +1,49 @@
-"""The commands as Python functions. Each returns what its command prints with `--json`.
-
-`env_id` may omit the prefix and version. A bare name means the newest version, or that of a run
-folder which is scored or resumed. `scenario` is a name or a TOML file, and further keyword
-arguments override its keys, as in `gym.make`.
-"""
+"""The commands as Python functions. Each returns what its command prints with `--json`."""
 
 import os
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import gymnasium as gym
 
-from evmarkets.baselines import suite_for
+from evmarkets.baselines.base import Baseline
 from evmarkets.baselines.rollout import Policy
-from evmarkets.envs.core.errors import InputError
-from evmarkets.envs.core.market import MarketEnv
-from evmarkets.envs.core.registry import ENTRIES, find
+from evmarkets.envs.core.registry import ENTRIES, find, loaded
 from evmarkets.envs.core.scenario import ScenarioSource
 from evmarkets.envs.data.readers.text import user_path
+from evmarkets.results import BenchmarkResult, Listing, ReproduceResult, ScoreResult, SolveResult
 from evmarkets.training.evaluation import score as scoring
 from evmarkets.training.evaluation.policies import policy_for
-from evmarkets.training.task import Task, tasks_of
+from evmarkets.training.task import Task, market_of, tasks_of
 
 PathLike = str | os.PathLike[str]
 
 
-def list_envs(env_id: str | None = None) -> dict[str, Any]:
-    """Every environment with its scenarios and baselines. Naming one adds its scenario keys."""
-    return {
-        "envs": {
-            entry.id: {
-                "scenarios": entry.scenarios,
-                "baselines": list(suite_for(entry).baselines),
-                **({"keys": entry.env_class().scenario_class.keys_table()} if env_id else {}),
-            }
-            for entry in ([find(env_id)] if env_id else ENTRIES)
-        }
-    }
+def list_envs(env_id: str | None = None) -> Listing:
+    """List the registered environments, with their scenarios and baselines.
+
+    Args:
+        env_id: List only this one, and add its scenario keys.
+
+    Returns:
+        Under "envs", each id's "scenarios" and "baselines". "keys" gives each key's default, unit,
+        range, source and description, and the baselines that it sets, if it is no part of the market.
+
+    Raises:
+        InputError: If there is no such environment.
+
+    Example:
+        >>> evmarkets.list_envs("V2GContract")["envs"]["evmarkets/V2GContract-v0"]["scenarios"]
+        ['paper', 'fleet']
+    """
+    listing: Listing = {"envs": {}}
+    for entry in [find(env_id)] if env_id else ENTRIES:
+        baselines = list(loaded(entry.baselines).by_name)
+        listing["envs"][entry.id] = {"scenarios": list(entry.scenarios), "baselines": baselines}
+        if env_id:
+            listing["envs"][entry.id]["keys"] = entry.env_class().scenario_class.keys_table()
+    return listing
 
 
 def solve(
@@ -48,9 +54,33 @@ def solve(
     scenario: ScenarioSource = None,
     progress: bool = True,
     **overrides: Any,
-) -> dict[str, Any]:
-    """Every baseline's value, bound and decisions, or those of the one named by `only`."""
-    return scoring.solve(Task.of(env_id, scenario, overrides), only, episodes, progress)
+) -> SolveResult:
+    """Compute what each baseline earns, with its bound and its decisions.
+
+    Args:
+        env_id: An id, which may omit the prefix and the version. A bare name means the newest.
+        only: Run this baseline alone.
+        episodes: The evaluation episodes of a value that must be simulated. By default, as many as
+            the environment's agent settings say.
+        scenario: A scenario's name or TOML file. By default, the environment's first.
+        progress: Whether to show progress bars on stderr.
+        **overrides: Scenario keys to change, as in `gym.make`.
+
+    Returns:
+        Under "baselines", each one's expected return as "value", a proven "bound" on any policy's
+        or None, a "status" that says how far the value is proved, and its "decisions".
+
+    Raises:
+        InputError: If a name, a key or a file is wrong.
+        SolverError: If a solver ends without a proof.
+
+    Example:
+        >>> solved = evmarkets.solve("StorageOperator", only="stochastic-program", progress=False)
+        >>> solved["baselines"]["stochastic-program"]["status"]
+        'optimal'
+    """
+    task = Task.of(env_id, scenario, overrides)
+    return cast(SolveResult, scoring.solve(task, only, episodes, progress))
 
 
 def train(
@@ -66,10 +96,30 @@ def train(
     progress: bool = True,
     **overrides: Any,
 ) -> Path:
-    """Train an agent, and return its run folder, which `score` takes.
+    """Train an agent with Stable-Baselines3, and keep its best checkpoint.
 
-    `config` is a TOML file that overrides the shipped agent settings. With `resume`, the run in
-    `out` goes on with its own settings, up to `steps` in all. Resume only runs that you trust.
+    Args:
+        env_id: An id, which may omit the prefix and the version.
+        algo: "ppo", "sac", "td3" or "a2c". By default, the one that the agent settings name.
+        steps: The training steps in all, rounded up to whole rollouts.
+        seed: The training seed, 0 by default.
+        out: The run folder, which must be new or empty. By default, one under `runs/`.
+        resume: Go on with the run in `out`, on its own version, scenario and settings. This
+            unpickles data, so resume only runs that you trust.
+        config: A TOML file that overrides the environment's agent settings.
+        scenario: A scenario's name or TOML file. By default, the environment's first.
+        progress: Whether to show progress bars on stderr.
+        **overrides: Scenario keys to change, as in `gym.make`.
+
+    Returns:
+        The run folder, which `score` and `load_policy` take.
+
+    Raises:
+        InputError: If an argument is wrong, the folder is taken, or a run cannot resume as asked.
+
+    Example:
+        >>> evmarkets.train("V2GStackelberg", steps=64, out="runs/short", progress=False).name
+        'short'
     """
     from evmarkets.training.agents.train import Request, train
 
@@ -84,15 +134,34 @@ def score(
     scenario: ScenarioSource = None,
     progress: bool = True,
     **overrides: Any,
-) -> dict[str, Any]:
-    """Score agents on the evaluation episodes.
+) -> ScoreResult:
+    """Score agents on the evaluation episodes, where 0 is the floor and 1 the reference baseline.
 
-    An agent is a run folder, a baseline's name, "module:callable", a function from observation
-    to action, or an object with Stable-Baselines3's `predict`. Without `scenario`, run folders
-    are scored on the scenario that they were trained on.
+    Args:
+        env_id: An id, which may omit the prefix and the version. A bare name means the version
+            that a run folder was trained on, or else the newest.
+        *agents: Each is a run folder, a baseline's name, "module:callable", a function from
+            observation to action, or an object with the `predict` of Stable-Baselines3.
+        episodes: How many to play. By default, as many as the environment's agent settings say.
+        scenario: A scenario's name or TOML file. By default, the one that the run folders were
+            trained on, or else the environment's first.
+        progress: Whether to show progress bars on stderr.
+        **overrides: Scenario keys to change, as in `gym.make`.
+
+    Returns:
+        Under "agents", each one's "mean_return", "score", 95% "interval" and "regret". "floor" and
+        "reference" name the two baselines, and "notes" holds what a reader must know.
+
+    Raises:
+        InputError: If a name, a key or a file is wrong, or an agent cannot play this environment.
+
+    Example:
+        >>> result = evmarkets.score("V2GContract", "optimal-menu", episodes=2, progress=False)
+        >>> result["agents"]["optimal-menu"]["score"]
+        1.0
     """
     task = scoring.task_to_score(env_id, agents, scenario, overrides)
-    return scoring.score(task, agents, episodes, progress)
+    return cast(ScoreResult, scoring.score(task, agents, episodes, progress))
 
 
 def benchmark(
@@ -109,18 +178,46 @@ def benchmark(
     scenario: ScenarioSource = None,
     progress: bool = True,
     **overrides: Any,
-) -> dict[str, Any]:
-    """Train, score and write a report. By default: every environment in every shipped scenario.
+) -> BenchmarkResult:
+    """Train several seeds, score them beside every baseline, and write a report.
 
-    `ray` is the address of a Ray cluster to run the jobs on. Jobs that fail are listed under
-    "failures", and the others are reported as usual.
+    The same call again skips the jobs that have finished.
+
+    Args:
+        *env_ids: The environments. By default, the newest version of every one.
+        quick: Train one seed briefly. That shows that all works, and is not for publishing.
+        algos: One algorithm or several. By default, each environment's own.
+        seeds: The training seeds, 5 by default.
+        steps: The training steps of a seed.
+        episodes: The evaluation episodes.
+        config: A TOML file that overrides the agent settings.
+        jobs: The processes. By default, one for each core, up to 8.
+        ray: The address of a Ray cluster to run the jobs on.
+        out: The report's folder. By default, one under `results/`.
+        scenario: A scenario's name or TOML file. By default, all of each environment's.
+        progress: Whether to show progress bars on stderr.
+        **overrides: Scenario keys to change. Every named environment must have them.
+
+    Returns:
+        A row under "results" for each scenario and agent, the path of the page under "report",
+        and under "failures" the jobs that failed. The other jobs are reported as usual.
+
+    Raises:
+        InputError: If a name, a key, a file or a setting is wrong.
+
+    Example:
+        >>> found = evmarkets.benchmark(
+        ...     "V2GStackelberg", scenario="paper", quick=True, steps=64, jobs=1, progress=False
+        ... )
+        >>> [row["agent"] for row in found["results"]]
+        ['initial-prices', 'paper-iteration', 'stackelberg', 'ppo']
     """
     from evmarkets.training.benchmark.runner import Budget, benchmark
 
     tasks = tasks_of(env_ids, scenario, overrides)
     algos = [algos] if isinstance(algos, str) else algos
     budget = Budget(quick, algos, seeds, steps, episodes, _path(config))
-    return benchmark(tasks, budget, jobs, ray, _path(out), progress)
+    return cast(BenchmarkResult, benchmark(tasks, budget, jobs, ray, _path(out), progress))
 
 
 def reproduce(
@@ -129,49 +226,98 @@ def reproduce(
     out: PathLike | None = None,
     progress: bool = True,
     **overrides: Any,
-) -> dict[str, Any]:
-    """Recompute the papers' claims, and write their figures and one page. By default: all five.
+) -> ReproduceResult:
+    """Recompute the papers' claims, and write their figures and one page.
 
-    Further keyword arguments change scenario keys, in each market that has them.
+    Args:
+        *markets: "pricing", "bidding", "reservation", "contracts" or "storage". By default, all.
+        jobs: The processes. By default, one for each core, up to 8.
+        out: The page's folder, `results/reproduction` by default.
+        progress: Whether to show progress bars on stderr.
+        **overrides: Scenario keys to change, in each market that has them.
+
+    Returns:
+        Under "claims", each one's published and computed value, "verdict" and, if it differs,
+        "cause". "markets" has the totals, and "failures" the experiments that failed.
+
+    Raises:
+        InputError: If a market or a key is unknown, or a value is out of range.
+
+    Example:
+        >>> found = evmarkets.reproduce("bidding", jobs=1, progress=False)
+        >>> found["claims"][0]["published"], found["claims"][0]["verdict"]
+        (60596.0, 'agrees')
     """
     from evmarkets.baselines.papers.claims import Setup
     from evmarkets.training.benchmark.reproduce import reproduce
 
-    return reproduce(markets, Setup(overrides), jobs, _path(out), progress)
+    return cast(ReproduceResult, reproduce(markets, Setup(overrides), jobs, _path(out), progress))
 
 
 def inspect(file: PathLike, kind: str, **options: Any) -> dict[str, Any]:
-    """What a reader makes of a data file.
+    """Show what a reader makes of a data file.
 
-    `kind` is "prices", "charging" or "solar", which take the reader options of docs/files.md, or
-    "network" for a MATPOWER case.
+    Args:
+        file: The file, as its publisher exports it.
+        kind: "prices", "charging", "solar", or "network" for a MATPOWER case.
+        **options: Reader options, such as `unit` or `timezone`. A network takes none.
+
+    Returns:
+        The columns, unit and time zone that were found, and "notes". Prices and solar have their
+        hourly values under "days". A charging log and a network have their counts and totals.
+
+    Raises:
+        InputError: If the file cannot be read, or is ambiguous. The message names the way on.
+
+    Example:
+        >>> evmarkets.inspect("prices.csv", "prices")["unit"]
+        'EUR/MWh'
     """
     from evmarkets.envs.data.readers.summary import summarise
 
     return summarise(user_path(file), kind, options)
 
 
-def make_baseline(name: str, env: gym.Env) -> Policy:
-    """A baseline that plays this environment object, with Stable-Baselines3's `predict`."""
-    return _task(env).suite.make(name, env)
+def make_baseline(name: str, env: gym.Env) -> Baseline:
+    """Make a baseline that plays one environment object.
+
+    Args:
+        name: One of the baselines that `list_envs` gives.
+        env: An environment from `gym.make`. The baseline reads its state directly.
+
+    Returns:
+        A policy with the `predict` of Stable-Baselines3.
+
+    Raises:
+        InputError: If there is no such baseline, or `env` is not one evmarkets environment.
+
+    Example:
+        >>> env = gym.make("evmarkets/StationPricing-v0")
+        >>> action, _ = evmarkets.make_baseline("myopic-optimal", env).predict(env.reset(seed=0)[0])
+    """
+    return Task.of_env(env).baselines.make(name, env)
 
 
 def load_policy(run: PathLike, env: gym.Env) -> Policy:
-    """The best checkpoint of a run folder, ready to play `env`. Nothing is unpickled."""
-    return policy_for(user_path(run), _task(env), _market(env))
+    """Load the best checkpoint of a run folder. Nothing is unpickled.
+
+    Args:
+        run: A folder that `train` or `benchmark` wrote.
+        env: An environment from `gym.make`, of the id that the run was trained on.
+
+    Returns:
+        A policy with the `predict` of Stable-Baselines3, which takes raw observations.
+
+    Raises:
+        InputError: If the folder is damaged, or was trained on another environment or shape.
+
+    Example:
+        >>> run = evmarkets.train("V2GStackelberg", steps=64, progress=False)
+        >>> env = gym.make("evmarkets/V2GStackelberg-v0")
+        >>> action, _ = evmarkets.load_policy(run, env).predict(env.reset(seed=0)[0])
+    """
+    return policy_for(user_path(run), Task.of_env(env), market_of(env))
 
 
 def _path(path: PathLike | None) -> Path | None:
     return None if path is None else user_path(path)
-
-
-def _market(env: gym.Env) -> MarketEnv:
-    market = getattr(env, "unwrapped", env)
-    if not isinstance(market, MarketEnv):
-        raise InputError(f"Expected one evmarkets environment from gym.make, not {env!r:.80}.")
-    return market
-
-
-def _task(env: gym.Env) -> Task:
-    scenario = _market(env).scenario
-    return Task.of(scenario.env_id(), scenario)

@@ -15,9 +15,14 @@ def envs(result: Result) -> None:
         print(env_id)
         print("  scenarios:", ", ".join(about["scenarios"]))
         print("  baselines:", ", ".join(about["baselines"]))
-        for name, key in about.get("keys", {}).items():
-            facts = "; ".join(filter(None, (key["unit"], key["range"], key["source"])))
-            print(f"\n  {name} = {key['default']}  ({facts})\n      {key['description']}")
+        keys = about.get("keys", {})
+        for title, wanted in (("Keys of the market", False), ("Settings of baselines", True)):
+            if group := {name: k for name, k in keys.items() if bool(k["baselines"]) == wanted}:
+                print(f"\n{title}")
+            for name, key in group.items():
+                facts = (key[part] for part in ("unit", "range", "source", "baselines"))
+                print(f"\n  {name} = {key['default']}  ({'; '.join(filter(None, facts))})")
+                print(f"      {key['description']}")
 
 
 def solved(result: Result) -> None:
@@ -45,7 +50,8 @@ def solved(result: Result) -> None:
 def trained(result: Result) -> None:
     best = result["best"]
     print(
-        f"Trained {result['algo']} for {result['steps_done']:,} steps in {result['seconds']:.0f} s."
+        f"Trained {result['algo']} for {result['steps_done']:,} steps in {result['seconds']:.0f} s"
+        f", with the agent settings of {result['settings_from'] or result['scenario_name']}."
         f"\nThe best checkpoint, at {best['steps']:,} steps, scores {fixed(best['score'])} on the "
         f"selection episodes.\nRun folder: {result['run']}"
     )

@@ -1,13 +1,12 @@
 """The PettingZoo environments, and how far their agents are from an equilibrium."""
 
 from collections.abc import Iterable, Mapping
-from importlib import import_module
 from typing import Any
 
 from evmarkets.baselines.deviation import BestResponse, KnownPolicy, Strategy
 from evmarkets.envs.core.errors import InputError
 from evmarkets.envs.core.parallel import MarketParallelEnv
-from evmarkets.envs.core.registry import find
+from evmarkets.envs.core.registry import entry_of, find, loaded, newest
 from evmarkets.envs.core.scenario import ScenarioSource
 from evmarkets.training.evaluation.policies import UsersPolicy
 from evmarkets.training.task import MAX_EPISODES, checked_count
@@ -20,8 +19,28 @@ def parallel_env(
     render_mode: str | None = None,
     **overrides: Any,
 ) -> MarketParallelEnv:
-    """An environment as a PettingZoo `ParallelEnv`. The arguments are those of `gym.make`."""
-    return find(env_id).parallel_class()(scenario, render_mode, **overrides)
+    """Make the PettingZoo form of a market, in which several agents compete.
+
+    Args:
+        env_id: "StationBidding", "StorageBidder", or another id that has such a form.
+        scenario: A scenario's name or TOML file. By default, the environment's first.
+        render_mode: "rgb_array", "ansi" or None.
+        **overrides: Scenario keys to change, as in `gym.make`.
+
+    Returns:
+        A `ParallelEnv`. Every agent has the action and observation of the single environment.
+
+    Raises:
+        InputError: If the market has only one agent, or a key is wrong.
+
+    Example:
+        >>> evmarkets.parallel_env("StationBidding").possible_agents
+        ['station_0', 'station_1', 'station_2']
+    """
+    if (entry := find(env_id)).parallel_env is None:
+        others = ", ".join(other.name for other in newest() if other.parallel_env)
+        raise InputError(f"{entry.name} has only one agent. These have several: {others}.")
+    return loaded(entry.parallel_env)(scenario, render_mode, **overrides)
 
 
 def best_responses(
@@ -31,11 +50,28 @@ def best_responses(
     *,
     episodes: int = 200,
 ) -> dict[str, BestResponse]:
-    """What each agent, or each of `agents`, gains by its best response to the others' strategies.
+    """Find what agents gain by changing their strategy alone. At an equilibrium, none gains.
 
-    A strategy is an action to play at every step, a function from observation to action, or an
-    object with Stable-Baselines3's `predict`. Where gains must be simulated, they are means over
-    so many `episodes`. The environment is left as it was.
+    Args:
+        env: An environment from `parallel_env`. It is left as it was.
+        strategies: Every agent's strategy: an action to play at every step, a function from
+            observation to action, or an object with the `predict` of Stable-Baselines3.
+        agents: The agent or agents to find a response for. By default, all.
+        episodes: The episodes over which a gain is averaged, where it must be simulated.
+
+    Returns:
+        For each agent its present `value`, a `response`, the `gain` of that response, a proven
+        `gain_bound` or None, and a `status`.
+
+    Raises:
+        InputError: If an agent is unknown, or a strategy is missing or malformed.
+
+    Example:
+        >>> env = evmarkets.parallel_env("StationBidding")
+        >>> _ = env.reset(seed=0)
+        >>> alike = dict.fromkeys(env.agents, env.action_for(200))
+        >>> evmarkets.best_responses(env, alike, "station_0")["station_0"].gain > 0
+        True
     """
     market = getattr(env, "unwrapped", env)
     if not isinstance(market, MarketParallelEnv):
@@ -48,9 +84,10 @@ def best_responses(
         named = [named]
     wanted = [everyone[market.place(agent)] for agent in named]
     checked = {agent: _strategy(market, agent, given) for agent, given in strategies.items()}
-    folder = find(market.scenario.env_name).market
-    respond = import_module(f"evmarkets.baselines.{folder}.deviations").best_responses
-    return respond(market, checked, wanted, episodes)
+    entry = entry_of(market.single_class)
+    if not (entry and entry.best_responses):
+        raise InputError(f"{market.single_class.__name__} was registered without best_responses.")
+    return loaded(entry.best_responses)(market, checked, wanted, episodes)
 
 
 def _strategy(env: MarketParallelEnv, agent: str, given: Any) -> Strategy:

@@ -43,7 +43,20 @@ class Solved:
 class Baseline(ABC, Generic[EnvT]):
     """A mechanism that plays one environment object, whose state it reads directly.
 
-    `knows` is "public" if it reads only what the agent's role would know.
+    A subclass implements `act`. It may also override `episode_bound`, `decisions` and `solve`.
+
+    Args:
+        env: An environment from `gym.make`.
+
+    Attributes:
+        env: That environment, without its wrappers.
+        knows: "public" if it reads only what the agent's role would know, or else "clairvoyant".
+
+    Example:
+        >>> class TwoDollars(evmarkets.Baseline):
+        ...     def act(self):
+        ...         return self.env.action_for(2.0)
+        >>> result = evmarkets.score("StationPricing", TwoDollars, episodes=2, progress=False)
     """
 
     knows: ClassVar[Literal["public", "clairvoyant"]] = "public"
@@ -64,6 +77,11 @@ class Baseline(ABC, Generic[EnvT]):
         episode_start: Any = None,
         deterministic: bool = True,
     ) -> tuple[NDArray[np.float32], None]:
+        """The action and no state, as from a model of Stable-Baselines3.
+
+        Raises:
+            InputError: If the observation is not the present one of the baseline's environment.
+        """
         rows = np.atleast_2d(observation)
         if len(rows) != 1:
             raise InputError(f"A baseline plays one environment, not {len(rows)} at once.")
@@ -104,20 +122,30 @@ class Baseline(ABC, Generic[EnvT]):
 
 @dataclass(frozen=True)
 class Baselines:
-    """An environment's baselines. `anchors` names those that score 0 and 1 in a scenario.
+    """An environment's baselines, for `register`.
 
-    `caveats` takes the environment, and says what a reader of its scores must know of those two.
+    Args:
+        by_name: Each `Baseline` subclass by the name that commands use.
+        anchors: The names of the two that score 0 and 1, or a function from a scenario to them.
+        caveats: A function from the environment to what a reader must know of those two.
+
+    Example:
+        >>> class Idle(evmarkets.Baseline):
+        ...     def act(self):
+        ...         return [0.0]
+        >>> evmarkets.Baselines({"idle": Idle, "best": Idle}, anchors=("idle", "best")).playable
+        ['idle', 'best']
     """
 
-    baselines: Mapping[str, type[Baseline]]
-    anchors: Callable[[Any], tuple[str, str]]
-    caveats: Callable[[Any], list[str]] = lambda env: []
+    by_name: Mapping[str, type[Baseline]]
+    anchors: tuple[str, str] | Callable[[Any], tuple[str, str]]
+    caveats: Callable[[Any], list[str]] | None = None
 
     @property
     def playable(self) -> list[str]:
-        return [name for name, baseline in self.baselines.items() if baseline.playable]
+        return [name for name, baseline in self.by_name.items() if baseline.playable]
 
     def make(self, name: str, env: gym.Env) -> Baseline:
-        if name not in self.baselines:
-            raise unknown("baseline", name, self.baselines)
-        return self.baselines[name](env)
+        if name not in self.by_name:
+            raise unknown("baseline", name, self.by_name)
+        return self.by_name[name](env)

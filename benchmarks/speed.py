@@ -75,7 +75,7 @@ def play(entry: Entry, keys: dict[str, Any], seconds: float, steps: int) -> list
     singles = [race(Player(gym.make(entry.id, **case)), seconds, steps) for case in cases]
     # In same-step mode no step is a mere reset. CartPole's native form has no such mode.
     same_step: dict[str, Any] = {"autoreset_mode": gym.vector.AutoresetMode.SAME_STEP}
-    if entry.vector_entry_point:
+    if entry.vector_env:
         form, cartpole = same_step | {"num_envs": NATIVE_COPIES}, {"num_envs": NATIVE_COPIES}
     else:
         form = {"num_envs": SYNC_COPIES, "vectorization_mode": "sync", "vector_kwargs": same_step}
@@ -132,7 +132,7 @@ class Benchmark:
     def vector(self) -> Rows:
         for (entry, scenario), (_, vector) in self._races.items():
             form, target = f"sync, {SYNC_COPIES}", ("none", "")
-            if entry.vector_entry_point:
+            if entry.vector_env:
                 form = f"native, {NATIVE_COPIES:,}"
                 target = f"1/{VECTOR_TARGET}", self._verdict(vector.slowdown <= VECTOR_TARGET)
             yield entry.short_name, scenario, form, *vector.cells(), *target

@@ -2,29 +2,41 @@
 
 from pathlib import Path
 
-from evmarkets.envs.core.registry import NEWEST, Entry
+from evmarkets.baselines.papers import MARKETS
+from evmarkets.envs.core.registry import find
 
 FOLDER = Path(__file__).with_name("keys")
+ENVS = {name: market for market, names in MARKETS.items() for name in names}
+PARTS = ("default", "unit", "range", "source", "description")
+HEADER = "| Key | Default | Unit | Range | Source | Meaning |"
 
 
-def page(entry: Entry) -> str:
+def page(name: str) -> str:
+    market, baselines = [], []
+    for key, about in find(name).env_class().scenario_class.keys_table().items():
+        row = f"| `{key}` | {' | '.join(about[part] for part in PARTS)} |"
+        if about["baselines"]:
+            baselines.append(f"{row} {about['baselines']} |")
+        else:
+            market.append(row)
     lines = [
-        f"# Scenario keys of {entry.name}",
-        "",
-        f"The defaults are the `paper` scenario of [this market](../{entry.market}.md). Source "
+        f"# Scenario keys of {name}\n",
+        f"The defaults are the `paper` scenario of [this market](../{ENVS[name]}.md). Source "
         "says whether a default is the paper's, inferred from its results, or ours. `make docs` "
-        "writes this page.",
-        "",
-        "| Key | Default | Unit | Range | Source | Meaning |",
-        "|---|---|---|---|---|---|",
+        "writes this page.\n",
+        *(HEADER, "|---" * 6 + "|", *market),
     ]
-    for name, key in entry.env_class().scenario_class.keys_table().items():
-        cells = (key[part] for part in ("default", "unit", "range", "source", "description"))
-        lines.append(f"| `{name}` | {' | '.join(cells)} |")
+    if baselines:
+        lines += [
+            "\n## Settings of baselines\n",
+            "These are set like any key, and leave the market and its episodes as they are. They "
+            "change only how the named baselines play or are solved.\n",
+            *(f"{HEADER} Baselines |", "|---" * 7 + "|", *baselines),
+        ]
     return "\n".join(lines) + "\n"
 
 
 if __name__ == "__main__":
     FOLDER.mkdir(exist_ok=True)
-    for entry in NEWEST:
-        (FOLDER / f"{entry.name}.md").write_text(page(entry), "utf-8")
+    for name in ENVS:
+        (FOLDER / f"{name}.md").write_text(page(name), "utf-8")

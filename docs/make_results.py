@@ -5,7 +5,7 @@ from pathlib import Path
 from statistics import median
 from typing import Any
 
-from evmarkets.envs.core.registry import DEFAULT_SCENARIO, find
+from evmarkets.envs.core.registry import find
 from evmarkets.training.benchmark.charts import png, summary_chart
 
 FOLDER = Path(__file__).parent
@@ -28,7 +28,7 @@ def trained_rows() -> list[dict[str, Any]]:
 def target(row: dict[str, Any]) -> tuple[str, bool]:
     if row["scenario"] == "congested":
         return "interval > 1.05", row["interval"][0] > 1.05
-    least = {DEFAULT_SCENARIO: 0.95, "open": 1.0}.get(row["scenario"], 0.9)
+    least = {"paper": 0.95, "open": 1.0}.get(row["scenario"], 0.9)
     return f"{least:.2f}", row["score"] >= least
 
 

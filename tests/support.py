@@ -11,10 +11,11 @@ from datetime import date, timedelta
 from pathlib import Path
 
 import gymnasium as gym
-import numpy as np
 import pytest
 from own_files import write_rough_files
 
+from evmarkets.baselines.papers import MARKETS
+from evmarkets.checks import random_episode as random_episode
 from evmarkets.envs.core.registry import ENTRIES
 
 ROOT = Path(__file__).parent.parent
@@ -31,7 +32,7 @@ def _data_scenarios():
         if keys := [f'{key} = "{path.name}"' for key, path in files.items() if key in taken]:
             keys += ["charging_scale = 6"] * ("charging_scale" in taken)  # for a short day
             scenario = folder / f"{entry.short_name}.toml"
-            scenario.write_text("\n".join([f'extends = "{entry.scenarios[1]}"', *keys]))
+            scenario.write_text("\n".join([f'extends = "{list(entry.scenarios)[1]}"', *keys]))
             yield pytest.param(entry, scenario, id=f"{entry.short_name}-data", marks=caveats)
 
 
@@ -43,9 +44,13 @@ EVERY_SCENARIO = [
 ]
 
 
+def market_name(entry):
+    return next(market for market, names in MARKETS.items() if entry.name in names)
+
+
 def contract_settings(entry):
     """An environment's table in its market's contract.toml."""
-    path = ROOT / "tests" / "envs" / entry.market / "contract.toml"
+    path = ROOT / "tests" / "envs" / market_name(entry) / "contract.toml"
     return tomllib.loads(path.read_text("utf-8"))[entry.name]
 
 
@@ -54,16 +59,6 @@ def make_small(entry, scenario, **keys):
     return gym.make(
         entry.id, scenario=scenario, **contract_settings(entry).get("small", {}), **keys
     )
-
-
-def random_episode(env, seed, action_seed=0):
-    """Play random actions. Returns the first observation and each step's results."""
-    rng = np.random.default_rng(action_seed)
-    first, _ = env.reset(seed=seed)
-    steps = []
-    while not (steps and steps[-1][2]):
-        steps.append(env.step(rng.uniform(-1, 1, env.action_space.shape).astype(np.float32)))
-    return first, steps
 
 
 def real_data(name):

@@ -8,7 +8,7 @@ import pytest
 
 import evmarkets
 from doc_blocks import run_blocks
-from evmarkets.envs.core.registry import NEWEST
+from evmarkets.baselines.papers import MARKETS
 from support import ROOT, run_python
 
 PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").rglob("*.md"))]
@@ -18,11 +18,11 @@ def name_of(page):
     return page.relative_to(ROOT).as_posix()
 
 
-@pytest.mark.parametrize("entry", NEWEST, ids=lambda entry: entry.name)
-def test_key_tables_are_current(entry):
+@pytest.mark.parametrize("name", [name for names in MARKETS.values() for name in names])
+def test_key_tables_are_current(name):
     page = runpy.run_path(str(ROOT / "docs" / "make_keys.py"))["page"]
-    stored = (ROOT / "docs" / "keys" / f"{entry.name}.md").read_text("utf-8")
-    assert stored == page(entry), "run `make docs`"
+    stored = (ROOT / "docs" / "keys" / f"{name}.md").read_text("utf-8")
+    assert stored == page(name), "run `make docs`"
 
 
 def test_the_results_table_is_that_of_the_stored_json():
@@ -59,7 +59,7 @@ def test_examples_run(example, tmp_path):
     assert finished.stdout
 
 
-@pytest.mark.parametrize("market", sorted({entry.market for entry in NEWEST}))
+@pytest.mark.parametrize("market", MARKETS)
 def test_each_papers_table_of_equations_names_code_that_exists(market):
     page = (ROOT / "docs" / "papers" / f"{market}.md").read_text("utf-8")
     table = page.split("## The paper's equations in the code")[1].split("\n## ")[0]

@@ -1,17 +1,17 @@
 """Imports run app → training → baselines → envs, and markets know nothing of each other."""
 
 import ast
+import graphlib
 import re
 
 import pytest
 
 import evmarkets
-from evmarkets.baselines import suite_for
-from evmarkets.envs.core.registry import ENTRIES
-from support import ROOT, run_python
+from evmarkets.baselines.papers import MARKETS
+from evmarkets.envs.core.registry import ENTRIES, loaded
+from support import ROOT, market_name, run_python
 
 LAYERS = ["envs", "baselines", "training"]
-MARKETS = {entry.market for entry in ENTRIES}
 
 
 def imports(path):
@@ -32,14 +32,29 @@ def test_imports_run_one_way_and_never_between_markets(layer):
             if parts[0] == "evmarkets":
                 assert len(parts) > 1, path
                 assert parts[1] in allowed, path
-                assert MARKETS & set(parts[2:3]) <= own, path
+                assert MARKETS.keys() & set(parts[2:4]) <= own, path
             if parts[0] == "highspy":
-                assert path.parent.name == "solver", path
+                assert path.parent.name == "solvers", path
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    def module(path):
+        return ".".join(["evmarkets", *path.relative_to(ROOT).with_suffix("").parts])
+
+    paths = {module(path): path for layer in LAYERS for path in (ROOT / layer).rglob("*.py")}
+    graph = {
+        name: paths.keys() & {".".join(p[:end]) for p in imports(path) for end in (-1, None)}
+        for name, path in paths.items()
+    }
+    assert any(graph.values())
+    graphlib.TopologicalSorter(graph).prepare()  # imports inside functions count too
 
 
 def test_training_names_no_market():
-    names = {name.lower() for entry in ENTRIES for name in (entry.name, entry.market)}
-    for path in (ROOT / "training").glob("*.*"):
+    names = {name.lower() for entry in ENTRIES for name in (entry.name, market_name(entry))}
+    for path in (ROOT / "training").rglob("*.[ph][yt]*"):
+        if path.suffix == ".pyc":
+            continue
         assert not [name for name in names if name in path.read_text("utf-8").lower()], path
 
 
@@ -57,21 +72,19 @@ def test_every_public_name_exists():
 
 @pytest.mark.parametrize("entry", ENTRIES, ids=lambda entry: entry.name)
 def test_markets_have_the_same_shape(entry):
-    env_class, package = entry.env_class(), f"evmarkets.envs.{entry.market}"
-    role = env_class.__module__.removeprefix(f"{package}.").removesuffix("env")
-    assert env_class.scenario_class.__module__ == f"{package}.{role}config"
-    assert (ROOT / "envs" / entry.market / f"{role}render.py").exists()
-    takes_files = "prices_file" in env_class.scenario_class.model_fields
-    assert (ROOT / "envs" / entry.market / "calendar.py").exists() == takes_files
-    if entry.parallel_entry_point:
-        assert entry.parallel_class().__module__ == f"{package}.parallel"
-    modules = {baseline.__module__ for baseline in suite_for(entry).baselines.values()}
-    assert modules == {f"evmarkets.baselines.{entry.market}.{role}mechanisms"}
+    env_class = entry.env_class()
+    package = env_class.__module__.removesuffix(".env")
+    assert package.startswith(f"evmarkets.envs.{market_name(entry)}")
+    assert env_class.scenario_class.__module__ == f"{package}.config"
+    if entry.parallel_env:
+        assert loaded(entry.parallel_env).__module__ == f"{package}.parallel"
+    modules = {baseline.__module__ for baseline in loaded(entry.baselines).by_name.values()}
+    assert modules == {f"{package.replace('.envs.', '.baselines.')}.mechanisms"}
 
-    page = (ROOT / "docs" / f"{entry.market}.md").read_text("utf-8")
+    page = (ROOT / "docs" / f"{market_name(entry)}.md").read_text("utf-8")
     headings = re.findall(r"^##+ (.*)", page, re.MULTILINE)
     wanted = ["Action", "Observation", "Reward and info", "Baselines", "Method"]
     wanted += ["Departures from the paper", "Limits"]
     assert [heading for heading in dict.fromkeys(headings) if heading in wanted] == wanted
     assert "](images/" in page
-    assert f"](papers/{entry.market}.md" in page
+    assert f"](papers/{market_name(entry)}.md" in page

@@ -8,11 +8,12 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from evmarkets.baselines import suite_for
+import gymnasium as gym
+
 from evmarkets.baselines.base import Baselines
 from evmarkets.envs.core.errors import InputError, InputWarning, unknown
 from evmarkets.envs.core.market import MarketEnv
-from evmarkets.envs.core.registry import DEFAULT_SCENARIO, NEWEST, Entry, find
+from evmarkets.envs.core.registry import ENTRIES, Entry, entry_of, find, loaded, newest
 from evmarkets.envs.core.scenario import Scenario, ScenarioSource
 
 MAX_EPISODES = 100_000
@@ -32,9 +33,16 @@ class Task:
         cls, env_id: str, source: ScenarioSource = None, overrides: Mapping[str, Any] | None = None
     ) -> "Task":
         entry = find(env_id, _made_for(source))
-        scenario = entry.env_class().scenario_class.load(source)
+        scenario = entry.env_class().load_scenario(source)
         name = Path(source).name if isinstance(source, str | os.PathLike) else "custom"
-        return cls(entry, DEFAULT_SCENARIO if source is None else name, scenario).changed(overrides)
+        return cls(entry, scenario.extends if source is None else name, scenario).changed(overrides)
+
+    @classmethod
+    def of_env(cls, env: gym.Env) -> "Task":
+        market = market_of(env)
+        if (entry := entry_of(type(market))) is None:
+            raise InputError(f"{type(market).__name__} needs a call of evmarkets.register first.")
+        return cls(entry, "custom", market.scenario)
 
     def changed(self, overrides: Mapping[str, Any] | None) -> "Task":
         scenario = self.scenario.load(self.scenario, **(overrides or {}))
@@ -48,23 +56,23 @@ class Task:
         return self.entry.name + "-" + re.sub(r"[^\w-]", "_", Path(self.name).stem)
 
     @property
-    def nearest_shipped(self) -> str:
-        """The shipped scenario that shares the most keys with this one. Its own name wins a tie."""
-
-        def distance(name: str) -> tuple[int, bool]:
-            pairs = zip(self.scenario.load(name), self.scenario, strict=True)
-            return sum(theirs != ours for theirs, ours in pairs), name != self.name
-
-        return min(self.entry.scenarios, key=distance)
+    def extends(self) -> str:
+        """The registered scenario whose agent settings apply."""
+        return self.scenario.extends or next(iter(self.entry.scenarios))
 
     @property
-    def suite(self) -> Baselines:
-        return suite_for(self.entry)
+    def baselines(self) -> Baselines:
+        return loaded(self.entry.baselines)
 
     @property
     def anchors(self) -> tuple[str, str]:
         """The baselines that score 0 and 1."""
-        return self.suite.anchors(self.scenario)
+        anchors = self.baselines.anchors
+        return anchors(self.scenario) if callable(anchors) else anchors
+
+    def caveats(self, env: MarketEnv) -> list[str]:
+        """What a reader of scores must know."""
+        return env.caveats + (self.baselines.caveats(env) if self.baselines.caveats else [])
 
     def make_env(self) -> MarketEnv:
         with warnings.catch_warnings():
@@ -80,7 +88,7 @@ def tasks_of(
     env_ids: Sequence[str], source: ScenarioSource, overrides: Mapping[str, Any]
 ) -> list[Task]:
     """These environments or else all, each in this scenario or else in every shipped one."""
-    entries = list(dict.fromkeys(find(env_id, _made_for(source)) for env_id in env_ids) or NEWEST)
+    entries = list(dict.fromkeys(find(env_id, _made_for(source)) for env_id in env_ids) or newest())
     known = {entry.short_name: entry.env_class().scenario_class.model_fields for entry in entries}
     for key in overrides:
         takers = [name for name, keys in known.items() if key in keys]
@@ -101,8 +109,17 @@ def tasks_of(
     return tasks
 
 
+def market_of(env: Any) -> MarketEnv:
+    if not isinstance(market := getattr(env, "unwrapped", env), MarketEnv):
+        raise InputError(f"Expected one evmarkets environment from gym.make, not {env!r:.80}.")
+    return market
+
+
 def _made_for(source: ScenarioSource) -> list[str]:
-    return [source.env_id()] if isinstance(source, Scenario) else []
+    """The ids that take a loaded scenario."""
+    if not isinstance(source, Scenario):
+        return []
+    return [entry.id for entry in ENTRIES if entry.env_class().scenario_class is type(source)]
 
 
 def checked_count(name: str, value: Any, most: int, least: int = 1) -> int:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from evmarkets.baselines.base import Baseline, Report, Solved, silently
+from evmarkets.baselines.base import Baseline, Baselines, Report, Solved, silently
 from evmarkets.baselines.bidding.bids import implied_bids
 from evmarkets.baselines.bidding.bilevel import best_action, quick_bound, tight_bound
 from evmarkets.baselines.rollout import play
@@ -92,3 +92,13 @@ class Bilevel(Strategy):
         return replace(
             solved, bound=bound, status=status, decisions={"gap": gap, **solved.decisions}
         )
+
+
+BASELINES = Baselines(
+    {
+        "no-stations": NoStations,
+        "match-tariff": MatchTariff,
+        "bilevel": Bilevel,
+    },
+    anchors=("no-stations", "bilevel"),
+)

@@ -6,7 +6,7 @@ from typing import Any
 import gymnasium as gym
 from numpy.typing import ArrayLike
 
-from evmarkets.baselines.base import Baseline
+from evmarkets.baselines.base import Baseline, Baselines
 from evmarkets.baselines.pricing.myopic import best_markup
 from evmarkets.baselines.pricing.welfare import profit_bound
 from evmarkets.envs.pricing.drivers import Driver
@@ -79,3 +79,15 @@ class Clairvoyant(ConstantMarkup):
 
     def episode_bound(self) -> float:
         return profit_bound(self.env)
+
+
+BASELINES = Baselines(
+    {
+        "marginal-cost": MarginalCost,
+        "welfare-safe": WelfareSafe,
+        "fixed-profit": FixedProfit,
+        "myopic-optimal": MyopicOptimal,
+        "clairvoyant": Clairvoyant,
+    },
+    anchors=("marginal-cost", "myopic-optimal"),
+)

@@ -9,7 +9,7 @@ import gymnasium as gym
 import numpy as np
 from numpy.typing import ArrayLike
 
-from evmarkets.baselines.base import Baseline, Report, Solved, silently
+from evmarkets.baselines.base import Baseline, Baselines, Report, Solved, silently
 from evmarkets.baselines.reservation import stored
 from evmarkets.baselines.reservation.model import welfare_bound
 from evmarkets.baselines.reservation.proof import Proof, begin, tighten
@@ -21,6 +21,7 @@ from evmarkets.baselines.reservation.search import (
     search,
 )
 from evmarkets.baselines.reservation.static import tuned_prices
+from evmarkets.envs.reservation.config import ReservationScenario
 from evmarkets.envs.reservation.day import Day
 from evmarkets.envs.reservation.env import ReservationEnv
 from evmarkets.envs.reservation.prices import CLOSED, Prices
@@ -167,3 +168,26 @@ def _news(proof: Proof) -> str:
     gap = "" if proof.gap is None else f", gap {proof.gap:.1%}"
     listed = " ".join("-" if fee == CLOSED else f"{fee:z.6g}" for fee in fees)
     return f"earns {profit:.2f}{gap}\n  tariff {tariff:g}, fees {listed}"
+
+
+def _anchors(scenario: ReservationScenario) -> tuple[str, str]:
+    # Nobody can learn drivers who change, so there the clairvoyant is no fair reference.
+    return "match-rivals", "best-static" if scenario.drivers_vary else "milp"
+
+
+def _caveats(env: ReservationEnv) -> list[str]:
+    if env.scenario.days_vary or stored.load(env.sampler.only_day(), env.grid):
+        return []
+    return ["On this day milp plays a search's plan, which is not proved optimal; solve proves it."]
+
+
+BASELINES = Baselines(
+    {
+        "match-rivals": MatchRivals,
+        "fcfs": FirstComeFirstServed,
+        "milp": Milp,
+        "best-static": BestStatic,
+    },
+    anchors=_anchors,
+    caveats=_caveats,
+)

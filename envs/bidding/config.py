@@ -2,7 +2,7 @@
 
 import math
 from pathlib import Path
-from typing import Annotated, Any, ClassVar, Self
+from typing import Annotated, Any, Self
 
 from pydantic import Field, field_validator, model_validator
 
@@ -42,8 +42,6 @@ class BiddingScenario(SolarKeys, PriceKeys):
 
     These are the keys of version 0, which leaves out the paper's limit (3f).
     """
-
-    env_name: ClassVar[str] = "StationBidding"
 
     # Data files
     prices_markup_per_kwh: float | None = key(
@@ -227,8 +225,6 @@ class BiddingScenario(SolarKeys, PriceKeys):
 
 class BiddingV1Scenario(BiddingScenario):
     """Version 1 adds the limit (3f)."""
-
-    env_version: ClassVar[int] = 1
 
     # Table I has bus 2 buy 37.2 MWh, in the 62 station-hours that may offer the cheapest tariff.
     station_limit_mw: float = key(

@@ -6,6 +6,7 @@ from typing import Any, ClassVar, Generic, NamedTuple, Self, TypeVar
 
 import numpy as np
 
+from evmarkets.envs.core.aliases import OldAttributes
 from evmarkets.envs.core.arrays import Flags, Floats, Indices, Observation
 from evmarkets.envs.core.market import MarketEnv, ScenarioT
 from evmarkets.envs.core.scenario import ScenarioSource
@@ -24,7 +25,7 @@ class Batch(NamedTuple):
 class Dynamics(ABC, Generic[ScenarioT]):
     """A market's rules, stated once for its single and its vector environment.
 
-    Rules keep no state of an episode, and draw nothing themselves. Those that read data files are
+    Dynamics keep no state of an episode, and draw nothing themselves. Those that read data files are
     made once for each split, with the same spaces, state and draws.
     """
 
@@ -65,7 +66,7 @@ DynamicsT = TypeVar("DynamicsT", bound=Dynamics)
 _ONLY_COPY = np.zeros(1, np.int32)
 
 
-class BatchedEnv(MarketEnv[ScenarioT], Generic[ScenarioT, DynamicsT]):
+class BatchedEnv(OldAttributes, MarketEnv[ScenarioT], Generic[ScenarioT, DynamicsT]):
     """A batch of one. A market adds its classes, its manual and its rendering."""
 
     dynamics_class: type[DynamicsT]

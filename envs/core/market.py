@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from evmarkets.envs.core.arrays import Floats, Observation
 from evmarkets.envs.core.errors import InputError, InputWarning, unknown
+from evmarkets.envs.core.registry import entry_of
 from evmarkets.envs.core.scenario import Scenario, ScenarioSource
 from evmarkets.envs.core.splits import SPLITS, Split
 
@@ -22,12 +23,39 @@ ScenarioT = TypeVar("ScenarioT", bound=Scenario)
 
 
 class MarketEnv(gym.Env[Observation, Any], ABC, Generic[ScenarioT]):
-    """Base class. A market names its entries with `_declare` and fills in the abstract methods."""
+    """The base class of every market. It loads the scenario, and checks each call.
+
+    A subclass sets `scenario_class`, calls `_declare` in its constructor, and implements `_start`,
+    `_advance` and `_observation`. It may also override `accounts`, `_describe` and `figure`.
+    Actions are numbers in [-1, 1], and those beyond are clipped.
+
+    Args:
+        scenario: A scenario's name or TOML file. By default, the first that is registered.
+        render_mode: "rgb_array", "ansi" or None.
+        **overrides: Scenario keys to change.
+
+    Attributes:
+        scenario: The keys in force.
+        action_names: A name for each entry of an action.
+        observation_names: A name for each entry of an observation.
+        accounts: The entries of a step's `info` that add up over an episode.
+        caveats: What a reader of this scenario's results must be told.
+
+    Raises:
+        InputError: If the scenario, a key or the render mode is wrong.
+
+    Example:
+        >>> env = gym.make("evmarkets/V2GStackelberg-v0", scenario="fleet").unwrapped
+        >>> isinstance(env, evmarkets.MarketEnv), env.action_names[0]
+        (True, 'price_0')
+    """
 
     metadata = {"render_modes": ["rgb_array", "ansi"], "render_fps": 4}  # noqa: RUF012
     scenario_class: type[ScenarioT]
     reset_options: ClassVar[tuple[str, ...]] = ("split",)
-    accounts: tuple[str, ...]  # the keys of `info` that add up over an episode
+    accounts: tuple[str, ...] = ("revenue", "cost")
+    # A vector form for training alone, as "module:Class". What `gym.make_vec` gives stays the same.
+    training_form: ClassVar[str | None] = None
 
     def __init__(
         self, scenario: ScenarioSource = None, render_mode: str | None = None, **overrides: Any
@@ -35,10 +63,16 @@ class MarketEnv(gym.Env[Observation, Any], ABC, Generic[ScenarioT]):
         if render_mode not in (None, *self.metadata["render_modes"]):
             raise unknown("render_mode", render_mode, self.metadata["render_modes"])
         self.render_mode = render_mode
-        self.scenario = self.scenario_class.load(scenario, **overrides)
-        self.caveats: list[str] = []  # what a reader of this scenario's results must be told
+        self.scenario = self.load_scenario(scenario, **overrides)
+        self.caveats: list[str] = []
         self._started = False
         self._ended = False
+
+    @classmethod
+    def load_scenario(cls, source: ScenarioSource = None, /, **overrides: Any) -> ScenarioT:
+        """The keys that the constructor's arguments stand for, without making the environment."""
+        entry = entry_of(cls)
+        return cls.scenario_class.load(source, entry.scenarios if entry else {}, **overrides)
 
     def _warn(self, caveats: list[str]) -> None:
         self.caveats += caveats
@@ -56,6 +90,16 @@ class MarketEnv(gym.Env[Observation, Any], ABC, Generic[ScenarioT]):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Observation, dict[str, Any]]:
+        """Start an episode, and return its first observation and an info.
+
+        Args:
+            seed: Fixes this episode and those that follow, whatever the actions.
+            options: "split" is "training", "selection" or "evaluation", and picks the days of a
+                data file that episodes are drawn from.
+
+        Raises:
+            InputError: If an option is unknown.
+        """
         checked = checked_options(options, self.reset_options)
         super().reset(seed=seed)
         info = self._start(**checked)
@@ -63,6 +107,19 @@ class MarketEnv(gym.Env[Observation, Any], ABC, Generic[ScenarioT]):
         return self._observation(), info
 
     def step(self, action: ArrayLike) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
+        """Apply an action.
+
+        Args:
+            action: A number for each of `action_names`.
+
+        Returns:
+            The observation, the reward in money, whether the episode has ended, False for
+            truncation, and an info with the step's `accounts`.
+
+        Raises:
+            InputError: If the action has the wrong shape or holds NaN. Nothing changes then.
+            gymnasium.error.ResetNeeded: If no episode is under way.
+        """
         if not self._started or self._ended:
             state = "has ended" if self._ended else "has not started"
             raise gym.error.ResetNeeded(f"The episode {state}. Call reset() before step().")
@@ -101,13 +158,18 @@ class MarketEnv(gym.Env[Observation, Any], ABC, Generic[ScenarioT]):
     def _observation(self) -> Observation:
         """A new array, in the order given to `_declare`."""
 
-    @abstractmethod
     def _describe(self) -> str:
         """The state as text."""
+        seen = zip(self.observation_names, self._observation(), strict=True)
+        return "".join(f"{name}: {value:.4g}\n" for name, value in seen)
 
-    @abstractmethod
     def figure(self) -> "Figure":
         """The episode so far, as a matplotlib figure."""
+        from evmarkets.envs.core.drawing import panels
+
+        figure, (panel,) = panels(1, height_in=3)
+        panel.barh(self.observation_names, self._observation())
+        return figure
 
 
 def checked_options(options: Mapping[str, Any] | None, known: tuple[str, ...]) -> dict[str, Any]:

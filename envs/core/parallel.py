@@ -12,6 +12,7 @@ from pettingzoo import ParallelEnv
 from evmarkets.envs.core.arrays import Flags, Floats, Observation
 from evmarkets.envs.core.errors import InputError, unknown
 from evmarkets.envs.core.market import MarketEnv, checked_action
+from evmarkets.envs.core.registry import entry_of
 from evmarkets.envs.core.scenario import ScenarioSource
 from evmarkets.envs.core.splits import Split
 
@@ -35,7 +36,8 @@ class MarketParallelEnv(ParallelEnv, ABC, Generic[SingleT]):  # type: ignore[mis
     ) -> None:
         self.single = single = self.single_class(scenario, render_mode, **overrides)
         self.scenario, self.render_mode = single.scenario, render_mode
-        self.metadata = {**single.metadata, "name": self.scenario.env_name}
+        entry = entry_of(self.single_class)
+        self.metadata = {**single.metadata, "name": entry.name if entry else self.role}
         self.action_names, self.observation_names = single.action_names, single.observation_names
         self.accounts, self.caveats = single.accounts, single.caveats
         self.possible_agents = [f"{self.role}_{place}" for place in range(self._count())]

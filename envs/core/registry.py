@@ -1,148 +1,174 @@
-"""The list of environments. Importing it loads none of them."""
+"""The registered environments. Registering one loads none of its code."""
 
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass
-from importlib import import_module
+import os
+import sys
+import warnings
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, fields
+from importlib.metadata import entry_points
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from pkgutil import resolve_name
+from typing import Any
 
 import gymnasium as gym
+from gymnasium.envs.registration import ENV_ID_RE
 
-from evmarkets import configs
-from evmarkets.envs.core.errors import InputError, unknown
+from evmarkets.envs.core.errors import InputError, InputWarning, unknown
 
-if TYPE_CHECKING:
-    from evmarkets.envs.core.market import MarketEnv
-    from evmarkets.envs.core.parallel import MarketParallelEnv
-
-CONFIGS = Path(configs.__file__).parent
-DEFAULT_SCENARIO = "paper"
+ENTRY_POINT_GROUP = "evmarkets.markets"
+Keys = str | os.PathLike[str] | Mapping[str, Any]  # a TOML file, or what it would hold
 
 
 @dataclass(frozen=True)
 class Entry:
-    """One environment. `market` is its folder under both `envs/` and `baselines/`.
+    """One environment, with the arguments of `register`. Its scenarios' first is the default."""
 
-    With a `parallel_entry_point`, `baselines/<market>/deviations.py` gives its `best_responses`.
-    Only training uses a `lockstep_entry_point`, so what `gym.make_vec` gives users stays the same.
-    `later_scenarios` came with a later version, and this one lacks them.
-    """
-
+    id: str
     name: str
     version: int
-    market: str
-    entry_point: str
-    vector_entry_point: str | None = None
-    parallel_entry_point: str | None = None
-    lockstep_entry_point: str | None = None
-    later_scenarios: tuple[str, ...] = ()
-
-    @property
-    def id(self) -> str:
-        return f"evmarkets/{self.name}-v{self.version}"
-
-    @property
-    def scenarios(self) -> list[str]:
-        """The shipped scenarios, the default first."""
-        names = {file.stem for file in (CONFIGS / self.name).glob("*.toml")}
-        names -= set(self.later_scenarios)
-        return sorted(names, key=lambda name: (name != DEFAULT_SCENARIO, name))
+    env: Any = field(compare=False)
+    baselines: Any = field(compare=False)
+    scenarios: Mapping[str, Keys] = field(compare=False)
+    agent_settings: Keys = field(compare=False)
+    vector_env: Any = field(compare=False)
+    parallel_env: Any = field(compare=False)
+    best_responses: Any = field(compare=False)
 
     @property
     def short_name(self) -> str:
         """The name, with the version only if there is a newer one."""
-        return self.name if self in NEWEST else f"{self.name}-v{self.version}"
+        return self.name if self in newest() else f"{self.name}-v{self.version}"
 
-    def env_class(self) -> type["MarketEnv"]:
-        return _load(self.entry_point)
+    def env_class(self) -> Any:
+        return loaded(self.env)
 
-    def lockstep_class(self) -> Callable[[int, Any], gym.vector.VectorEnv] | None:
-        return _load(self.lockstep_entry_point) if self.lockstep_entry_point else None
-
-    def parallel_class(self) -> type["MarketParallelEnv"]:
-        if self.parallel_entry_point is None:
-            others = ", ".join(entry.name for entry in NEWEST if entry.parallel_entry_point)
-            raise InputError(f"{self.name} has only one agent. These have several: {others}.")
-        return _load(self.parallel_entry_point)
+    def __reduce__(self) -> tuple[Any, ...]:
+        # A worker process has not run the script that registered a market.
+        return _restored, tuple(getattr(self, each.name) for each in fields(self))
 
 
-def _load(entry_point: str) -> Any:
-    module, name = entry_point.split(":")
-    return getattr(import_module(module), name)
+ENTRIES: list[Entry] = []
 
 
-ENTRIES = (
-    Entry("StationPricing", 0, "pricing", "evmarkets.envs.pricing.env:StationPricingEnv"),
-    Entry(
-        "StationBidding",
-        0,
-        "bidding",
-        "evmarkets.envs.bidding.env:StationBiddingEnv",
-        parallel_entry_point="evmarkets.envs.bidding.parallel:StationBiddingParallelEnv",
-        later_scenarios=("per-bus",),
-    ),
-    Entry(
-        "StationBidding",
-        1,
-        "bidding",
-        "evmarkets.envs.bidding.env:StationBiddingV1Env",
-        parallel_entry_point="evmarkets.envs.bidding.parallel:StationBiddingV1ParallelEnv",
-    ),
-    Entry(
-        "Reservation",
-        0,
-        "reservation",
-        "evmarkets.envs.reservation.env:ReservationEnv",
-        lockstep_entry_point="evmarkets.envs.reservation.lockstep:ReservationLockstep",
-    ),
-    Entry(
-        "V2GStackelberg",
-        0,
-        "contracts",
-        "evmarkets.envs.contracts.stackelberg.env:V2GStackelbergEnv",
-        "evmarkets.envs.contracts.stackelberg.env:V2GStackelbergVectorEnv",
-    ),
-    Entry(
-        "V2GContract",
-        0,
-        "contracts",
-        "evmarkets.envs.contracts.screening.env:V2GContractEnv",
-        "evmarkets.envs.contracts.screening.env:V2GContractVectorEnv",
-    ),
-    Entry(
-        "StorageOperator",
-        0,
-        "storage",
-        "evmarkets.envs.storage.operator.env:StorageOperatorEnv",
-        "evmarkets.envs.storage.operator.env:StorageOperatorVectorEnv",
-    ),
-    Entry(
-        "StorageBidder",
-        0,
-        "storage",
-        "evmarkets.envs.storage.bidder.env:StorageBidderEnv",
-        "evmarkets.envs.storage.bidder.env:StorageBidderVectorEnv",
-        "evmarkets.envs.storage.bidder.parallel:StorageBidderParallelEnv",
-    ),
-)
-NEWEST = tuple({entry.name: entry for entry in ENTRIES}.values())
+def register(
+    id: str,
+    env: Any,
+    *,
+    baselines: Any,
+    scenarios: str | os.PathLike[str] | Mapping[str, Keys] | None = None,
+    agent_settings: Keys | None = None,
+    vector_env: Any = None,
+    parallel_env: Any = None,
+    best_responses: Any = None,
+) -> None:
+    """Make a market known to `gym.make`, to every command, and to worker processes.
+
+    Give each class or object as itself, or as "module:name", which is imported only when it is
+    used. Registering an id again replaces it.
+
+    Args:
+        id: A Gymnasium id with a version, such as "acme/Parking-v0". Commands also take the name.
+        env: A subclass of `MarketEnv`. Each id needs a class of its own.
+        baselines: Its `Baselines`.
+        scenarios: A dictionary from each name to its keys or its TOML file, the default first. Or
+            a folder of TOML files, in which `paper` or else the first by name is the default.
+            Without any, there is one scenario, `default`.
+        agent_settings: Training settings, as a dictionary or a TOML file. What they leave out
+            keeps the defaults of Stable-Baselines3.
+        vector_env: The native form for `gym.make_vec`, if there is one.
+        parallel_env: The PettingZoo form, if there is one.
+        best_responses: The function behind `evmarkets.best_responses` for that form.
+
+    Raises:
+        InputError: If the id is malformed, its name or class is taken, or a folder has no scenario.
+
+    Example:
+        >>> evmarkets.register(
+        ...     "acme/Parking-v0",
+        ...     "parking.market:ParkingEnv",
+        ...     baselines="parking.market:BASELINES",
+        ...     scenarios={"weekday": {}, "match-day": {"arrivals_per_hour": 12}},
+        ... )  # doctest: +SKIP
+    """
+    parts = ENV_ID_RE.fullmatch(str(id))
+    if not parts or parts["version"] is None:
+        raise InputError(f"An id has a name and a version, as in acme/Parking-v0, unlike {id!r}.")
+    if isinstance(scenarios, str | os.PathLike):
+        files = sorted(Path(scenarios).glob("*.toml"), key=lambda f: (f.stem != "paper", f.stem))
+        if not files:
+            raise InputError(f"{id}: there is no TOML file in the scenarios' folder {scenarios}.")
+        scenarios = {file.stem: file.absolute() for file in files}
+    for other in (other for other in ENTRIES if other.id != id):
+        same_name = other.name.lower() == parts["name"].lower()
+        if same_name and other.id.rpartition("-v")[0] != id.rpartition("-v")[0]:
+            raise InputError(f"{id} needs another name, because {other.id} has that one.")
+        if other.env == env or _is(other.env, env) or _is(env, other.env):
+            raise InputError(f"{id} needs a subclass of its own, because {other.id} has that one.")
+    keys = dict(scenarios or {"default": {}}), agent_settings or {}
+    forms = vector_env, parallel_env, best_responses
+    _add(Entry(id, parts["name"], int(parts["version"]), env, baselines, *keys, *forms))
 
 
-def register_all() -> None:
-    for entry in ENTRIES:
-        if entry.id not in gym.registry:
-            gym.register(entry.id, entry.entry_point, vector_entry_point=entry.vector_entry_point)
+def register_installed() -> None:
+    """Load the markets that installed packages announce. One that fails costs no other."""
+    for point in entry_points(group=ENTRY_POINT_GROUP):
+        try:
+            if callable(announced := point.load()):
+                announced()
+        except Exception as error:  # another package's code may raise anything
+            cause = f"{type(error).__name__}: {error}"
+            warnings.warn(f"The markets of {point.value} cannot load. {cause}", InputWarning, 1)
+
+
+def newest() -> list[Entry]:
+    """The highest version of each environment, in the order of registration."""
+    return [entry for entry in ENTRIES if find(entry.name) == entry]
 
 
 def find(env_id: str, made_for: Iterable[str] = ()) -> Entry:
-    """Look up an environment by its id, with or without the prefix and the version.
+    """Look up an environment by its id, with or without the namespace and the version.
 
     A bare name means the newest version, unless it comes with something that was made for an
     older one, such as a run folder. `made_for` holds the ids of such things.
     """
-    wanted = str(env_id).lower().removeprefix("evmarkets/")
-    found = [e for e in ENTRIES if wanted in (e.name.lower(), f"{e.name.lower()}-v{e.version}")]
+    wanted = str(env_id).lower()
+    found = [
+        entry
+        for entry in ENTRIES
+        for name in (entry.name, entry.id.rpartition("-v")[0])
+        if wanted in (name.lower(), f"{name.lower()}-v{entry.version}")
+    ]
     if not found:
         raise unknown("environment", env_id, (entry.short_name for entry in ENTRIES))
     ids = set(made_for)
-    return next((entry for entry in found if entry.id in ids), found[-1])
+    return max(found, key=lambda entry: (entry.id in ids, entry.version))
+
+
+def entry_of(env_class: type) -> Entry | None:
+    """The entry of a class, or of the nearest class that it extends."""
+    return next((e for kind in env_class.__mro__ for e in ENTRIES if _is(e.env, kind)), None)
+
+
+def loaded(reference: Any) -> Any:
+    """The object that "module:name" stands for. Any other value is itself."""
+    return resolve_name(reference) if isinstance(reference, str) else reference
+
+
+def _is(reference: Any, kind: Any) -> bool:
+    """Whether a reference stands for this class. Nothing is imported to find out."""
+    if isinstance(reference, str):
+        module, _, name = reference.partition(":")
+        reference = getattr(sys.modules.get(module), name, None)
+    return reference is kind
+
+
+def _add(entry: Entry) -> None:
+    ENTRIES[:] = [*(other for other in ENTRIES if other.id != entry.id), entry]
+    gym.registry.pop(entry.id, None)
+    gym.register(entry.id, entry.env, vector_entry_point=entry.vector_env)
+
+
+def _restored(*values: Any) -> Entry:
+    if (entry := Entry(*values)) not in ENTRIES:
+        _add(entry)
+    return entry

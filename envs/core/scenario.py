@@ -5,10 +5,9 @@ import os
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, ClassVar, Literal, Self, get_args, get_origin
+from typing import Any, Literal, Self, get_args, get_origin
 
 from evmarkets.envs.core.errors import InputError, unknown
-from evmarkets.envs.core.registry import CONFIGS, DEFAULT_SCENARIO, find
 from evmarkets.envs.core.settings import Settings
 from evmarkets.envs.data.readers.text import read_text, user_path
 
@@ -17,35 +16,64 @@ MAX_FILE_BYTES = 1_000_000
 
 
 class Scenario(Settings):
-    """The keys of one environment. Its defaults are the `paper` scenario.
+    """The keys of one environment, which are frozen and checked when they are set.
 
-    A key that ends in `_file` names one of the user's data files.
+    Subclass it, and declare each key with `key`. The defaults are the first scenario's. A key that
+    ends in `_file` names one of the user's data files. Override `days_vary` if all episodes can be
+    the same.
+
+    Example:
+        >>> class Lot(evmarkets.Scenario):
+        ...     spots: int = evmarkets.key(10, "Parking spots.", "", "ours", ge=1, le=1000)
+        >>> Lot.load(spots=4).spots
+        4
     """
 
-    env_name: ClassVar[str]
-    env_version: ClassVar[int] = 0
+    _extends: str | None = None
 
     @classmethod
-    def env_id(cls) -> str:
-        return f"evmarkets/{cls.env_name}-v{cls.env_version}"
+    def load(
+        cls, source: "ScenarioSource" = None, named: Mapping[str, Any] = {}, /, **overrides: Any
+    ) -> Self:
+        """Read a scenario, and override some of its keys.
 
-    @classmethod
-    def load(cls, source: "ScenarioSource" = None, /, **overrides: Any) -> Self:
-        """Read a shipped scenario by name, a TOML file or a loaded scenario, then override keys."""
-        if isinstance(source, Scenario) and source.env_id() != cls.env_id():
-            raise InputError(f"This is a scenario of {source.env_id()}, not of {cls.env_id()}.")
-        if isinstance(source, cls):
+        Args:
+            source: A name in `named`, a TOML file, or a loaded scenario. None is the first name.
+            named: Each name's keys, or its TOML file.
+            **overrides: Keys to change.
+
+        Raises:
+            InputError: If the name, the file or a key is wrong.
+        """
+        if isinstance(source, Scenario):
+            if type(source) is not cls:
+                raise InputError(
+                    f"This scenario is a {type(source).__name__}, of another environment or "
+                    f"version. This one needs a {cls.__name__}."
+                )
             if not overrides:
                 return source
-            values = source.model_dump()
+            values, extends = source.model_dump(), source.extends
         elif source is None or isinstance(source, str | os.PathLike):
-            values = cls._read(os.fspath(DEFAULT_SCENARIO if source is None else source))
+            values, extends = cls._read(source, named)
         else:
             raise InputError(
                 f"A scenario is a name or the path of a TOML file, not {source!r:.80}. "
                 "Pass single keys as keyword arguments."
             )
-        return cls.checked(merge(values, _anchor_files(overrides, Path.cwd())))
+        return cls.checked(merge(values, _anchor_files(overrides, Path.cwd()))).extending(extends)
+
+    @property
+    def extends(self) -> str | None:
+        """The name of the registered scenario that this one is, or was changed from."""
+        return self._extends
+
+    def extending(self, name: str | None) -> Self:
+        self._extends = name
+        return self
+
+    def __eq__(self, other: object) -> bool:
+        return type(other) is type(self) and dict(self) == dict(other)  # whatever each extends
 
     def __hash__(self) -> int:
         # Baselines cache their plans by scenario, and reader options hold a dict.
@@ -62,11 +90,11 @@ class Scenario(Settings):
 
     @classmethod
     def keys_table(cls) -> dict[str, dict[str, str]]:
-        """Each key's default, unit, range, source and description, as text."""
+        """Each key's default, unit, range, source, description and baselines, as text."""
         defaults = cls().model_dump(mode="json", exclude_none=True)
         table = {}
         for name, field in cls.model_fields.items():
-            about: Any = field.json_schema_extra
+            about: Any = field.json_schema_extra or {"unit": "", "source": "ours", "baselines": ""}
             limits = [
                 f"{sign} {getattr(limit, kind):,.10g}"
                 for kind, sign in (("ge", "≥"), ("gt", ">"), ("le", "≤"))
@@ -83,24 +111,31 @@ class Scenario(Settings):
         return table
 
     @classmethod
-    def _read(cls, source: str) -> dict[str, Any]:
-        shipped = find(cls.env_id()).scenarios
-        if source in shipped:
-            return read_toml(CONFIGS / cls.env_name / f"{source}.toml")
-        path = user_path(source)
+    def _read(cls, source: Any, named: Mapping[str, Any]) -> tuple[dict[str, Any], str | None]:
+        """The keys, and the name that they start from."""
+        name = next(iter(named), None) if source is None else os.fspath(source)
+        if name is None or name in named:
+            return keys_in(named[name] if name else {}), name
+        path = user_path(name)
         if not (path.suffix or path.is_file() or len(path.parts) > 1):
-            raise unknown("scenario", source, shipped)
+            raise unknown("scenario", name, named)
 
-        values = read_toml(path)
-        base = values.pop("extends", DEFAULT_SCENARIO)
-        if base not in shipped:
-            raise InputError(f"{path}: {unknown('scenario to extend', base, shipped)}")
-        values = merge(cls._read(base), _anchor_files(values, path.parent))
-        cls.checked(values, origin=str(path))
-        return values
+        own = keys_in(path)
+        if (base := own.pop("extends", None)) is not None and base not in list(named):
+            raise InputError(f"{path}: {unknown('scenario to extend', base, named)}")
+        values, base = cls._read(base, named)
+        cls.checked(values := merge(values, own), origin=str(path))
+        return values, base
 
 
 ScenarioSource = str | os.PathLike[str] | Scenario | None
+
+
+def keys_in(source: str | os.PathLike[str] | Mapping[str, Any]) -> dict[str, Any]:
+    """The keys of a dictionary, or of a TOML file with its data paths relative to itself."""
+    if isinstance(source, Mapping):
+        return _anchor_files(source, Path.cwd())
+    return _anchor_files(read_toml(Path(source)), Path(source).parent)
 
 
 def read_toml(path: Path) -> dict[str, Any]:

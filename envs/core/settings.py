@@ -12,9 +12,27 @@ from evmarkets.envs.core.errors import InputError, unknown
 Source = Literal["paper", "inferred", "ours"]
 
 
-def key(default: Any, description: str, unit: str, source: Source, **limits: Any) -> Any:
-    """Declare a scenario key. `source` says where the default comes from."""
-    extra: dict[str, Any] = {"unit": unit, "source": source}
+def key(
+    default: Any, description: str, unit: str, source: Source, baselines: str = "", **limits: Any
+) -> Any:
+    """Declare a key of a `Scenario`.
+
+    Args:
+        default: Its value in the first scenario.
+        description: What it means, for `evmarkets list` and the manual.
+        unit: Such as "kWh", or "" for none.
+        source: Where the default comes from: "paper", "inferred" or "ours".
+        baselines: For a setting that leaves the market as it is, the baselines that read it.
+        **limits: Limits as in pydantic's `Field`, such as `ge=0` or `max_length=24`.
+
+    Returns:
+        A field, to assign to an annotated name in the class.
+
+    Example:
+        >>> class Lot(evmarkets.Scenario):
+        ...     power_kw: float = evmarkets.key(11.0, "A charger's power.", "kW", "ours", gt=0)
+    """
+    extra: dict[str, Any] = {"unit": unit, "source": source, "baselines": baselines}
     if "max_length" in limits or isinstance(default, tuple):
         limits["fail_fast"] = True  # an error for each of a million entries would take gigabytes
     return Field(default, description=description, json_schema_extra=extra, **limits)

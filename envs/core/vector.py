@@ -9,6 +9,7 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 from numpy.typing import ArrayLike
 
+from evmarkets.envs.core.aliases import OldAttributes
 from evmarkets.envs.core.arrays import Flags, Floats, Indices, Observation
 from evmarkets.envs.core.dynamics import Batch, BatchedEnv
 from evmarkets.envs.core.errors import InputError, unknown
@@ -23,7 +24,7 @@ _MODES = {mode.value: mode for mode in (AutoresetMode.NEXT_STEP, AutoresetMode.S
 Seeds = int | Sequence[int | None] | None
 
 
-class MarketVectorEnv(VectorEnv):
+class MarketVectorEnv(OldAttributes, VectorEnv):
     """After `reset(seed=s)`, copy i plays the same episodes as a single environment seeded s + i.
 
     `autoreset_mode` is Gymnasium's next-step (the default) or same-step. The split that `reset`

@@ -1,6 +1,6 @@
 """The scenario keys of station pricing."""
 
-from typing import Annotated, ClassVar, Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -21,8 +21,6 @@ ARRIVALS = (5.0,) * 8 + (15.0,) * 9 + (5.0,) * 7
 
 class PricingScenario(ChargingKeys, SolarKeys, PriceKeys):
     """Keys marked "paper" have the values of Ghosh and Aggarwal, Section VII-A."""
-
-    env_name: ClassVar[str] = "StationPricing"
 
     # Data files
     prices_markup_per_kwh: float = key(

@@ -12,6 +12,7 @@ from evmarkets.envs.core.scenario import ScenarioSource
 from evmarkets.envs.core.settings import Settings
 from evmarkets.envs.pricing.config import Price, PricingScenario
 from evmarkets.envs.pricing.contracts import ContractGrid, Vehicle
+from evmarkets.envs.pricing.env import StationPricingEnv
 from evmarkets.envs.pricing.menu import Menu
 from evmarkets.envs.pricing.plan import Plan
 from evmarkets.envs.pricing.program import StationState
@@ -60,7 +61,7 @@ def priced_menu(
     """
     import pandas as pd
 
-    rules = PricingScenario.load(scenario, **overrides)
+    rules = StationPricingEnv.load_scenario(scenario, **overrides)
     solar = np.array(solar_kwh, dtype=object)
     if not solar.ndim:
         solar = solar.repeat(np.size(np.array(buy_prices_per_kwh, dtype=object)))

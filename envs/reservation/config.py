@@ -1,7 +1,7 @@
 """The scenario keys of advance reservation."""
 
 from collections.abc import Sequence
-from typing import Annotated, ClassVar, Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -18,8 +18,6 @@ _BY_SLOT = "day_ahead_per_kwh", "rival_surcharge_per_kwh"
 
 class ReservationScenario(ChargingKeys, PriceKeys):
     """Keys marked "paper" have the values of Bernal Soto, Section 4.1."""
-
-    env_name: ClassVar[str] = "Reservation"
 
     # Data files
     prices_markup_per_kwh: float | None = key(

@@ -56,6 +56,7 @@ class ReservationEnv(MarketEnv[ReservationScenario]):
     """
 
     scenario_class = ReservationScenario
+    training_form = "evmarkets.envs.reservation.lockstep:ReservationLockstep"
     accounts = ("revenue", "cost", "fees", "surplus", "welfare", "energy_kwh", *_COUNTED)
 
     def __init__(

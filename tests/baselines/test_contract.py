@@ -1,58 +1,35 @@
 """What every baseline promises, in every shipped scenario and on data files."""
 
-import copy
-import json
-import pickle
-from dataclasses import asdict
-
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from evmarkets import InputError, make_baseline
-from evmarkets.baselines import suite_for
 from evmarkets.baselines.rollout import play
+from evmarkets.checks import BASELINE_CHECKS
+from evmarkets.envs.core.registry import loaded
 from evmarkets.training.evaluation.policies import UsersPolicy
 from support import DATA_SCENARIOS, EVERY_SCENARIO, make_small
 
 pytestmark = pytest.mark.parametrize(("entry", "scenario"), EVERY_SCENARIO + DATA_SCENARIOS)
 
 
-def test_the_reference_beats_the_floor(entry, scenario):
-    env = make_small(entry, scenario).unwrapped
-    floor, reference = (
-        make_baseline(name, env).solve(3).value for name in suite_for(entry).anchors(env.scenario)
-    )
-    assert reference > floor
+@pytest.mark.parametrize("check", BASELINE_CHECKS, ids=lambda check: check.__name__)
+def test_the_public_checks_pass(entry, scenario, check):
+    check(make_small(entry, scenario).unwrapped)
 
 
-def test_baselines_act_inside_the_space_and_survive_a_copy(entry, scenario):
+def test_a_baseline_plays_one_environment(entry, scenario):
     env = make_small(entry, scenario)
-    for name in suite_for(entry).playable:
-        baseline = make_baseline(name, env)
-        assert baseline.knows in ("public", "clairvoyant")
-        observation, _ = env.reset(seed=1)
-        action, _ = baseline.predict(observation)
-        assert action in env.action_space
-        twin = pickle.loads(pickle.dumps(copy.deepcopy(baseline)))
-        assert np.array_equal(twin.predict(observation[None])[0], [action])
-        assert twin.env.step(action)[1] == env.step(action)[1]
+    for name in loaded(entry.baselines).playable:
         with pytest.raises(InputError, match="one environment"):
-            baseline.predict(np.stack([observation] * 2))
-
-
-def test_solved_values_respect_their_bounds(entry, scenario):
-    env = make_small(entry, scenario)
-    for name in suite_for(entry).baselines:
-        solved = make_baseline(name, env).solve(2)
-        json.dumps(asdict(solved), allow_nan=False)
-        assert solved.bound is None or solved.value <= solved.bound + 1e-6
+            make_baseline(name, env).predict(np.stack([env.reset(seed=1)[0]] * 2))
 
 
 def test_no_policy_beats_an_episodes_bound(entry, scenario):
     env = make_small(entry, scenario).unwrapped
-    baselines = [make_baseline(name, env) for name in suite_for(entry).baselines]
+    baselines = [make_baseline(name, env) for name in loaded(entry.baselines).by_name]
     players = [baseline for baseline in baselines if baseline.playable]
 
     @settings(max_examples=12)

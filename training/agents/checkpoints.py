@@ -25,7 +25,10 @@ class Checkpoints(BaseCallback):
         self._env = task.make_env()
         self._clock = time.process_time()
         events = TensorBoardOutputFormat(str(folder / TENSORBOARD))
-        lines = ["selection/mean_return", *(f"baselines/{name}" for name in task.suite.playable)]
+        lines = [
+            "selection/mean_return",
+            *(f"baselines/{name}" for name in task.baselines.playable),
+        ]
         events.writer.add_custom_scalars({"evmarkets": {"mean return": ["Multiline", lines]}})
         learner.model.set_logger(Logger(None, [events]))
 

@@ -1,14 +1,16 @@
 """How to train on an environment: the settings in `configs/agents/<env>.toml`."""
 
 import math
+from collections.abc import Mapping
+from functools import reduce
 from pathlib import Path
 from typing import Annotated, Any, Literal, get_args
 
 from pydantic import Field, field_validator
 
 from evmarkets.envs.core.errors import unknown
-from evmarkets.envs.core.registry import CONFIGS
-from evmarkets.envs.core.scenario import merge, read_toml
+from evmarkets.envs.core.registry import Keys
+from evmarkets.envs.core.scenario import keys_in, merge
 from evmarkets.envs.core.settings import Settings
 from evmarkets.training.task import MAX_EPISODES, Task
 
@@ -23,8 +25,8 @@ Episodes = Annotated[int, Field(ge=1, le=MAX_EPISODES)]
 class AlgorithmConfig(Settings):
     """One algorithm's settings. `options` go to its Stable-Baselines3 constructor."""
 
-    steps: int = Field(ge=1, le=MAX_STEPS)
-    quick_steps: int = Field(ge=1, le=MAX_STEPS)
+    steps: int = Field(100_000, ge=1, le=MAX_STEPS)
+    quick_steps: int = Field(10_000, ge=1, le=MAX_STEPS)
     n_envs: int = Field(1, ge=1, le=4096)
     copies_per_episode: int = Field(1, ge=1, le=4096)  # PPO and A2C; see `SharedEpisodeBuffer`
     net_arch: tuple[Annotated[int, Field(ge=1, le=2048)], ...] = Field((64, 64), max_length=8)
@@ -62,15 +64,15 @@ class _Tables(Settings):
 
 
 class TrainingConfig(Settings):
-    algo: Algo
-    checkpoints: int = Field(ge=1, le=10_000)
-    selection_episodes: Episodes
-    evaluation_episodes: Episodes
-    quick_episodes: Episodes
-    ppo: AlgorithmConfig
-    sac: AlgorithmConfig
-    td3: AlgorithmConfig
-    a2c: AlgorithmConfig
+    algo: Algo = "ppo"
+    checkpoints: int = Field(10, ge=1, le=10_000)
+    selection_episodes: Episodes = 30
+    evaluation_episodes: Episodes = 200
+    quick_episodes: Episodes = 30
+    ppo: AlgorithmConfig = AlgorithmConfig()
+    sac: AlgorithmConfig = AlgorithmConfig()
+    td3: AlgorithmConfig = AlgorithmConfig()
+    a2c: AlgorithmConfig = AlgorithmConfig()
 
     @field_validator("sac", "td3")
     @classmethod
@@ -83,15 +85,23 @@ class TrainingConfig(Settings):
 
     @classmethod
     def load(cls, task: Task, path: Path | None = None) -> "TrainingConfig":
-        """The shipped settings, then those of a user's file."""
-        shipped = CONFIGS / "agents" / f"{task.entry.name}.toml"
-        recipe = cls.checked(_for_task(shipped, task, task.nearest_shipped), origin=str(shipped))
-        return recipe.configured(task, path) if path else recipe
+        """The registered settings, then those of a user's file."""
+        config = cls().configured(task, task.entry.agent_settings)
+        return config.configured(task, path) if path else config
 
-    def configured(self, task: Task, path: Path) -> "TrainingConfig":
-        """These settings, overridden by a user's file."""
-        values = merge(self.model_dump(), _for_task(path, task, task.name))
-        return self.checked(values, origin=str(path))
+    def configured(self, task: Task, source: Keys) -> "TrainingConfig":
+        """These settings, overridden by a file's or a dictionary's, and by its tables for the task."""
+        values = keys_in(source)
+        origin = (
+            f"agent_settings of {task.entry.id}" if isinstance(source, Mapping) else str(source)
+        )
+        special = {name: values.pop(name) for name in _Tables.model_fields if name in values}
+        tables = _Tables.checked(special, origin)
+        one_day = {} if task.scenario.days_vary else tables.one_day
+        by_scenario = (tables.scenarios.get(name, {}) for name in (task.extends, task.name))
+        return self.checked(
+            reduce(merge, (values, one_day, *by_scenario), self.model_dump()), origin
+        )
 
     def shortened(self) -> "TrainingConfig":
         """The settings of a quick benchmark."""
@@ -110,12 +120,3 @@ class TrainingConfig(Settings):
             if known == name:
                 return known, getattr(self, known)
         raise unknown("algorithm", algo, ALGOS)
-
-
-def _for_task(path: Path, task: Task, scenario: str) -> dict[str, Any]:
-    """A file's settings, with its tables for this task applied."""
-    values = read_toml(path)
-    special = {name: values.pop(name) for name in _Tables.model_fields if name in values}
-    tables = _Tables.checked(special, str(path))
-    one_day = {} if task.scenario.days_vary else tables.one_day
-    return merge(merge(values, one_day), tables.scenarios.get(scenario, {}))

@@ -41,6 +41,7 @@ class Record(Settings):
     format_version: int
     env: str
     scenario_name: str
+    settings_from: str | None = None  # the registered scenario whose agent settings it took
     overrides: dict[str, Any]
     scenario: dict[str, Any]
     data_sha256: dict[str, str]
@@ -79,7 +80,14 @@ class Record(Settings):
         entry = find(self.env)
         origin = f"{folder / RECORD} is damaged"
         scenario = entry.env_class().scenario_class.checked(self.scenario, origin)
-        return Task(entry, self.scenario_name, scenario, self.overrides)
+
+        def distance(name: str) -> tuple[int, bool]:
+            pairs = zip(entry.env_class().load_scenario(name), scenario, strict=True)
+            return sum(theirs != ours for theirs, ours in pairs), name != self.scenario_name
+
+        # Release 0.3.0 took the settings of the scenario that shared the most keys.
+        extends = self.settings_from or min(entry.scenarios, key=distance)
+        return Task(entry, self.scenario_name, scenario.extending(extends), self.overrides)
 
     def differences(self, task: Task) -> list[str]:
         """The keys in which a task is not the one trained on. Data files count by content."""

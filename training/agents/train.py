@@ -34,7 +34,7 @@ from evmarkets.training.evaluation.policies import read_run
 from evmarkets.training.progress import progress_bars
 from evmarkets.training.task import Task, checked_count
 
-_FROM_RECIPE = {"checkpoints", "selection_episodes"}
+_FROM_CONFIG = {"checkpoints", "selection_episodes"}
 
 
 @dataclass(frozen=True)
@@ -53,12 +53,12 @@ class Request:
 def train(request: Request, out: Path | None, resume: bool, progress: bool) -> Path:
     # A resumed run brings its own scenario, against which the overrides are then checked.
     task = Task.of(request.env_id, request.scenario, None if resume else request.overrides)
-    recipe = TrainingConfig.load(task, request.config)
-    folder = out or Path("runs", run_name(task, recipe.pick(request.algo)[0], request.seed or 0))
+    config = TrainingConfig.load(task, request.config)
+    folder = out or Path("runs", run_name(task, config.pick(request.algo)[0], request.seed or 0))
     if resume:
         _resume(request, folder, progress)
     else:
-        record = new_record(task, recipe, request.algo, request.steps, request.seed)
+        record = new_record(task, config, request.algo, request.steps, request.seed)
         start(task, record, folder, progress)
     return folder
 
@@ -68,16 +68,17 @@ def run_name(task: Task, algo: str, seed: int) -> str:
 
 
 def new_record(
-    task: Task, recipe: TrainingConfig, algo: str | None, steps: Any, seed: Any
+    task: Task, config: TrainingConfig, algo: str | None, steps: Any, seed: Any
 ) -> Record:
     """The record of a run that has not begun."""
     task.make_env()  # reports a bad data file before anything is hashed or written
-    algo, agent = recipe.pick(algo)
+    algo, agent = config.pick(algo)
     seed = checked_count("seed", seed or 0, SEEDS_PER_SPLIT - 1, least=0)
     return Record(
         format_version=FORMAT_VERSION,
         env=task.entry.id,
         scenario_name=task.name,
+        settings_from=task.extends,
         overrides=task.overrides,
         scenario=task.scenario.model_dump(mode="json"),
         data_sha256=data_hashes(task),
@@ -85,8 +86,8 @@ def new_record(
         agent=agent,
         seed=seed,
         steps=checked_count("steps", agent.steps if steps is None else steps, MAX_STEPS),
-        checkpoints=recipe.checkpoints,
-        selection_episodes=recipe.selection_episodes,
+        checkpoints=config.checkpoints,
+        selection_episodes=config.selection_episodes,
         first_seeds={
             "training": episode_seed(seed, 0, agent.n_envs),
             "selection": seeds("selection", 1)[0],
@@ -113,18 +114,18 @@ def start(task: Task, record: Record, folder: Path, progress: bool) -> None:
 
 def _resume(request: Request, folder: Path, progress: bool) -> None:
     task = Task.of(find(request.env_id, [Record.read(folder).env]).id, request.scenario)
-    record, recipe = read_run(folder, task), TrainingConfig.load(task, request.config)
+    record, config = read_run(folder, task), TrainingConfig.load(task, request.config)
     task = (record.task(folder) if request.scenario is None else task).changed(request.overrides)
     env = task.make_env()
     changed = record.differences(task)
-    if request.algo is not None and recipe.pick(request.algo)[0] != record.algo:
+    if request.algo is not None and config.pick(request.algo)[0] != record.algo:
         changed.append("algo")
     if request.seed not in (None, record.seed):
         changed.append("seed")
     if request.config:
         # Only the user's keys count, because a release may have changed the shipped ones.
-        own = {record.algo: record.agent, **record.model_dump(include=_FROM_RECIPE)}
-        given = recipe.model_copy(update=own).configured(task, request.config)
+        own = {record.algo: record.agent, **record.model_dump(include=_FROM_CONFIG)}
+        given = config.model_copy(update=own).configured(task, request.config)
         if any(getattr(given, name) != value for name, value in own.items()):
             changed.append("config")
     if changed:
@@ -162,7 +163,7 @@ def _with_baseline_returns(task: Task, record: Record, bars: Progress) -> Record
     returns = dict(record.baseline_returns)
     for caveat in task.make_env().caveats:
         bars.console.print(f"Note: {caveat}")
-    for name in bars.track(task.suite.playable, description="baselines"):
+    for name in bars.track(task.baselines.playable, description="baselines"):
         if name not in returns:
             data = tuple(record.data_sha256.values())
             returns[name] = _selection_return(
@@ -178,7 +179,7 @@ def _selection_return(
     """Kept, because every seed of a benchmark asks again. The hashes only tell files apart."""
     task = Task.of(env_id, scenario)
     env = task.make_env()
-    return play(env, task.suite.make(baseline, env), episodes, "selection").mean_return
+    return play(env, task.baselines.make(baseline, env), episodes, "selection").mean_return
 
 
 @contextmanager

@@ -9,6 +9,7 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from stable_baselines3.common.vec_env import VecEnv
 
 from evmarkets.envs.core.errors import InputWarning
+from evmarkets.envs.core.registry import loaded
 from evmarkets.training.task import Task
 
 
@@ -20,10 +21,10 @@ def make_vector_env(task: Task, copies: int, copies_per_episode: int = 1) -> Vec
 
 
 def _fastest_form(task: Task, copies: int) -> VectorEnv:
-    if lockstep := task.entry.lockstep_class():
-        return lockstep(copies, task.scenario)
+    if form := task.entry.env_class().training_form:
+        return loaded(form)(copies, task.scenario)
     how: dict[str, Any] = {"autoreset_mode": AutoresetMode.SAME_STEP}  # the convention of SB3
-    if not task.entry.vector_entry_point:
+    if not task.entry.vector_env:
         how = {"vector_kwargs": how, "wrappers": [_WithoutInfo]}
     return gym.make_vec(task.entry.id, copies, scenario=task.scenario, **how)
 

@@ -6,10 +6,12 @@ from typing import Any
 
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
+from evmarkets.baselines import papers
+
 
 def render(template: str, /, **values: Any) -> str:
     environment = Environment(
-        loader=FileSystemLoader(Path(__file__).parent),
+        loader=FileSystemLoader([Path(__file__).parent, *papers.__path__]),
         autoescape=True,
         undefined=StrictUndefined,
         trim_blocks=True,

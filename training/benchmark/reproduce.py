@@ -8,10 +8,10 @@ from functools import partial
 from pathlib import Path
 from typing import Any, get_args
 
-from evmarkets.baselines import claims_for
+from evmarkets.baselines.papers import MARKETS, claims_for
 from evmarkets.baselines.papers.claims import Cause, Claim, Experiment, Setup, Verdict
 from evmarkets.envs.core.errors import InputError, unknown
-from evmarkets.envs.core.registry import NEWEST
+from evmarkets.envs.core.registry import find
 from evmarkets.training.agents.run import versions
 from evmarkets.training.benchmark.charts import png
 from evmarkets.training.benchmark.pages import render
@@ -21,7 +21,6 @@ from evmarkets.training.progress import progress_bars
 from evmarkets.training.task import Task
 
 FORMAT_VERSION = 1
-MARKETS = tuple(dict.fromkeys(entry.market for entry in NEWEST))
 
 Picture = tuple[str, str, bytes]  # name, caption and PNG
 
@@ -86,8 +85,8 @@ def _checked_overrides(markets: Sequence[str], setup: Setup) -> dict[str, Any]:
     """The user's keys, fit for JSON. One that no market has, a bad value or file is refused."""
     known: set[str] = set()
     checked: dict[str, Any] = {}
-    for entry in NEWEST:
-        if setup.overrides and entry.market in markets:
+    for market in markets if setup.overrides else ():
+        for entry in map(find, MARKETS[market]):
             keys = entry.env_class().scenario_class.model_fields
             own = {name: value for name, value in setup.overrides.items() if name in keys}
             try:
@@ -95,7 +94,7 @@ def _checked_overrides(markets: Sequence[str], setup: Setup) -> dict[str, Any]:
                 if task.scenario.data_files():
                     task.make_env()
             except InputError as error:
-                raise InputError(f"In the {entry.market} market: {error}") from None
+                raise InputError(f"In the {market} market: {error}") from None
             known, checked = known | keys.keys(), task.overrides | checked
     for name in setup.overrides:
         if name not in known:

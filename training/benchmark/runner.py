@@ -91,20 +91,20 @@ def benchmark(
 
 
 def _jobs(task: Task, budget: Budget) -> Iterator[Job]:
-    recipe = TrainingConfig.load(task, budget.config)
+    config = TrainingConfig.load(task, budget.config)
     if budget.quick:
-        recipe = recipe.shortened()
+        config = config.shortened()
     seeds = (1 if budget.quick else DEFAULT_SEEDS) if budget.seeds is None else budget.seeds
-    episodes = episode_count(recipe, budget.episodes)
+    episodes = episode_count(config, budget.episodes)
     task.make_env()  # reports a bad data file before anything is hashed
     keys = task.scenario.model_dump(mode="json", exclude_defaults=True)
     hashes, code = data_hashes(task), code_digest()
     market = digest([task.entry.id, keys, hashes, versions()])
-    for name in task.suite.playable:
+    for name in task.baselines.playable:
         yield Job(task, name, episodes, f"{task.label}-{name}-{market}", hashes, code)
-    for algo in dict(map(recipe.pick, budget.algos or [recipe.algo])):
+    for algo in dict(map(config.pick, budget.algos or [config.algo])):
         for seed in range(checked_count("seeds", seeds, MAX_SEEDS)):
-            record = train.new_record(task, recipe, algo, budget.steps, seed)
+            record = train.new_record(task, config, algo, budget.steps, seed)
             how = record.model_dump(mode="json", exclude={"scenario"}, exclude_defaults=True)
             name = f"{train.run_name(task, algo, seed)}-{digest([market, how])}"
             yield Job(task, algo, episodes, name, hashes, code, record=record)
@@ -145,7 +145,7 @@ def _rows(task: Task, done: list[tuple[Job, Outcome]]) -> list[dict[str, Any]]:
             **task.header(),
             "episodes": seeds[0][0].episodes,
             "agent": agent,
-            "knows": task.suite.baselines[agent].knows if agent in baselines else "observation",
+            "knows": task.baselines.by_name[agent].knows if agent in baselines else "observation",
             **scored(task, [outcome.played for _, outcome in seeds], baselines),
             "runs": [
                 {
@@ -165,7 +165,7 @@ def _about(task: Task, ended: Ended, rows: list[dict[str, Any]]) -> dict[str, An
     floor, reference = task.anchors
     records = [outcome.record for _, outcome in ended if isinstance(outcome, Outcome)]
     env = task.make_env()
-    notes = env.caveats + task.suite.caveats(env)
+    notes = task.caveats(env)
     for job, outcome in ended:
         if isinstance(outcome, Failure):
             which = f"Seed {job.record.seed} of {job.agent}" if job.record else job.agent

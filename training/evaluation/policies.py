@@ -65,7 +65,7 @@ def run_folder(agent: Any, task: Task) -> Path | None:
     """The folder that an agent names, if it names one. A baseline's name comes first."""
     if isinstance(agent, os.PathLike):
         return Path(agent)
-    if not isinstance(agent, str) or agent in task.suite.baselines:
+    if not isinstance(agent, str) or agent in task.baselines.by_name:
         return None
     path = user_path(agent)
     return path if path.exists() or (":" not in agent and "/" in agent.replace("\\", "/")) else None
@@ -85,10 +85,10 @@ def policy_for(agent: Any, task: Task, env: MarketEnv) -> Policy:
 
         return TrainedPolicy.load(folder, record, env)
     if isinstance(agent, str):
-        if agent in task.suite.baselines:
-            return task.suite.make(agent, env)
+        if agent in task.baselines.by_name:
+            return task.baselines.make(agent, env)
         if ":" not in agent:
-            hint = unknown("agent", agent, task.suite.baselines)
+            hint = unknown("agent", agent, task.baselines.by_name)
             raise InputError(f"{hint} An agent can also be a run folder, or module:callable.")
         agent = _imported(agent)
     if isinstance(agent, Baseline):

@@ -21,8 +21,8 @@ FORMAT_VERSION = 1
 
 def solve(task: Task, only: str | None, episodes: int | None, progress: bool) -> dict[str, Any]:
     env, episodes = task.make_env(), episode_count(TrainingConfig.load(task), episodes)
-    names = [only] if only else task.suite.baselines
-    baselines = {name: task.suite.make(name, env) for name in names}
+    names = [only] if only else task.baselines.by_name
+    baselines = {name: task.baselines.make(name, env) for name in names}
     results, notes = {}, list(env.caveats)
     with progress_bars(progress) as bars:
         for name, baseline in baselines.items():
@@ -40,7 +40,7 @@ def task_to_score(
     newest = Task.of(env_id)
     folders = [folder for agent in agents if (folder := run_folder(agent, newest))]
     made_for = [Record.read(folder).env for folder in folders]
-    made_for += [agent.env.scenario.env_id() for agent in agents if isinstance(agent, Baseline)]
+    made_for += [Task.of_env(agent.env).entry.id for agent in agents if isinstance(agent, Baseline)]
     task = Task.of(find(env_id, made_for).id if made_for else env_id, source)
     if source is not None or not folders:
         return task.changed(overrides)
@@ -56,14 +56,14 @@ def score(
     if not agents:
         raise InputError("Name at least one agent to score.")
     env, episodes = task.make_env(), episode_count(TrainingConfig.load(task), episodes)
-    notes = env.caveats + task.suite.caveats(env)
+    notes = task.caveats(env)
     # Baselines keep their names, so a user's function cannot stand in for the reference.
     policies = {name: policy_for(name, task, env) for name in task.anchors}
     names = []
     for agent in agents:
         name = name_of(agent)
-        if not (isinstance(agent, str) and agent in task.suite.baselines):
-            while name in policies or name in task.suite.baselines:
+        if not (isinstance(agent, str) and agent in task.baselines.by_name):
+            while name in policies or name in task.baselines.by_name:
                 name += "'"
         names.append(name)
         policies[name] = policy_for(agent, task, env)
@@ -108,9 +108,9 @@ def scale_notes(task: Task, result: Mapping[str, Any]) -> list[str]:
     return []
 
 
-def episode_count(recipe: TrainingConfig, episodes: int | None) -> int:
+def episode_count(config: TrainingConfig, episodes: int | None) -> int:
     if episodes is None:
-        return recipe.evaluation_episodes
+        return config.evaluation_episodes
     return checked_count("episodes", episodes, MAX_EPISODES)
 
 

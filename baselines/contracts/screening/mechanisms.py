@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from evmarkets.baselines.base import Baseline, Report, Solved, silently
+from evmarkets.baselines.base import Baseline, Baselines, Report, Solved, silently
 from evmarkets.baselines.contracts.one_step import OneStep, tried
 from evmarkets.baselines.contracts.screening.menus import Designer, Menu
 from evmarkets.envs.contracts.screening.config import ScreeningScenario
@@ -164,3 +164,15 @@ class FullInformation(Baseline[V2GContractEnv]):
             decisions={"shown_for": "the last episode", **decisions} if random else decisions,
             standard_error=standard_error(values),
         )
+
+
+BASELINES = Baselines(
+    {
+        "no-contract": NoContract,
+        "take-it-or-leave-it": TakeItOrLeaveIt,
+        "ccp": Ccp,
+        "optimal-menu": OptimalMenu,
+        "full-information": FullInformation,
+    },
+    anchors=("no-contract", "optimal-menu"),
+)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from evmarkets.baselines.base import Report, Solved, silently
+from evmarkets.baselines.base import Baselines, Report, Solved, silently
 from evmarkets.baselines.contracts.one_step import OneStep, tried
 from evmarkets.baselines.contracts.stackelberg.price_floors import accepted_prices
 from evmarkets.baselines.contracts.stackelberg.price_search import BestPrices, best_prices
@@ -139,3 +139,13 @@ class Stackelberg(PostedPrices):
 @lru_cache(maxsize=1024)
 def _cached_prices(evs: bytes, price_cap: float, terms: Terms) -> BestPrices:
     return best_prices(np.frombuffer(evs).reshape(PRICE, -1).copy(), price_cap, terms)
+
+
+BASELINES = Baselines(
+    {
+        "initial-prices": InitialPrices,
+        "paper-iteration": PaperIteration,
+        "stackelberg": Stackelberg,
+    },
+    anchors=("initial-prices", "stackelberg"),
+)

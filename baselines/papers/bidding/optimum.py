@@ -21,7 +21,7 @@ TIMING = (
 
 
 def papers_scenario(setup: Setup, **swept: Any) -> BiddingV1Scenario:
-    keys = BiddingV1Scenario.load("per-bus").model_dump(exclude_defaults=True)
+    keys = StationBiddingV1Env.load_scenario("per-bus").model_dump(exclude_defaults=True)
     return setup.scenario(BiddingV1Scenario, keys, **swept)
 
 

@@ -8,7 +8,7 @@ import gymnasium as gym
 import numpy as np
 from numpy.typing import ArrayLike
 
-from evmarkets.baselines.base import Baseline, Report, Solved, silently
+from evmarkets.baselines.base import Baseline, Baselines, Report, Solved, silently
 from evmarkets.baselines.storage.bidder.response import Response, best_response, overstated
 from evmarkets.baselines.storage.bidder.season import Season
 from evmarkets.envs.core.arrays import Floats
@@ -156,3 +156,18 @@ def daily_bound(scenario: BidderScenario, ev: Participant) -> float:
     staying = ev.others.with_ev(ev.tiers_kwh, np.eye(scenario.slots)[-1])
     saving = ev.plan_without.cost - best_dispatch(ev.system, staying).bound
     return float(saving + full_battery * (scenario.payments == "vcg"))
+
+
+BASELINES = Baselines(
+    {
+        "stay-out": StayOut,
+        "truthful": Truthful,
+        "leave-early": LeaveEarly,
+        "overstate": Overstate,
+        "best-response": BestResponse,
+    },
+    anchors=lambda scenario: (
+        "stay-out",
+        "best-response" if scenario.payments == "none" else "truthful",
+    ),
+)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from evmarkets.baselines.base import Baseline, Report, Solved, silently
+from evmarkets.baselines.base import Baseline, Baselines, Report, Solved, silently
 from evmarkets.baselines.storage.vcg import vcg_payments
 from evmarkets.envs.core.arrays import Floats
 from evmarkets.envs.core.statistics import standard_error
@@ -152,3 +152,14 @@ class Clairvoyant(Operator):
         )
         decisions = {"mean_dispatch_kwh": dispatch_kwh.tolist()}
         return Solved(-float(cost), -float(bound), "optimal", decisions)
+
+
+BASELINES = Baselines(
+    {
+        "no-storage": NoStorage,
+        "mean-deadline": MeanDeadline,
+        "stochastic-program": StochasticProgram,
+        "clairvoyant": Clairvoyant,
+    },
+    anchors=("no-storage", "stochastic-program"),
+)

@@ -1,7 +1,7 @@
 """The scenario keys of screening contracts."""
 
 from itertools import pairwise
-from typing import Annotated, ClassVar, Self
+from typing import Annotated, Self
 
 import numpy as np
 from pydantic import Field, field_validator, model_validator
@@ -19,8 +19,6 @@ Probability = Annotated[float, Field(ge=0, le=1)]
 
 class ScreeningScenario(Scenario):
     """Keys marked "paper" have the values of Jember et al., Section V-B."""
-
-    env_name: ClassVar[str] = "V2GContract"
 
     # The EVs
     types: tuple[Type, ...] = key(

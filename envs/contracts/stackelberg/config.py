@@ -1,6 +1,6 @@
 """The scenario keys of the Stackelberg game."""
 
-from typing import Annotated, Any, ClassVar, Self
+from typing import Annotated, Any, Self
 
 import numpy as np
 from pydantic import Field, field_validator, model_validator
@@ -26,8 +26,6 @@ def _per_ev(default: tuple[float, ...], description: str, unit: str, source: Any
 
 class StackelbergScenario(Scenario):
     """Keys marked "paper" have the values of Jember et al., Table 1 and Section V-A."""
-
-    env_name: ClassVar[str] = "V2GStackelberg"
 
     # The listed EVs
     capacity_kwh: tuple[Capacity, ...] = _per_ev(

@@ -1,6 +1,6 @@
 """The keys that the bidder's environment adds to the market's."""
 
-from typing import ClassVar, Literal, Self
+from typing import Literal, Self
 
 from pydantic import model_validator
 
@@ -12,8 +12,6 @@ MAX_SEASON_DEADLINES = 1_000_000
 
 
 class BidderScenario(StorageScenario):
-    env_name: ClassVar[str] = "StorageBidder"
-
     bidder: int = key(
         0, "The agent's EV, counted from 0. The others are truthful.", "", "ours", ge=0, le=MAX_EVS
     )

@@ -11,7 +11,6 @@ from evmarkets.envs.core.dynamics import Batch
 from evmarkets.envs.core.errors import InputError
 from evmarkets.envs.core.parallel import MarketParallelEnv
 from evmarkets.envs.core.scenario import ScenarioSource
-from evmarkets.envs.storage.bidder.config import BidderScenario
 from evmarkets.envs.storage.bidder.dynamics import (
     DEADLINES,
     BidderDynamics,
@@ -45,7 +44,7 @@ class StorageBidderParallelEnv(MarketParallelEnv[StorageBidderEnv]):
     def __init__(
         self, scenario: ScenarioSource = None, render_mode: str | None = None, **overrides: Any
     ) -> None:
-        keys = BidderScenario.load(scenario, **overrides)
+        keys = StorageBidderEnv.load_scenario(scenario, **overrides)
         if keys.season_days * keys.fleet_size**2 > MAX_RECORDS:
             raise InputError(
                 "With each EV as an agent, season_days times the square of the EVs must not pass "

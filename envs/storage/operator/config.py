@@ -1,14 +1,10 @@
 """The keys that the operator's environment adds to the market's."""
 
-from typing import ClassVar
-
 from evmarkets.envs.core.settings import key
 from evmarkets.envs.storage.config import StorageScenario
 
 
 class OperatorScenario(StorageScenario):
-    env_name: ClassVar[str] = "StorageOperator"
-
     demand_spread: float = key(
         0.0,
         "Each episode scales each slot's demand by a uniform factor this far from 1 at most.",

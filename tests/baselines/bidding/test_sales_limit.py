@@ -96,7 +96,7 @@ def test_version_0_knows_neither_the_key_nor_the_scenario():
     for keys in ({"station_limit_mw": 0.6}, {"scenario": "per-bus"}):
         with pytest.raises(evmarkets.InputError, match="Unknown"):
             gym.make("evmarkets/StationBidding-v0", **keys)
-    with pytest.raises(evmarkets.InputError, match="scenario of evmarkets/StationBidding-v1"):
+    with pytest.raises(evmarkets.InputError, match="another environment or version"):
         StationBiddingEnv(StationBiddingV1Env().scenario)
 
 

@@ -1,19 +1,24 @@
 """What every environment promises, in every shipped scenario and on data files."""
 
 import copy
-import pickle
-import random
 import re
 
 import gymnasium as gym
 import numpy as np
 import pytest
-from gymnasium.utils.env_checker import check_env, data_equivalence
-from stable_baselines3.common.env_checker import check_env as sb3_check_env
+from gymnasium.utils.env_checker import data_equivalence
 
 from evmarkets import InputError
+from evmarkets.checks import ENV_CHECKS, steps_stay_in_their_spaces
 from evmarkets.envs.core.registry import ENTRIES
-from support import DATA_SCENARIOS, EVERY_SCENARIO, ROOT, contract_settings, random_episode
+from support import (
+    DATA_SCENARIOS,
+    EVERY_SCENARIO,
+    ROOT,
+    contract_settings,
+    market_name,
+    random_episode,
+)
 
 CASES = EVERY_SCENARIO + DATA_SCENARIOS
 every_scenario = pytest.mark.parametrize(("entry", "scenario"), CASES)
@@ -29,9 +34,13 @@ def same(first, second):
     return data_equivalence(first, second, exact=True)
 
 
-def test_checkers_pass_without_a_warning(env):
-    check_env(env)
-    sb3_check_env(env)
+@pytest.mark.parametrize("check", ENV_CHECKS, ids=lambda check: check.__name__)
+def test_the_public_checks_pass_without_a_warning(env, check):
+    check(env)
+
+
+def test_the_checker_of_stable_baselines3_passes(env):
+    pytest.importorskip("stable_baselines3.common.env_checker").check_env(env)
 
 
 def test_spaces_are_flat_bounded_and_of_order_one(env):
@@ -43,57 +52,16 @@ def test_spaces_are_flat_bounded_and_of_order_one(env):
 @every_scenario
 def test_docs_name_every_entry(entry, scenario):
     env = gym.make(entry.id, scenario=scenario).unwrapped
-    page = (ROOT / "docs" / f"{entry.market}.md").read_text("utf-8")
+    page = (ROOT / "docs" / f"{market_name(entry)}.md").read_text("utf-8")
     for name in env.action_names + env.observation_names:
         assert f"`{re.sub(r'(_[0-9]+)+$', '_<i>', name)}`" in page
 
 
 @every_scenario
 def test_edge_cases_stay_finite_and_inside_the_spaces(entry, scenario):
-    for name, keys in {"unchanged": {}, **contract_settings(entry)["edges"]}.items():
+    for keys in contract_settings(entry)["edges"].values():
         env = gym.make(entry.id, scenario=scenario, **keys).unwrapped
-        first, steps = random_episode(env, seed=3)
-        assert first in env.observation_space, name
-        for observation, reward, _, truncated, info in steps:
-            assert observation in env.observation_space, name
-            assert np.isfinite([reward, *(info[account] for account in env.accounts)]).all(), name
-            assert reward == pytest.approx(info["revenue"] - info["cost"], abs=1e-9), name
-            assert not truncated
-
-
-def test_a_seed_fixes_the_episode_whatever_ran_before(env):
-    fresh = random_episode(copy.deepcopy(env), seed=5)
-    random_episode(env, seed=6, action_seed=1)
-    assert same(random_episode(env, seed=5), fresh)
-
-
-def test_unseeded_resets_repeat_whatever_the_actions(env):
-    followers = []
-    for action_seed in (1, 2):
-        random_episode(env, seed=5, action_seed=action_seed)
-        followers.append([random_episode(env, seed=None) for _ in range(2)])
-    assert same(*followers)
-
-
-def test_global_random_state_is_untouched(env):
-    before = random.getstate(), pickle.dumps(np.random.get_state())  # noqa: NPY002
-    random_episode(env, seed=None)
-    assert before == (random.getstate(), pickle.dumps(np.random.get_state()))  # noqa: NPY002
-
-
-def test_arrays_are_never_changed_later(env):
-    handed_over, ended = [env.reset(seed=1)], False
-    snapshots = copy.deepcopy(handed_over)
-    while not ended:
-        action = np.full(env.action_space.shape, 1.5)
-        result = env.step(action)
-        assert (action == 1.5).all()
-        action[:] = np.nan  # the environment must not have kept it
-        handed_over.append(result)
-        snapshots.append(copy.deepcopy(result))
-        ended = result[2]
-    random_episode(env, seed=2)
-    assert same(handed_over, snapshots)
+        steps_stay_in_their_spaces(env)
 
 
 @pytest.mark.parametrize("beyond", [-np.inf, -7.0, 7.0])
@@ -121,17 +89,6 @@ def test_bad_calls_raise_and_change_nothing(env):
     random_episode(env, seed=1)
     with pytest.raises(gym.error.ResetNeeded, match="has ended"):
         env.step(np.zeros(size))
-
-
-def test_a_copy_made_mid_episode_goes_on_identically(env):
-    first, steps = random_episode(env, seed=4)
-    rng = np.random.default_rng(0)
-    assert same(env.reset(seed=4)[0], first)
-    for index, expected in enumerate(steps):
-        if index in (0, len(steps) // 2):
-            env = pickle.loads(pickle.dumps(copy.deepcopy(env)))
-        action = rng.uniform(-1, 1, env.action_space.shape).astype(np.float32)
-        assert same(env.step(action), expected)
 
 
 @pytest.mark.parametrize("context", ["spawn", "forkserver"])

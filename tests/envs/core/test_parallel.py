@@ -14,7 +14,7 @@ from evmarkets import InputError
 from evmarkets.envs.core.registry import ENTRIES
 from support import EVERY_SCENARIO, contract_settings
 
-WITH_SEVERAL = [each for each in EVERY_SCENARIO if each.values[0].parallel_entry_point]
+WITH_SEVERAL = [each for each in EVERY_SCENARIO if each.values[0].parallel_env]
 pytestmark = pytest.mark.parametrize(("entry", "scenario"), WITH_SEVERAL)
 
 
@@ -150,6 +150,6 @@ def test_best_responses_check_their_input_and_leave_the_episode_alone(entry, mak
 
 
 def test_environments_with_one_agent_are_refused(entry, scenario):
-    alone = next(other for other in ENTRIES if not other.parallel_entry_point)
+    alone = next(other for other in ENTRIES if not other.parallel_env)
     with pytest.raises(InputError, match=f"only one agent.*{entry.name}"):
         evmarkets.parallel_env(alone.id)

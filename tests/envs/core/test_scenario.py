@@ -8,15 +8,16 @@ from hypothesis import strategies as st
 from evmarkets import InputError
 from evmarkets.envs.core.registry import ENTRIES, find
 from evmarkets.envs.core.splits import SPLITS, seeds, split_caveats, split_days
-from evmarkets.envs.pricing.config import PricingScenario
+from evmarkets.envs.pricing.env import StationPricingEnv
 
 
 @pytest.mark.parametrize("entry", ENTRIES, ids=lambda entry: entry.name)
 def test_every_key_is_described_and_survives_json(entry):
     model = entry.env_class().scenario_class
-    assert model.load("paper") == model()
+    load = entry.env_class().load_scenario
+    assert load("paper") == load() == model()
     for name in entry.scenarios:
-        assert model.checked(model.load(name).model_dump(mode="json")) == model.load(name)
+        assert model.checked(load(name).model_dump(mode="json")) == load(name)
     for key in model.keys_table().values():
         assert key["description"]
         assert key["source"] in ("paper", "inferred", "ours")
@@ -34,7 +35,9 @@ def test_a_file_extends_a_scenario_and_finds_its_data(tmp_path, encoding):
     path = tmp_path / "mine.toml"
     text = '# Zürich\r\nextends = "congested"\r\nbattery_kwh = 9\r\nprices_file = "p.csv"\r\n'
     path.write_bytes((text + '[prices_options]\r\nunit = "EUR/MWh"\r\n').encode(encoding))
-    scenario = PricingScenario.load(path, battery_kwh=11, prices_options={"day_first": True})
+    scenario = StationPricingEnv.load_scenario(
+        path, battery_kwh=11, prices_options={"day_first": True}
+    )
     assert (scenario.spots, scenario.battery_kwh) == (3, 11)
     assert scenario.prices_file == tmp_path.resolve() / "p.csv"
     assert (scenario.prices_options.unit, scenario.prices_options.day_first) == ("EUR/MWh", True)
@@ -80,7 +83,7 @@ def test_bad_keys_are_named(keys, message):
 def test_bad_files_are_named(tmp_path, text, message):
     (tmp_path / "mine.toml").write_text(text)
     with pytest.raises(InputError, match=message):
-        PricingScenario.load(tmp_path / "mine.toml")
+        StationPricingEnv.load_scenario(tmp_path / "mine.toml")
 
 
 def with_a_switch(value):

@@ -15,7 +15,7 @@ from support import DATA_SCENARIOS, EVERY_SCENARIO
 
 pytestmark = pytest.mark.parametrize(
     ("entry", "scenario"),
-    [case for case in EVERY_SCENARIO + DATA_SCENARIOS if case.values[0].vector_entry_point],
+    [case for case in EVERY_SCENARIO + DATA_SCENARIOS if case.values[0].vector_env],
 )
 COPIES = 3
 

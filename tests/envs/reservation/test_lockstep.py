@@ -37,7 +37,7 @@ def assert_plays_as_single_forms(scenario, split="training"):
     [case for case in EVERY_SCENARIO + DATA_SCENARIOS if case.values[0].name == "Reservation"],
 )
 def test_it_matches_single_environments_across_episode_ends(entry, scenario, split):
-    returns = assert_plays_as_single_forms(entry.env_class().scenario_class.load(scenario), split)
+    returns = assert_plays_as_single_forms(entry.env_class().load_scenario(scenario), split)
     assert len(set(returns)) == len(SEEDS)
 
 

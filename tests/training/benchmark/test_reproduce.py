@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 import evmarkets
-from evmarkets.baselines import claims_for
+from evmarkets.baselines.papers import claims_for
 from evmarkets.baselines.papers.claims import Findings, Plot, number, self_check, statement
 from evmarkets.envs.core.drawing import panels
 from evmarkets.envs.reservation.config import ReservationScenario

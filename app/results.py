@@ -1,0 +1,99 @@
+"""The dictionaries that the functions return, and that the commands print with `--json`."""
+
+from typing import Any, Literal, NotRequired, TypedDict
+
+
+class EnvListing(TypedDict):
+    scenarios: list[str]  # the default first
+    baselines: list[str]
+    keys: NotRequired[dict[str, dict[str, str]]]
+
+
+class Listing(TypedDict):
+    envs: dict[str, EnvListing]  # by id
+
+
+class Setting(TypedDict):
+    env: str  # its full id
+    scenario: str
+    overrides: dict[str, Any]
+
+
+class _Played(Setting):
+    episodes: int
+    notes: list[str]  # what a reader of the numbers must know
+
+
+class SolvedBaseline(TypedDict):
+    value: float  # the expected return
+    bound: float | None  # a proven limit on the return of any policy
+    status: str
+    decisions: dict[str, Any]
+    standard_error: float | None
+    knows: Literal["public", "clairvoyant"]
+
+
+class SolveResult(_Played):
+    format_version: int
+    baselines: dict[str, SolvedBaseline]
+
+
+class AgentScore(TypedDict):
+    mean_return: float
+    score: float | None  # 0 for the floor and 1 for the reference, or None if they tie
+    interval: list[float] | None  # the ends of the score's 95% interval
+    regret: float | None  # the reference's mean return less the agent's
+
+
+class _Scored(_Played):
+    floor: str
+    reference: str
+
+
+class ScoreResult(_Scored):
+    format_version: int
+    agents: dict[str, AgentScore]
+
+
+class BenchmarkRow(Setting, AgentScore):
+    episodes: int
+    agent: str
+    knows: str
+    runs: list[dict[str, Any]]  # each seed's folder, score, seconds and learning curve
+
+
+class BenchmarkTask(_Scored):
+    selection_returns: dict[str, float]
+
+
+class _Report(TypedDict):
+    format_version: int
+    versions: dict[str, str]
+    failures: list[dict[str, Any]]
+    report: str  # the path of the HTML page
+
+
+class BenchmarkResult(_Report):
+    quick: bool
+    results: list[BenchmarkRow]
+    tasks: list[BenchmarkTask]
+
+
+class ClaimRow(TypedDict):
+    market: str
+    claim: str
+    published: float | str
+    computed: float | str
+    relative_difference: float | None  # (computed − published) / |published|
+    tolerance: str
+    verdict: Literal["agrees", "differs", "undetermined"]
+    cause: Literal["paper", "our-assumption", "unexplained"] | None
+    reason: str
+
+
+class ReproduceResult(_Report):
+    overrides: dict[str, Any]
+    markets: dict[str, dict[str, Any]]  # each paper's title and totals
+    claims: list[ClaimRow]
+    self_checks: list[ClaimRow]
+    figures: list[dict[str, str]]
