@@ -28,7 +28,7 @@ def list_envs(env_id: str | None = None) -> Listing:
 
     Returns:
         Under "envs", each id's "scenarios" and "baselines". "keys" gives each key's default, unit,
-        range, source and description, and the baselines that it sets, if it is no part of the market.
+        range, source and description, and the baselines that read it if it is their setting.
 
     Raises:
         InputError: If there is no such environment.

@@ -4,7 +4,7 @@ import inspect as signatures
 import json
 import sys
 import tomllib
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import redirect_stdout
 from pathlib import Path
 from typing import Annotated, Any
@@ -203,7 +203,7 @@ def parse_settings(settings: list[str]) -> dict[str, Any]:
     return keys
 
 
-def _show(result: dict[str, Any], as_json: bool, as_text: Callable[[Any], None]) -> None:
+def _show(result: Mapping[str, Any], as_json: bool, as_text: Callable[[Any], None]) -> None:
     if as_json:
         print(json.dumps(result, indent=2, allow_nan=False))
     else:

@@ -23,10 +23,10 @@ class Batch(NamedTuple):
 
 
 class Dynamics(ABC, Generic[ScenarioT]):
-    """A market's rules, stated once for its single and its vector environment.
+    """A market's dynamics, stated once for its single and its vector environment.
 
-    Dynamics keep no state of an episode, and draw nothing themselves. Those that read data files are
-    made once for each split, with the same spaces, state and draws.
+    Dynamics keep no state of an episode, and draw nothing themselves. Those that read data files
+    are made once for each split, with the same spaces, state and draws.
     """
 
     accounts: ClassVar[tuple[str, ...]]  # "revenue" and "cost" first, which make the reward

@@ -90,7 +90,7 @@ class TrainingConfig(Settings):
         return config.configured(task, path) if path else config
 
     def configured(self, task: Task, source: Keys) -> "TrainingConfig":
-        """These settings, overridden by a file's or a dictionary's, and by its tables for the task."""
+        """These settings, overridden by a file or dictionary and by its tables for the task."""
         values = keys_in(source)
         origin = (
             f"agent_settings of {task.entry.id}" if isinstance(source, Mapping) else str(source)

@@ -8,7 +8,7 @@ import pytest
 import evmarkets
 import plain_storage as plain
 from evmarkets.baselines.rollout import play
-from evmarkets.baselines.storage import BASELINES
+from evmarkets.baselines.storage.bidder.mechanisms import BASELINES
 from evmarkets.baselines.storage.bidder.response import overstated
 from evmarkets.baselines.storage.bidder.season import Season
 from evmarkets.envs.storage.bidder.dynamics import DEADLINES, FINE, UTILITY
@@ -70,7 +70,7 @@ def test_best_response_equals_enumeration_on_a_short_season(seed, payments, valu
 def test_each_plan_earns_its_value(seed, keys):
     env = make(**plain.random_keys(seed) | SHORT | {"season_days": 3} | keys)
     days = list(plain.deadline_cases(env.scenario.distributions))
-    for name in BASELINES["StorageBidder"].baselines:
+    for name in BASELINES.by_name:
         baseline, earned = evmarkets.make_baseline(name, env), 0.0
         for season in product(days, repeat=env.scenario.season_days):
             deadlines, probabilities = zip(*season, strict=True)
@@ -155,6 +155,6 @@ def test_best_response_says_when_a_season_is_too_long_for_it():
 
 
 def test_the_reference_follows_the_payments():
-    anchors = BASELINES["StorageBidder"].anchors
+    anchors = BASELINES.anchors
     assert anchors(make(payments="vcg").scenario) == ("stay-out", "truthful")
     assert anchors(make(payments="none").scenario) == ("stay-out", "best-response")

@@ -8,9 +8,9 @@ from hypothesis import strategies as st
 
 import evmarkets
 import plain_storage as plain
-from evmarkets.baselines.storage import BASELINES
+from evmarkets.baselines.storage.operator.mechanisms import BASELINES
 
-NAMES = list(BASELINES["StorageOperator"].baselines)
+NAMES = list(BASELINES.by_name)
 
 
 def make(**keys):

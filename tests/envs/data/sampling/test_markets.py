@@ -6,7 +6,8 @@ import pytest
 from own_files import DAYS_OF, write_log, write_prices, write_solar
 
 import evmarkets
-from evmarkets.baselines.reservation import BASELINES, stored
+from evmarkets.baselines.reservation import stored
+from evmarkets.baselines.reservation.mechanisms import BASELINES
 from evmarkets.baselines.rollout import play
 from evmarkets.envs.core.splits import SPLITS
 
@@ -141,7 +142,7 @@ def test_reservation_draws_drivers_from_the_sessions_of_the_split(log):
     assert told(env, "Only the 81 of 104 sessions that arrive in the 6 hours from 09:00")
     assert told(env, "6 of 81 sessions stay past the end of service")
     assert told(env, "6 of 81 sessions take more than a socket gives")
-    assert BASELINES["Reservation"].anchors(env.scenario) == ("match-rivals", "best-static")
+    assert BASELINES.anchors(env.scenario) == ("match-rivals", "best-static")
 
 
 def test_a_split_without_sessions_in_service_borrows_and_says_so(log):
