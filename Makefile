@@ -1,21 +1,33 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/.installed
-VIEW := build/view/evmarkets
+PYTEST := $(BIN)/pytest --numprocesses auto --maxprocesses 4
 
-.PHONY: benchmark test install lint docs wheel view
+# Type checkers do not follow pyproject.toml's folder mapping, so they get it as links in $(1).
+link = rm -rf $(1) && mkdir -p $(1)/evmarkets && \
+	for part in app/*.py app/py.typed baselines configs envs training; do \
+		ln -s ../../../$$part $(1)/evmarkets/; \
+	done
+
+.PHONY: benchmark test test-slow test-all install lint docs view
 
 benchmark: $(INSTALLED)
 	$(BIN)/evmarkets benchmark --quick
 
 test: $(INSTALLED)
-	$(BIN)/pytest --numprocesses auto --maxprocesses 4
+	$(PYTEST) -m "not slow"
+
+test-slow: $(INSTALLED)
+	$(PYTEST) -m slow
+
+test-all: test test-slow
 
 install: $(INSTALLED)
 
 $(INSTALLED): pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv
 	$(BIN)/pip install --constraint constraints.txt --editable ".[dev]"
+	$(MAKE) view
 	touch $@
 
 lint: $(INSTALLED) view
@@ -27,13 +39,8 @@ docs: $(INSTALLED)
 	$(BIN)/python docs/make_keys.py
 	$(BIN)/python docs/make_results.py
 
-wheel: $(INSTALLED)
-	.ci/wheel
-
-# Type checkers do not follow pyproject.toml's folder mapping, so they get it as links.
+# The first view is for checking the source, and the second for scripts outside the checkout.
 view:
-	rm -rf $(VIEW)
-	mkdir -p $(VIEW)
-	for part in app/*.py app/py.typed baselines configs envs training; do \
-		ln -s ../../../$$part $(VIEW)/; \
-	done
+	$(call link,build/view)
+	$(call link,.venv/view)
+	echo ../../../view > "$$($(BIN)/python -c 'import sysconfig; print(sysconfig.get_path("purelib"))')/evmarkets-view.pth"

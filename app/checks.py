@@ -73,10 +73,10 @@ def a_seed_fixes_the_episodes(env: MarketEnv) -> None:
     fresh, followers = random_episode(deepcopy(env), seed=5), []
     random_episode(env, seed=6, action_seed=1)
     _require_same(random_episode(env, seed=5), fresh, "A seed must fix the episode.")
-    for action_seed in (1, 2):
+    for action_seed in (1, 2, 3):
         random_episode(env, 5, action_seed)
         followers.append([random_episode(env, seed=None) for _ in range(2)])
-    _require_same(followers[0], followers[1], "Draws must not depend on actions: draw at reset.")
+    _require_same(followers[1:], followers[:-1], "Draws must not depend on actions: draw at reset.")
     after = random.getstate(), pickle.dumps(np.random.get_state())  # noqa: NPY002
     _require(before == after, "Draw from np_random, and not from a global generator.")
 
@@ -128,7 +128,9 @@ def solved_values_respect_their_bounds(env: MarketEnv) -> None:
     for name in baselines.by_name:
         solved = baselines.make(name, env).solve(2)
         json.dumps(asdict(solved), allow_nan=False)
-        _require(solved.bound is None or solved.value <= solved.bound + 1e-6, f"{name} > bound.")
+        _require(
+            solved.bound is None or solved.value <= solved.bound + 1e-6, f"{name} beats its bound."
+        )
 
 
 Check = Callable[[MarketEnv], object]

@@ -10,6 +10,7 @@ from typing import Any
 # Each old module below `evmarkets`, the new one, and the names that have changed in it.
 _MODULES: dict[str, tuple[str, dict[str, str]]] = {
     "envs.errors": ("envs.core.errors", {}),
+    "envs.splits": ("envs.core.splits", {}),
     "envs.contracts.stackelberg_env": ("envs.contracts.stackelberg.env", {}),
     "envs.contracts.screening_env": ("envs.contracts.screening.env", {}),
     "envs.storage.operator_env": ("envs.storage.operator.env", {}),

@@ -4,6 +4,7 @@ import pytest
 
 import evmarkets
 from evmarkets.training.agents.config import TrainingConfig
+from evmarkets.training.agents.run import Record
 from evmarkets.training.task import Task
 from support import EVERY_SCENARIO, random_episode, write_entsoe
 
@@ -44,3 +45,20 @@ def test_a_run_resumes_with_its_config_after_the_shipped_settings_change(tmp_pat
     same.write_text("ppo.n_envs = 4")
     with pytest.raises(evmarkets.InputError, match="another config"):
         evmarkets.train("V2GStackelberg", steps=64, config=same, resume=True, **keys)
+
+
+def test_a_changed_scenario_keeps_the_settings_of_the_one_that_it_extends(tmp_path):
+    like_open = Task.of("Reservation", "open").scenario.model_dump(exclude_defaults=True)
+    changed, shipped = Task.of("Reservation", None, like_open), Task.of("Reservation", "open")
+    assert changed.scenario == shipped.scenario
+    assert TrainingConfig.load(changed).ppo != TrainingConfig.load(shipped).ppo
+    as_object = Task.of("Reservation", shipped.changed({"sockets": 3}).scenario)
+    assert (changed.extends, as_object.extends) == ("paper", "open")
+
+    (tmp_path / "mine.toml").write_text('extends = "fleet"')
+    keys = {"scenario": tmp_path / "mine.toml", "steps": 8, "progress": False}
+    run = evmarkets.train("V2GStackelberg", out=tmp_path / "run", **keys)
+    record = Record.read(run)
+    assert (record.scenario_name, record.settings_from) == ("mine.toml", "fleet")
+    # A run of release 0.3.0 does not say, and had the settings of the most similar scenario.
+    assert record.model_copy(update={"settings_from": None}).task(run).extends == "fleet"
