@@ -38,36 +38,38 @@ def clearing(env, hour, fleet_mw, *, bids=(), prices=None):
     A bid is (fleet, MW, price). With `prices`, load is bought at them instead of being served,
     which gives the dual function: it equals the objective only at optimal duals.
     """
-    grid, day, network = env.grid, env.day, env.grid.network
+    network, day, system = env.network, env.day, env.network.system
     problem, penalty = pulp.LpProblem("market"), env.scenario.lost_load_per_mwh
-    buses = range(len(network.buses))
-    load = day.load_shape[hour] * network.load_mw + network.shunt_mw
-    inflow = [[mw] for mw in grid.must_run_mw - load.clip(max=0)]
+    buses = range(len(system.buses))
+    load = day.load_shape[hour] * system.load_mw + system.shunt_mw
+    inflow = [[mw] for mw in network.must_run_mw - load.clip(max=0)]
     load = load.clip(0)
-    load[grid.fleet_bus] += fleet_mw
-    costs, count = [grid.must_run_cost], iter(range(10**6))
+    load[network.fleet_bus] += fleet_mw
+    costs, count = [network.must_run_cost], iter(range(10**6))
 
     def variable(low, high, price=0.0):
         made = problem.add_variable(f"x{next(count)}", low, high)
         costs.append(price * made)
         return made
 
-    for bus, mw, price in zip(grid.segment_bus, grid.segment_mw, grid.segment_cost, strict=True):
+    for bus, mw, price in zip(
+        network.segment_bus, network.segment_mw, network.segment_cost, strict=True
+    ):
         inflow[bus].append(variable(0, mw, price))
-    for bus in grid.solar_bus:
+    for bus in network.solar_bus:
         inflow[bus].append(variable(0, day.solar_mw[hour]))
     cleared = [variable(0, mw, -price) for _, mw, price in bids]
     for (fleet, _, _), mw in zip(bids, cleared, strict=True):
-        inflow[grid.fleet_bus[fleet]].append(-mw)
+        inflow[network.fleet_bus[fleet]].append(-mw)
 
     angle = [
-        variable(*((-x, x) if np.isfinite(x) else (None, None))) for x in grid.flow.angle_limit
+        variable(*((-x, x) if np.isfinite(x) else (None, None))) for x in network.flow.angle_limit
     ]
-    for line, (start, end) in enumerate(zip(network.from_bus, network.to_bus, strict=True)):
-        limits = network.min_flow_mw[line], network.max_flow_mw[line]
+    for line, (start, end) in enumerate(zip(system.from_bus, system.to_bus, strict=True)):
+        limits = system.min_flow_mw[line], system.max_flow_mw[line]
         flow = variable(*(limit if np.isfinite(limit) else None for limit in limits))
-        across = angle[start] - angle[end] - network.shift_radians[line]
-        problem += flow == network.mw_per_radian[line] * across
+        across = angle[start] - angle[end] - system.shift_radians[line]
+        problem += flow == system.mw_per_radian[line] * across
         inflow[start].append(-flow)
         inflow[end].append(flow)
 

@@ -44,7 +44,7 @@ def with_best_bids(env: StationBiddingEnv, offers: ArrayLike, shares: ArrayLike)
     if not env.scenario.two_settlement:
         return env.action_for(offers, shares)
     low, high = np.min(env.scenario.bid_ranges_per_mwh), np.max(env.scenario.bid_ranges_per_mwh)
-    costs = np.ceil(np.round(100 * env.grid.segment_cost, 6)) / 100
+    costs = np.ceil(np.round(100 * env.network.segment_cost, 6)) / 100
     bids = np.unique(np.r_[low, costs.clip(low, high), high])[::-1]
     bids = bids[np.unique(np.linspace(0, len(bids) - 1, MOST_BIDS_TRIED).round().astype(int))]
     paid = [env.outcome_of(env.action_for(offers, shares, bid)).cost for bid in bids]

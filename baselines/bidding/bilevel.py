@@ -12,7 +12,7 @@ from evmarkets.baselines.bidding.relaxation import per_bus_plan, relaxed_bound
 from evmarkets.baselines.bidding.sales import cases
 from evmarkets.baselines.bidding.schedule import added_cost_bound, best_schedule
 from evmarkets.baselines.bidding.search import Search, starting_plans
-from evmarkets.envs.bidding.auction import HAIR, limit_binds
+from evmarkets.envs.bidding.auction import EPSILON, limit_binds
 from evmarkets.envs.bidding.config import HOURS
 from evmarkets.envs.bidding.env import StationBiddingEnv
 
@@ -36,7 +36,7 @@ def quick_bound(env: StationBiddingEnv) -> float:
     """No action earns more today, because stations pay at least the cost that they add."""
     action, bound = _recall(env)
     if bound is None:
-        bound = relaxed_bound(env.grid, env.day, env.outcome_of(action))
+        bound = relaxed_bound(env.network, env.day, env.outcome_of(action))
         _known[day_key(env)] = _Known(action, bound)
     return max(bound, 0.0) * (1 + ROUNDING)
 
@@ -47,14 +47,14 @@ def tight_bound(env: StationBiddingEnv, report: Report) -> tuple[float, bool]:
 
     if fleets_differ(env) or env.scenario.two_settlement or not _has_buyers(env):
         return quick_bound(env), True
-    curves = trace(env.grid, env.day)
-    bound, finished = firm_bound(cases(env.day), curves, env.day.home_kw, report)
-    return bound * float(env.grid.evs.sum()) / 1000 * (1 + ROUNDING), finished
+    curves = trace(env.network, env.day)
+    bound, finished = firm_bound(cases(env.day), curves, report)
+    return bound * float(env.network.evs.sum()) / 1000 * (1 + ROUNDING), finished
 
 
 def fleets_differ(env: StationBiddingEnv) -> bool:
     """If not, all EVs charge alike under any action, and exact methods apply."""
-    return env.scenario.per_bus or limit_binds(env.grid, env.day)
+    return env.scenario.per_bus or limit_binds(env.network, env.day)
 
 
 def _recall(env: StationBiddingEnv) -> _Known:
@@ -67,39 +67,39 @@ def _recall(env: StationBiddingEnv) -> _Known:
 
 
 def day_key(env: StationBiddingEnv) -> object:
-    return env.scenario, env.grid.digest, pickle.dumps(env.day)
+    return env.scenario, env.network.digest, pickle.dumps(env.day)
 
 
 def _plan(env: StationBiddingEnv) -> _Known:
     closed = env.action_for(0.0, 0.0)
     if not _has_buyers(env):
         return _Known(closed, 0.0)
-    all_cases, curves = cases(env.day), trace(env.grid, env.day)
-    firm, case, sold_kw = best_schedule(all_cases, curves, env.day.home_kw)
-    actions = [closed, with_best_bids(env, case.offer, case.shares(sold_kw))]
-    thousands = float(env.grid.evs.sum()) / 1000
-    if limit_binds(env.grid, env.day):
-        starts = starting_plans(env.grid, env.day, sorted({case.offer for case in all_cases}))
-        starts.append(np.array([np.full(HOURS, case.offer), case.shares(sold_kw)]))
-        search = Search(env.grid, env.day, np.ones(len(env.scenario.offer_ranges), np.bool_))
+    all_cases, curves = cases(env.day), trace(env.network, env.day)
+    firm, case, sold_kw = best_schedule(all_cases, curves)
+    actions = [closed, with_best_bids(env, case.top_offer, case.shares(sold_kw))]
+    thousands = float(env.network.evs.sum()) / 1000
+    if limit_binds(env.network, env.day):
+        starts = starting_plans(env, sorted({case.top_offer for case in all_cases}))
+        starts.append(np.array([np.full(HOURS, case.top_offer), case.shares(sold_kw)]))
+        search = Search(env, np.ones(len(env.scenario.offer_ranges), np.bool_))
         actions.append(with_best_bids(env, *search.best(starts)))
     elif env.scenario.two_settlement and (
-        env.outcome_of(actions[-1]).profit < (1 - HAIR) * firm * thousands
+        env.outcome_of(actions[-1]).profit < (1 - EPSILON) * firm * thousands
     ):
         # Deviation charges eat into that schedule, so try ones that avoid them.
         highest_bids = [high for _, high in env.scenario.bid_ranges_per_mwh]
         for bid in sorted({min(highest_bids), max(highest_bids)}):
             charged = with_charge(curves, bid, env.scenario.deviation_charge_per_mwh)
-            _, case, sold_kw = best_schedule(all_cases, charged, env.day.home_kw)
-            actions.append(with_best_bids(env, case.offer, case.shares(sold_kw)))
+            _, case, sold_kw = best_schedule(all_cases, charged)
+            actions.append(with_best_bids(env, case.top_offer, case.shares(sold_kw)))
     if env.scenario.per_bus:
-        actions.append(with_best_bids(env, *per_bus_plan(env.grid, env.day)))
+        actions.append(with_best_bids(env, *per_bus_plan(env.network, env.day)))
     action = max(actions, key=lambda action: env.outcome_of(action).profit)
     if fleets_differ(env):
         return _Known(action, None)
-    bound = max(added_cost_bound(case, curves, env.day.home_kw) for case in all_cases)
+    bound = max(added_cost_bound(case, curves) for case in all_cases)
     return _Known(action, bound * thousands)
 
 
 def _has_buyers(env: StationBiddingEnv) -> bool:
-    return bool(env.grid.evs.any() and cases(env.day))
+    return bool(env.network.evs.any() and cases(env.day))

@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from evmarkets.envs.bidding.clearing import batches, clear
+from evmarkets.envs.bidding.clearing import clear_many
 from evmarkets.envs.bidding.config import HOURS
-from evmarkets.envs.bidding.day import Day
-from evmarkets.envs.bidding.network import Grid
+from evmarkets.envs.bidding.day import BiddingDay
+from evmarkets.envs.bidding.network import MarketNetwork
 from evmarkets.envs.core.arrays import Floats, Indices
 
 STRAIGHT = 1e-8  # a bend of less, in money per 1,000 EVs, is rounding
@@ -29,20 +29,20 @@ class Curve(NamedTuple):
         return np.minimum(np.searchsorted(self.top_kw, power_kw), len(self.top_kw) - 1)
 
 
-def trace(grid: Grid, day: Day) -> list[Curve]:
+def trace(network: MarketNetwork, day: BiddingDay) -> list[Curve]:
     """The curve of each hour, up to the most that an EV can charge in it."""
     stations = day.lowest_offer.shape[1]
     most_kw = np.minimum(day.home_kw + stations * day.station_kw, day.need_kwh)
     hours = np.arange(HOURS, dtype=np.float64).repeat(2)
-    points = _probe(grid, day, hours, np.column_stack([0 * most_kw, most_kw]).ravel())
+    points = _probe(network, day, hours, np.column_stack([0 * most_kw, most_kw]).ravel())
     # Each round may double the steps, and a large network is slow to clear.
-    for _ in range(10 if len(grid.network.buses) < LARGE_NETWORK_BUSES else 4):
+    for _ in range(10 if len(network.system.buses) < LARGE_NETWORK_BUSES else 4):
         hour, power = points[:2]
         low, high, crossing = _between(points)
         open_ = (hour[:-1] == hour[1:]) & (low < high)
         if not open_.any():
             break
-        added = _probe(grid, day, hour[:-1][open_], (power[:-1] + crossing)[open_])
+        added = _probe(network, day, hour[:-1][open_], (power[:-1] + crossing)[open_])
         points = np.insert(points, np.flatnonzero(open_) + 1, added, axis=1)
 
     hour, power = points[:2]
@@ -55,14 +55,11 @@ def trace(grid: Grid, day: Day) -> list[Curve]:
     return curves
 
 
-def _probe(grid: Grid, day: Day, hours: Floats, power_kw: Floats) -> Floats:
+def _probe(network: MarketNetwork, day: BiddingDay, hours: Floats, power_kw: Floats) -> Floats:
     """Rows of the hour, the power, the cost per 1,000 EVs and its slope."""
-    points, evs = np.array([hours, power_kw, 0 * hours, 0 * hours]), grid.evs
-    for batch in batches(grid, len(hours)):
-        part = points[:, batch]
-        cleared = clear(grid, day, part[1, :, None] * evs / 1000, part[0].astype(np.int32))
-        part[2:] = 1000 * cleared.cost / evs.sum(), cleared.lmp[:, grid.fleet_bus] @ evs / evs.sum()
-    return points
+    evs = network.evs
+    cost, lmp = clear_many(network, day, power_kw[:, None] * evs / 1000, hours.astype(np.int32))
+    return np.array([hours, power_kw, 1000 * cost / evs.sum(), lmp @ evs / evs.sum()])
 
 
 def _between(points: Floats) -> tuple[Floats, Floats, Floats]:

@@ -9,11 +9,11 @@ from evmarkets.baselines.bidding.added_cost import ceiling, plane_bound, relaxed
 from evmarkets.baselines.bidding.bids import Action, with_best_bids, with_charge
 from evmarkets.baselines.bidding.bilevel import ROUNDING, day_key
 from evmarkets.baselines.bidding.curves import Curve, trace
-from evmarkets.baselines.bidding.sales import fleet_days, shares_of_power
+from evmarkets.baselines.bidding.sales import Case, fleet_days, shares_of_power
 from evmarkets.baselines.bidding.search import Search, starting_plans
-from evmarkets.baselines.bidding.undercut import Opening, best_postings, openings, profit_bound
+from evmarkets.baselines.bidding.undercut import best_postings, cases_against, profit_bound
 from evmarkets.baselines.deviation import BestResponse, Strategies, act
-from evmarkets.envs.bidding.auction import HAIR, Outcome, limit_binds, on_sale_kw
+from evmarkets.envs.bidding.auction import EPSILON, Outcome, limit_binds, on_sale_kw
 from evmarkets.envs.bidding.env import StationBiddingEnv
 from evmarkets.envs.bidding.parallel import StationBiddingParallelEnv
 from evmarkets.envs.core.arrays import Floats
@@ -21,7 +21,7 @@ from evmarkets.envs.core.arrays import Floats
 _latest_curves: dict[object, list[Curve]] = {}
 
 
-class Seat(StationBiddingEnv):
+class ResidualMarket(StationBiddingEnv):
     """The market as one station meets it: the others' actions are fixed, and money is its own."""
 
     def __init__(self, market: StationBiddingParallelEnv, actions: Floats, station: int) -> None:
@@ -46,94 +46,85 @@ def best_responses(
             for agent in env.possible_agents
         ]
     )
-    return {agent: _respond(Seat(env, actions, env.place(agent))) for agent in agents}
+    return {agent: _respond(ResidualMarket(env, actions, env.place(agent))) for agent in agents}
 
 
-def _respond(seat: Seat) -> BestResponse:
-    scenario, day, present = seat.scenario, seat.day, seat.actions[seat.station].copy()
-    outcome, thousands = seat.outcome_of(present), float(seat.grid.evs.sum()) / 1000
+def _respond(env: ResidualMarket) -> BestResponse:
+    scenario, day, present = env.scenario, env.day, env.actions[env.station].copy()
+    outcome, thousands = env.outcome_of(present), float(env.network.evs.sum()) / 1000
     if not (thousands and day.need_kwh):
         return BestResponse.computed(outcome.profit, outcome.profit, present, 0.0, 0.0)
 
     offers, shares, _ = outcome.postings
-    limited = limit_binds(seat.grid, day)
-    cases = _openings(seat, outcome)
-    plans = _searched_plans(seat, outcome, cases) if limited else _exact_plans(seat, cases)
-    candidates: list[Any] = [present, seat.action_for(0.0, 0.0)]
-    candidates += [with_best_bids(seat, *plan) for plan in plans]
+    limited = limit_binds(env.network, day)
+    cases = _cases(env, outcome)
+    plans = _searched_plans(env, outcome, cases) if limited else _exact_plans(env, cases)
+    candidates: list[Any] = [present, env.action_for(0.0, 0.0)]
+    candidates += [with_best_bids(env, *plan) for plan in plans]
     if scenario.two_settlement:
-        own = offers[..., seat.station], shares[..., seat.station]
-        candidates.append(with_best_bids(seat, *own))
-    profits = [outcome.profit, *(seat.outcome_of(action).profit for action in candidates[1:])]
+        own = offers[..., env.station], shares[..., env.station]
+        candidates.append(with_best_bids(env, *own))
+    profits = [outcome.profit, *(env.outcome_of(action).profit for action in candidates[1:])]
     best, response = max(profits), candidates[np.argmax(profits)]
 
     if scenario.per_bus:
-        best, response = _bus_by_bus(seat, response, best, candidates)
+        best, response = _bus_by_bus(env, response, best, candidates)
     bound = None
     if limited and not scenario.two_settlement:
-        below = tangent(seat.grid, day, seat.outcome_of(response).fleet_mw)
-        above = ceiling(seat.grid, day, seat.own, outcome.postings)
-        bound = plane_bound(seat.grid, cases, below, above)[0] * (1 + ROUNDING)
+        below = tangent(env.network, day, env.outcome_of(response).fleet_mw)
+        above = ceiling(env.network, day, env.own, outcome.postings)
+        bound = plane_bound(env.network, cases, below, above)[0] * (1 + ROUNDING)
     elif not (scenario.per_bus or scenario.two_settlement):
-        bound = profit_bound(day, cases[0], _curves(seat), best / thousands)
+        bound = profit_bound(day, cases[0], _curves(env), best / thousands)
         bound *= thousands * (1 + ROUNDING)
-    # A plan stops at kinks, and the bound allows for a hair more of the day's sales.
-    tolerance = HAIR * thousands * day.need_kwh * float(abs(day.tariff).mean() or 1)
+    # A plan stops at kinks, and the bound allows for EPSILON of the day's sales more.
+    tolerance = EPSILON * thousands * day.need_kwh * float(abs(day.tariff).mean() or 1)
     return BestResponse.computed(outcome.profit, best, response, bound, tolerance)
 
 
-def _openings(seat: Seat, outcome: Outcome) -> list[list[Opening]]:
+def _cases(env: ResidualMarket, outcome: Outcome) -> list[list[Case]]:
     """What the rivals leave open at each fleet, or at one that stands for all."""
-    offers, shares, _ = outcome.postings
-    if not limit_binds(seat.grid, seat.day):
-        places = range(offers.shape[1])
-        return [openings(seat.day, seat.station, offers[:, at], shares[:, at]) for at in places]
-    rivals_kw = on_sale_kw(seat.grid, seat.day, shares)
-    offers, found = np.broadcast_to(offers, rivals_kw.shape), []
-    for at, day in enumerate(fleet_days(seat.grid, seat.day)):
-        of_limit = rivals_kw[:, at] / np.where(day.station_kw, day.station_kw, 1)[:, None]
-        found.append(openings(day, seat.station, offers[:, at], of_limit))
-    return found
+    rivals_kw = on_sale_kw(env.network, env.day, outcome.postings.shares)
+    offers = np.broadcast_to(outcome.postings.offers, rivals_kw.shape)
+    days = enumerate(fleet_days(env.network, env.day)[: offers.shape[1]])
+    return [cases_against(day, env.station, offers[:, at], rivals_kw[:, at]) for at, day in days]
 
 
-def _exact_plans(seat: Seat, cases: list[list[Opening]]) -> list[Floats]:
+def _exact_plans(env: ResidualMarket, cases: list[list[Case]]) -> list[Floats]:
     """With `per_bus`, each fleet is planned for as if all the others charged as it does."""
-    scenario, price_lists = seat.scenario, [_curves(seat)]
+    scenario, price_lists = env.scenario, [_curves(env)]
     if scenario.two_settlement:
-        bid, charge = (
-            scenario.bid_ranges_per_mwh[seat.station][1],
-            scenario.deviation_charge_per_mwh,
-        )
-        price_lists.append(with_charge(price_lists[0], bid, charge))
-    plans = ([best_postings(seat.day, own, prices) for own in cases] for prices in price_lists)
+        _, bid = scenario.bid_ranges_per_mwh[env.station]
+        price_lists.append(with_charge(price_lists[0], bid, scenario.deviation_charge_per_mwh))
+    plans = ([best_postings(env.day, own, prices) for own in cases] for prices in price_lists)
     return [np.transpose(plan, (1, 2, 0)) for plan in plans]
 
 
-def _searched_plans(seat: Seat, outcome: Outcome, cases: list[list[Opening]]) -> list[Floats]:
+def _searched_plans(env: ResidualMarket, outcome: Outcome, cases: list[list[Case]]) -> list[Floats]:
     """Under (3f): each fleet's best plan at the present LMPs, and a search that starts there."""
-    grid, day, by_fleet = seat.grid, seat.day, []
-    lmps = outcome.cleared.lmp[:, grid.fleet_bus].T
-    for own, lmp, fleet_day in zip(cases, lmps, fleet_days(grid, day), strict=True):
+    network, day, by_fleet = env.network, env.day, []
+    lmps = outcome.cleared.lmp[:, network.fleet_bus].T
+    for own, lmp, fleet_day in zip(cases, lmps, fleet_days(network, day), strict=True):
         apart = [case for case in own if not case.matched]
         values, sales = zip(*(relaxed_sales(case, lmp, lmp) for case in apart), strict=True)
         case, sold_kw = apart[np.argmax(values)], sales[np.argmax(values)]
-        of_limit = sold_kw / np.where(case.most_kw > 0, case.most_kw, np.inf)
-        by_fleet.append(np.array([case.offers, shares_of_power(day, fleet_day, of_limit)]))
-    starts = starting_plans(grid, day, list(np.unique([plan[0] for plan in by_fleet], axis=0)))
-    present = np.array([kind[:, 0, seat.station] for kind in outcome.postings[:2]])
-    common = Search(grid, day, seat.own, outcome.postings).best([present, *by_fleet, *starts])
-    return [common, np.stack(by_fleet, axis=2)] if seat.scenario.per_bus else [common]
+        shares = shares_of_power(day, fleet_day, case.shares(sold_kw))
+        by_fleet.append(np.array([case.offers, shares]))
+    starts = starting_plans(env, list(np.unique([plan[0] for plan in by_fleet], axis=0)))
+    present = np.array([kind[:, 0, env.station] for kind in outcome.postings[:2]])
+    common = Search(env, env.own, outcome.postings).best([present, *by_fleet, *starts])
+    return [common, np.stack(by_fleet, axis=2)] if env.scenario.per_bus else [common]
 
 
 def _bus_by_bus(
-    seat: Seat, action: Action, profit: float, candidates: list[Action]
+    env: ResidualMarket, action: Action, profit: float, candidates: list[Action]
 ) -> tuple[float, Action]:
     """Take over the other candidates' postings at each bus where that pays."""
-    places = np.arange(len(action)) % seat.scale.shape[2]
+    places = np.arange(len(action)) % env.scale.shape[2]
     for other in candidates:
         for place in np.unique(places[other != action]):
             mixed = np.where(places == place, other, action)
-            if (earned := seat.outcome_of(mixed).profit) > profit:
+            if (earned := env.outcome_of(mixed).profit) > profit:
                 action, profit = mixed, earned
     return profit, action
 
@@ -143,5 +134,5 @@ def _curves(env: StationBiddingEnv) -> list[Curve]:
     key = day_key(env)
     if (curves := _latest_curves.get(key)) is None:
         _latest_curves.clear()
-        curves = _latest_curves[key] = trace(env.grid, env.day)
+        curves = _latest_curves[key] = trace(env.network, env.day)
     return curves

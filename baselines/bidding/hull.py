@@ -7,7 +7,7 @@ from scipy import sparse
 
 from evmarkets.baselines.bidding.sales import Case
 from evmarkets.envs.bidding.config import HOURS
-from evmarkets.envs.bidding.day import Day
+from evmarkets.envs.bidding.day import BiddingDay
 from evmarkets.envs.core.arrays import Floats
 
 
@@ -37,29 +37,32 @@ class Extension(NamedTuple):
     cost: Floats  # of the new columns
 
 
-def hull(day: Day, cases: list[Case], priced_share: float = 1.0, pooled: bool = False) -> Hull:
+def hull(
+    day: BiddingDay, cases: list[Case], priced_share: float = 1.0, pooled: bool = False
+) -> Hull:
     """If `pooled`, a case stands for all at its tariff, and home charging is free among them."""
-    hours, count = np.array([case.marginal_hour for case in cases]), len(cases)
+    every: Any = Case._make(map(np.array, zip(*cases, strict=True)))  # each field by case
+    count = len(cases)
     columns = np.eye(count + count * HOURS + 2 * HOURS)
     weight, home, power = columns[:count], columns[-2 * HOURS : -HOURS], columns[-HOURS:]
     sold = columns[count : -2 * HOURS].reshape(count, HOURS, -1)
     marks = day.tariff if pooled else np.arange(HOURS)
-    marginal = (marks[hours, None] == marks).astype(np.float64)  # (cases, hours)
-    _, full_kw, left_kwh, _, mean_offer, most_kw = map(np.array, zip(*cases, strict=True))
-    home_kw = home + full_kw.T @ weight
+    marginal = (marks[every.hour, None] == marks).astype(np.float64)  # (cases, hours)
+    home_kw = home + every.taken_kw.T @ weight
 
-    energy = sold.sum(axis=1) + marginal @ home - left_kwh[:, None] * weight
-    limits = np.vstack(
-        [*(sold - most_kw[..., None] * weight[:, None]), home - day.home_kw * marginal.T @ weight]
-    )
+    energy = sold.sum(axis=1) + marginal @ home - every.left_kwh[:, None] * weight
+    at_stations = sold - every.most_kw[..., None] * weight[:, None]
+    limits = np.vstack([*at_stations, home - day.home_kw * marginal.T @ weight])
     priced = home_kw + priced_share * sold.sum(axis=0) - power
     rows = sparse.csr_array(np.vstack([weight.sum(axis=0), energy, limits, priced]))
     high = np.r_[1.0, np.zeros(rows.shape[0] - 1)]
     low = np.r_[high[: 1 + count], np.full(len(limits), -np.inf), np.zeros(HOURS)]
-    return Hull(cases, rows, low, high, np.tensordot(mean_offer, sold), sold, home_kw)
+    return Hull(cases, rows, low, high, np.tensordot(every.offers, sold), sold, home_kw)
 
 
-def one_offer(days: list[Day], hulls: list[Hull], thousands: Floats, prices: Floats) -> Extension:
+def one_offer(
+    days: list[BiddingDay], hulls: list[Hull], thousands: Floats, prices: Floats
+) -> Extension:
     """What follows from all buses getting the same offer in an hour.
 
     The rising `prices` end at the cases' highest offer, and cut the offers into intervals. The new
@@ -77,8 +80,8 @@ def one_offer(days: list[Day], hulls: list[Hull], thousands: Floats, prices: Flo
 
     on_hulls, on_weights = [], []
     for day, own in zip(days, hulls, strict=True):
-        offer = np.array([case.offer for case in own.cases])
-        premium = (np.array([case.mean_offer for case in own.cases]) - price[..., 0]).clip(0)
+        offer = np.array([case.top_offer for case in own.cases])
+        premium = (np.array([case.offers for case in own.cases]) - price[..., 0]).clip(0)
         paying_less = np.tensordot(offer <= prices[:, None], own.sold_kw, 1)
         paying_more = np.einsum("pch,chx->phx", premium, own.sold_kw)
         on_hulls.append(sparse.csr_array(np.vstack([*paying_less, *paying_more])))

@@ -10,7 +10,7 @@ from evmarkets.baselines.base import Baseline, Baselines, Report, Solved, silent
 from evmarkets.baselines.bidding.bids import implied_bids
 from evmarkets.baselines.bidding.bilevel import best_action, quick_bound, tight_bound
 from evmarkets.baselines.rollout import play
-from evmarkets.envs.bidding.auction import HAIR, SOLD_MW
+from evmarkets.envs.bidding.auction import EPSILON, SOLD_MW
 from evmarkets.envs.bidding.env import StationBiddingEnv
 from evmarkets.envs.core.arrays import Floats
 
@@ -85,8 +85,8 @@ class Bilevel(Strategy):
         bound, status = solved.bound, solved.status
         if bound is None:
             bound, finished = tight_bound(self.env, report)
-            # The plan stops at kinks, and the bound allows for a hair more.
-            closed = bound - solved.value <= HAIR * bound + NO_MONEY
+            # The plan stops at kinks, and the bound allows for a share of EPSILON more.
+            closed = bound - solved.value <= EPSILON * bound + NO_MONEY
             status = "optimal" if closed else "within-gap" if finished else "time-limit"
         gap = (bound - solved.value) / bound if bound > NO_MONEY else 0.0
         return replace(

@@ -10,7 +10,7 @@ from scipy.ndimage import maximum_filter1d
 
 from evmarkets.baselines.bidding.curves import Curve
 from evmarkets.baselines.bidding.sales import Case
-from evmarkets.envs.bidding.auction import HAIR
+from evmarkets.envs.bidding.auction import EPSILON
 from evmarkets.envs.bidding.config import HOURS
 from evmarkets.envs.bidding.fleets import fill, fill_best_first
 from evmarkets.envs.core.arrays import Floats
@@ -25,28 +25,28 @@ class Schedule(NamedTuple):
     sold_kw: Floats
 
 
-def best_schedule(cases: list[Case], curves: list[Curve], home_kw: float) -> Schedule:
+def best_schedule(cases: list[Case], curves: list[Curve]) -> Schedule:
     best = Schedule(0.0, cases[0], np.zeros(HOURS))
-    bounds = np.array([added_cost_bound(case, curves, home_kw) for case in cases])
+    bounds = np.array([added_cost_bound(case, curves) for case in cases])
     for index in np.argsort(-bounds, kind="stable"):
         if bounds[index] <= best.profit:
             break
-        on_grid = _search(cases[index], curves, home_kw)
-        if on_grid is not None:
-            found = _move_to_kinks(cases[index], curves, home_kw, *on_grid)
+        in_units = _search(cases[index], curves)
+        if in_units is not None:
+            found = _move_to_kinks(cases[index], curves, *in_units)
             best = max(best, found, key=lambda schedule: schedule.profit)
     return best
 
 
-def added_cost_bound(case: Case, curves: list[Curve], home_kw: float) -> float:
+def added_cost_bound(case: Case, curves: list[Curve]) -> float:
     """The profit if stations paid only the generation cost that they add.
 
     That cost is convex, so they pay at least as much, in one settlement or in two.
     """
-    margins, sizes = [np.zeros(1)], [np.array([home_kw])]
+    margins, sizes = [np.zeros(1)], [np.array([case.block_kw])]
     for hour, curve in enumerate(curves):
-        tops = ((curve.top_kw - case.home_kw[hour]) / (1 - HAIR)).clip(0, case.most_kw[hour])
-        margins.append(case.mean_offer[hour] - curve.low)
+        tops = ((curve.top_kw - case.taken_kw[hour]) / (1 - EPSILON)).clip(0, case.most_kw[hour])
+        margins.append(case.offers[hour] - curve.low)
         sizes.append(np.diff(tops, prepend=0.0))
     margin, size = np.concatenate(margins), np.concatenate(sizes)
     if size.sum() < case.left_kwh - 1e-9:
@@ -54,22 +54,22 @@ def added_cost_bound(case: Case, curves: list[Curve], home_kw: float) -> float:
     return float(margin @ fill_best_first(case.left_kwh, margin, size))
 
 
-def _search(case: Case, curves: list[Curve], home_kw: float) -> tuple[Floats, float] | None:
+def _search(case: Case, curves: list[Curve]) -> tuple[Floats, float] | None:
     """The best sales in whole units, and the home charging in the marginal hour."""
-    last = case.marginal_hour
+    last = case.hour
     amounts = np.linspace(0, case.left_kwh, UNITS + 1)
     # best[n] is the highest profit from selling n units in the hours so far.
     best, stages = np.r_[0.0, np.full(UNITS, -np.inf)], []
     for hour in (hour for hour in range(HOURS) if hour != last):
         sold = amounts[amounts <= case.most_kw[hour]]
-        steps = curves[hour].step_at(sold + case.home_kw[hour])
-        margins = case.mean_offer[hour] - curves[hour].high[steps]
+        steps = curves[hour].step_at(sold + case.taken_kw[hour])
+        margins = case.offers[hour] - curves[hour].high[steps]
         stages.append((hour, best, sold * margins))
         best = _add_hour(best, amounts, margins)
 
     # In the marginal hour, home takes what stations do not, so a loss is shifted there.
-    margins = case.mean_offer[last] - curves[last].high[curves[last].step_at(amounts)]
-    least, most = np.maximum(amounts - home_kw, 0), np.minimum(amounts, case.most_kw[last])
+    margins = case.offers[last] - curves[last].high[curves[last].step_at(amounts)]
+    least, most = np.maximum(amounts - case.block_kw, 0), np.minimum(amounts, case.most_kw[last])
     sold = np.where(margins >= 0, most, least)
     totals = np.where(least <= most, best[::-1] + sold * margins, -np.inf)
     if totals.max() == -np.inf:
@@ -96,18 +96,16 @@ def _add_hour(best: Floats, amounts: Floats, margins: Floats) -> Floats:
     return after
 
 
-def _move_to_kinks(
-    case: Case, curves: list[Curve], home_kw: float, sold_kw: Floats, at_home_kw: float
-) -> Schedule:
+def _move_to_kinks(case: Case, curves: list[Curve], sold_kw: Floats, at_home_kw: float) -> Schedule:
     """Keep each hour on its step, and fill the steps with the widest margins to their tops."""
-    last, home = case.marginal_hour, case.home_kw
+    last, home = case.hour, case.taken_kw
     power_kw = np.maximum(sold_kw, 1e-9) + home + at_home_kw * (np.arange(HOURS) == last)
     steps = [curve.step_at(power) for curve, power in zip(curves, power_kw, strict=True)]
     top_kw, _, prices = np.array([np.array(c)[:, k] for c, k in zip(curves, steps, strict=True)]).T
-    margins = case.mean_offer - prices
+    margins = case.offers - prices
     # An action's rounding ends up at home in the marginal hour, and must not cross its kink.
     top_kw[last] = max(top_kw[last] - CLEARANCE * case.left_kwh, 0.0)
-    sizes = np.r_[(top_kw - home).clip(0, case.most_kw), home_kw]
+    sizes = np.r_[(top_kw - home).clip(0, case.most_kw), case.block_kw]
     if at_home_kw and not sold_kw[last]:
         sizes[last] = 0.0
     else:

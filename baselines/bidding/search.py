@@ -8,12 +8,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from evmarkets.envs.bidding.auction import HAIR, Postings, on_sale_kw
-from evmarkets.envs.bidding.clearing import batches, clear
+from evmarkets.envs.bidding.auction import EPSILON, Postings, on_sale_kw
+from evmarkets.envs.bidding.clearing import clear_many
 from evmarkets.envs.bidding.config import HOURS
-from evmarkets.envs.bidding.day import Day
+from evmarkets.envs.bidding.env import StationBiddingEnv
 from evmarkets.envs.bidding.fleets import charge
-from evmarkets.envs.bidding.network import Grid
 from evmarkets.envs.core.arrays import Flags, Floats
 
 SHARE_STEPS = (0.5, 0.2, 0.07, 0.02, 0.005)  # by which a share is scaled up or down, in turn
@@ -27,14 +26,14 @@ ENTRIES_AT_ONCE = 2_000_000
 class Search:
     """A plan is (2, hours): an offer and a share. `own` marks the stations that post it."""
 
-    def __init__(self, grid: Grid, day: Day, own: Flags, others: Postings | None = None) -> None:
-        self.grid, self.day, self.own, self.others = grid, day, own, others
-        self._effort_per_plan = len(grid.evs) * len(own) ** 2 + len(grid.network.buses) ** 2 / 10
-        self._plans_left = MAX_EFFORT / self._effort_per_plan
+    def __init__(self, env: StationBiddingEnv, own: Flags, others: Postings | None = None) -> None:
+        self.network, self.day, self.own, self.others = env.network, env.day, own, others
+        effort_per_plan = len(env.fleet_buses) * len(own) ** 2 + len(env.buses) ** 2 / 10
+        self._plans_left = MAX_EFFORT / effort_per_plan
         self._lmps: dict[bytes, Floats] = {}
         # Fleets change their choice only where an offer passes one of these.
         rivals = np.empty(0) if others is None else others.offers[..., ~own].ravel()
-        self._prices = np.unique(np.r_[np.floor(day.tariff), rivals, rivals - 1])
+        self._prices = np.unique(np.r_[np.floor(env.day.tariff), rivals, rivals - 1])
 
     def best(self, starts: Sequence[Floats]) -> Floats:
         """The best plan that is found from the best of these."""
@@ -53,7 +52,7 @@ class Search:
     def profits(self, plans: Floats) -> Floats:
         """(1a) for each plan."""
         self._plans_left -= len(plans)
-        size = max(ENTRIES_AT_ONCE // (HOURS * len(self.grid.evs) * len(self.own) ** 2), 1)
+        size = max(ENTRIES_AT_ONCE // (HOURS * len(self.network.evs) * len(self.own) ** 2), 1)
         parts = (plans[start : start + size] for start in range(0, len(plans), size))
         return np.concatenate([self._profits(part) for part in parts])
 
@@ -78,8 +77,8 @@ class Search:
         return together[earned.argmax()], float(earned.max())
 
     def _profits(self, plans: Floats) -> Floats:
-        grid, day, own = self.grid, self.day, self.own
-        shape = len(plans), HOURS, len(grid.evs), len(own)
+        network, day, own = self.network, self.day, self.own
+        shape = len(plans), HOURS, len(network.evs), len(own)
         offers, shares = plans.swapaxes(0, 1)[..., None, None]
         offers = offers.clip(day.lowest_offer[:, None], day.highest_offer[:, None])
         if self.others is not None:
@@ -91,9 +90,9 @@ class Search:
             return np.broadcast_to(values, shape).swapaxes(0, 1).reshape(HOURS, -1, len(own))
 
         posted = side_by_side(offers)
-        station_kw, home_kw = charge(day, posted, side_by_side(on_sale_kw(grid, day, shares)))
-        by_plan, thousands = (HOURS, len(plans), len(grid.evs)), grid.evs / 1000
-        priced_mw = (home_kw + (1 - HAIR) * station_kw.sum(axis=2)).reshape(by_plan) * thousands
+        station_kw, home_kw = charge(day, posted, side_by_side(on_sale_kw(network, day, shares)))
+        by_plan, thousands = (HOURS, len(plans), len(network.evs)), network.evs / 1000
+        priced_mw = (home_kw + (1 - EPSILON) * station_kw.sum(axis=2)).reshape(by_plan) * thousands
         revenue = ((station_kw * posted) @ own).reshape(by_plan)
         cost = (station_kw @ own).reshape(by_plan) * self._lmps_at(priced_mw)
         return (revenue - cost).sum(axis=0) @ thousands
@@ -104,24 +103,20 @@ class Search:
         loads = np.column_stack([hours, fleet_mw.reshape(len(hours), -1).round(9)])
         keys = loads.view(f"V{loads[0].nbytes}").ravel().tolist()
         new = list({key: row for row, key in enumerate(keys) if key not in self._lmps}.values())
-        for part in batches(self.grid, len(new)):
-            rows = new[part]
-            lmp = clear(self.grid, self.day, loads[rows, 1:], hours[rows]).lmp
-            self._lmps.update(
-                zip([keys[row] for row in rows], lmp[:, self.grid.fleet_bus], strict=True)
-            )
+        if new:
+            _, lmp = clear_many(self.network, self.day, loads[new, 1:], hours[new])
+            self._lmps.update(zip([keys[row] for row in new], lmp, strict=True))
         return np.array([self._lmps[key] for key in keys]).reshape(fleet_mw.shape)
 
 
-def starting_plans(grid: Grid, day: Day, offers: Sequence[Floats | float]) -> list[Floats]:
+def starting_plans(env: StationBiddingEnv, offers: Sequence[Floats | float]) -> list[Floats]:
     """These offers with several shares, and with discounts that lead fleets to cheap hours."""
-    spread_mw = np.tile(grid.evs * day.need_kwh / HOURS / 1000, (HOURS, 1))
-    lmp = clear(grid, day, spread_mw).lmp[:, grid.fleet_bus] @ grid.evs
+    network, day = env.network, env.day
+    spread_mw = np.tile(network.evs * day.need_kwh / HOURS / 1000, (HOURS, 1))
+    lmp = clear_many(network, day, spread_mw)[1] @ network.evs
     rank = np.argsort(np.argsort(lmp, kind="stable"))
-    choices: list[tuple[Floats, float]] = [
-        (np.zeros(HOURS), share) for share in (1.0, 0.5, 0.25, 0.12)
-    ]
-    choices += [((rank < hours).astype(np.float64), 1.0) for hours in (4, 8, 12)]
+    choices = [(np.zeros(HOURS), share) for share in (1.0, 0.5, 0.25, 0.12)]
+    choices += [(np.where(rank < hours, 1.0, 0.0), 1.0) for hours in (4, 8, 12)]
     return [
         np.array([offer - discount, np.full(HOURS, share)])
         for offer in offers

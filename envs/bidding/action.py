@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from evmarkets.envs.bidding.auction import Postings
 from evmarkets.envs.bidding.config import HOURS, BiddingScenario
-from evmarkets.envs.bidding.day import Day
+from evmarkets.envs.bidding.day import BiddingDay
 from evmarkets.envs.core.arrays import Floats
 from evmarkets.envs.core.errors import InputError
 
@@ -25,7 +25,7 @@ class ActionScale:
         self.shape = len(kinds), HOURS, len(places)
         self._bid_ranges = np.array(scenario.bid_ranges_per_mwh).T if "bid" in kinds else None
 
-    def postings(self, day: Day, action: Floats) -> Postings:
+    def postings(self, day: BiddingDay, action: Floats) -> Postings:
         """From one action for all stations, or a row for each. Each keeps within its ranges."""
         entries = np.ascontiguousarray(action.T).reshape(*self.shape, -1)
         offers = np.interp(entries[0], _OFFER_KNOTS, _offer_knots(day)).round()
@@ -37,7 +37,7 @@ class ActionScale:
         return Postings(offers, shares, bids.clip(*ranges))
 
     def action(
-        self, day: Day, offers: ArrayLike, shares: ArrayLike, bids: ArrayLike
+        self, day: BiddingDay, offers: ArrayLike, shares: ArrayLike, bids: ArrayLike
     ) -> NDArray[np.float32]:
         entries = [
             np.interp(self._spread("offers", offers), _offer_knots(day), _OFFER_KNOTS),
@@ -58,6 +58,6 @@ class ActionScale:
             ) from None
 
 
-def _offer_knots(day: Day) -> tuple[float, float, float]:
+def _offer_knots(day: BiddingDay) -> tuple[float, float, float]:
     lowest, highest = day.lowest_offer.min(), day.highest_offer.max()
     return lowest, min(max(day.tariff.min(), lowest), highest), highest

@@ -6,14 +6,14 @@ import numpy as np
 
 from evmarkets.envs.bidding.clearing import Cleared, clear
 from evmarkets.envs.bidding.config import BiddingScenario
-from evmarkets.envs.bidding.day import Day
+from evmarkets.envs.bidding.day import BiddingDay
 from evmarkets.envs.bidding.fleets import charge, charge_at_home, share_at_equal_prices
-from evmarkets.envs.bidding.network import Grid
+from evmarkets.envs.bidding.network import MarketNetwork
 from evmarkets.envs.core.arrays import Floats
 
 # LMPs are the duals with station load scaled down by this share. At a kink that selects the
 # optimal duals at which stations pay least. It is well above the rounding of a float32 action.
-HAIR = 1e-5
+EPSILON = 1e-5
 SOLD_MW = 1e-4  # less is the rounding of an action
 
 
@@ -48,41 +48,45 @@ class Outcome(NamedTuple):
         return money.sum(axis=(1, 2)) / np.where(sold > SOLD_MW, sold, np.nan)
 
 
-def limit_binds(grid: Grid, day: Day) -> bool:
+def limit_binds(network: MarketNetwork, day: BiddingDay) -> bool:
     """Whether (3f) can restrict any sale today. If not, equal offers make fleets act alike."""
-    return bool(grid.limit_kw.min() < day.station_kw.max())
+    return bool(network.limit_kw.min() < day.station_kw.max())
 
 
-def on_sale_kw(grid: Grid, day: Day, shares: Floats) -> Floats:
+def on_sale_kw(network: MarketNetwork, day: BiddingDay, shares: Floats) -> Floats:
     """What one EV can buy, (hours, fleets, stations): the share of (3c), cut to the limit (3f)."""
     power_kw = shares * day.station_kw[:, None, None]
-    return np.minimum(power_kw, grid.limit_kw[:, None]) if limit_binds(grid, day) else power_kw
+    if not limit_binds(network, day):
+        return power_kw
+    return np.minimum(power_kw, network.limit_kw[:, None])
 
 
-def run_auction(scenario: BiddingScenario, grid: Grid, day: Day, postings: Postings) -> Outcome:
-    station_kw, home_kw = charge(day, postings.offers, on_sale_kw(grid, day, postings.shares))
-    station_mw, home_mw = station_kw * grid.evs[:, None] / 1000, home_kw * grid.evs / 1000
+def run_auction(
+    scenario: BiddingScenario, network: MarketNetwork, day: BiddingDay, postings: Postings
+) -> Outcome:
+    station_kw, home_kw = charge(day, postings.offers, on_sale_kw(network, day, postings.shares))
+    station_mw, home_mw = station_kw * network.evs[:, None] / 1000, home_kw * network.evs / 1000
 
     sold_mw = station_mw.sum(axis=2)
-    cleared = clear(grid, day, home_mw + sold_mw, priced_mw=home_mw + (1 - HAIR) * sold_mw)
-    lmp = cleared.lmp[:, grid.fleet_bus, None]
+    cleared = clear(network, day, home_mw + sold_mw, priced_mw=home_mw + (1 - EPSILON) * sold_mw)
+    lmp = cleared.lmp[:, network.fleet_bus, None]
     cost, deviation_mw = station_mw * lmp, np.zeros(station_mw.shape)
     if postings.bids is not None:
         bids = np.broadcast_to(postings.bids, station_mw.shape)
-        ahead = clear(grid, day, home_mw, bids=((1 - HAIR) * station_mw, bids))
-        unmet_mw = ahead.unmet_bids_mw.reshape(station_mw.shape) / (1 - HAIR)
+        ahead = clear(network, day, home_mw, bids=((1 - EPSILON) * station_mw, bids))
+        unmet_mw = ahead.unmet_bids_mw.reshape(station_mw.shape) / (1 - EPSILON)
         deviation_mw = share_at_equal_prices(unmet_mw, bids, station_mw)
-        cost = (station_mw - deviation_mw) * ahead.lmp[:, grid.fleet_bus, None]
+        cost = (station_mw - deviation_mw) * ahead.lmp[:, network.fleet_bus, None]
         cost += deviation_mw * (lmp + scenario.deviation_charge_per_mwh)
     revenue = station_mw * postings.offers
     return Outcome(postings, station_mw, deviation_mw, revenue, cost, home_mw, cleared)
 
 
-def accounts(grid: Grid, day: Day, outcome: Outcome) -> dict[str, float]:
+def accounts(network: MarketNetwork, day: BiddingDay, outcome: Outcome) -> dict[str, float]:
     revenue, cleared = float(outcome.revenue.sum()), outcome.cleared
     owners_bill = revenue + day.tariff @ outcome.home_mw.sum(axis=1)
-    bill_without_stations = day.tariff @ charge_at_home(day) * grid.evs.sum() / 1000
-    generation_cost = (cleared.generation_mw @ grid.segment_cost + grid.must_run_cost).sum()
+    bill_without_stations = day.tariff @ charge_at_home(day) * network.evs.sum() / 1000
+    generation_cost = (cleared.generation_mw @ network.segment_cost + network.must_run_cost).sum()
     totals = {
         "revenue": revenue,
         "cost": outcome.cost.sum(),

@@ -5,12 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from evmarkets.envs.bidding.config import HOURS
-from evmarkets.envs.bidding.day import Day
-from evmarkets.envs.bidding.network import Grid
+from evmarkets.envs.bidding.day import BiddingDay
+from evmarkets.envs.bidding.network import MarketNetwork
 from evmarkets.envs.core.arrays import Flags, Floats, Indices
 from evmarkets.envs.core.errors import InputError
 from evmarkets.envs.solvers.dual_simplex.limits import Model
-from evmarkets.envs.solvers.dual_simplex.simplex import dispatch
+from evmarkets.envs.solvers.dual_simplex.simplex import Problems, Solutions, dispatch
 from evmarkets.envs.solvers.linear import solve_program
 
 EVERY_HOUR = np.arange(HOURS, dtype=np.int32)
@@ -33,8 +33,8 @@ class Cleared(NamedTuple):
 
 
 def clear(
-    grid: Grid,
-    day: Day,
+    network: MarketNetwork,
+    day: BiddingDay,
     fleet_mw: Floats,
     hours: Indices = EVERY_HOUR,
     *,
@@ -46,18 +46,18 @@ def clear(
     With `priced_mw`, the LMPs are those of that load instead. `bids` adds demand that clears only
     up to its price: MW and prices, each (hours, fleets, stations).
     """
-    network, buses, penalty = grid.network, len(grid.network.buses), grid.lost_load_per_mwh
+    system, buses, penalty = network.system, len(network.system.buses), network.lost_load_per_mwh
     stages = fleet_mw[:, None] if priced_mw is None else np.stack([priced_mw, fleet_mw], axis=1)
-    own_mw = (day.load_shape[hours, None] * network.load_mw + network.shunt_mw)[:, None]
-    ev_mw = grid.at_fleets(stages)
-    load = own_mw + ev_mw - grid.must_run_mw
+    own_mw = (day.load_shape[hours, None] * system.load_mw + system.shunt_mw)[:, None]
+    ev_mw = network.at_fleets(stages)
+    load = own_mw + ev_mw - network.must_run_mw
 
     every_bus = np.arange(buses, dtype=np.int32)
     # Each kind of column in `Cleared`: its buses, its costs and its upper bounds.
     kinds: list[tuple[Indices, Floats | float, Floats | float]] = [
-        (grid.segment_bus, grid.segment_cost, grid.segment_mw),
-        (grid.solar_bus, 0.0, day.solar_mw[hours, None, None]),
-        (every_bus, penalty, np.maximum(own_mw, 0.0) + grid.must_draw_mw + ev_mw),
+        (network.segment_bus, network.segment_cost, network.segment_mw),
+        (network.solar_bus, 0.0, day.solar_mw[hours, None, None]),
+        (every_bus, penalty, np.maximum(own_mw, 0.0) + network.must_draw_mw + ev_mw),
         (every_bus, penalty, np.inf),
         (every_bus[:0], 0.0, 0.0),
     ]
@@ -66,13 +66,10 @@ def clear(
         bid_mw, prices = bids
         fleets, stations = bid_mw.shape[1:]
         prices = prices + BID_TIE_PER_MWH * np.arange(fleets, 0, -1)[:, None]
-        load += grid.at_fleets(bid_mw.sum(axis=2))[:, None]
+        load += network.at_fleets(bid_mw.sum(axis=2))[:, None]
         flat = len(hours), fleets * stations
-        kinds[-1] = (
-            grid.fleet_bus.repeat(stations),
-            prices.reshape(flat),
-            bid_mw.reshape(flat)[:, None],
-        )
+        bid_bus = network.fleet_bus.repeat(stations)
+        kinds[-1] = bid_bus, prices.reshape(flat), bid_mw.reshape(flat)[:, None]
 
     bus = np.concatenate([kind[0] for kind in kinds])
     cost, upper = np.empty((len(hours), len(bus))), np.empty((*stages.shape[:2], len(bus)))
@@ -83,45 +80,54 @@ def clear(
     sign = np.ones(len(bus))
     sign[parts[3]] = -1.0
 
-    x, duals = _solve(grid, bus, sign, cost, upper, load)
+    x, duals = _solve(network, bus, sign, cost, upper, load)
     # Where all of a bus's load is shed, one more MW would be shed too.
     lmp = np.minimum(duals, penalty)
-    return Cleared(lmp, (cost * x).sum(axis=1) + grid.must_run_cost, *(x[:, p] for p in parts))
+    return Cleared(lmp, (cost * x).sum(axis=1) + network.must_run_cost, *(x[:, p] for p in parts))
 
 
-def batches(grid: Grid, hours: int) -> list[slice]:
+def clear_many(
+    network: MarketNetwork, day: BiddingDay, fleet_mw: Floats, hours: Indices = EVERY_HOUR
+) -> tuple[Floats, Floats]:
+    """The cost of any number of loads, (loads, fleets), and the LMPs at the fleets' buses."""
+    parts = (clear(network, day, fleet_mw[at], hours[at]) for at in batches(network, len(hours)))
+    cost, lmp = zip(*((part.cost, part.lmp[:, network.fleet_bus]) for part in parts), strict=True)
+    return np.concatenate(cost), np.concatenate(lmp)
+
+
+def batches(network: MarketNetwork, hours: int) -> list[slice]:
     """Parts of so many clearings, each of which takes at most about 100 MB."""
-    columns = len(grid.segment_bus) + 2 * len(grid.network.buses)
+    columns = len(network.segment_bus) + 2 * len(network.system.buses)
     size = min(HOURS_AT_ONCE, COLUMNS_AT_ONCE // columns)
     return [slice(start, start + size) for start in range(0, hours, size)]
 
 
-def congested(grid: Grid, day: Day, fleet_mw: Floats, cleared: Cleared) -> Flags:
+def congested(network: MarketNetwork, day: BiddingDay, fleet_mw: Floats, cleared: Cleared) -> Flags:
     """Which branches are at a limit in a day's clearing, (hours, branches)."""
-    network, limited = grid.network, grid.flow.limited
-    net = grid.must_run_mw + cleared.shed_mw - cleared.spilled_mw - grid.at_fleets(fleet_mw)
-    net -= day.load_shape[:, None] * network.load_mw + network.shunt_mw
-    np.add.at(net.T, grid.segment_bus, cleared.generation_mw.T)
-    np.add.at(net.T, grid.solar_bus, cleared.solar_mw.T)
-    levels = net @ grid.factors
-    at_limit = np.minimum(levels - grid.row_low, grid.row_high - levels) < 1e-4
-    flags, first = np.zeros((HOURS, len(limited)), np.bool_), grid.flow.island.max() + 1
+    system, limited, (factors, low, high) = network.system, network.flow.limited, network.limits
+    net = network.must_run_mw + cleared.shed_mw - cleared.spilled_mw - network.at_fleets(fleet_mw)
+    net -= day.load_shape[:, None] * system.load_mw + system.shunt_mw
+    np.add.at(net.T, network.segment_bus, cleared.generation_mw.T)
+    np.add.at(net.T, network.solar_bus, cleared.solar_mw.T)
+    levels = net @ factors
+    at_limit = np.minimum(levels - low, high - levels) < 1e-4
+    flags, first = np.zeros((HOURS, len(limited)), np.bool_), network.flow.island.max() + 1
     flags[:, limited] = at_limit[:, first : first + limited.sum()]
     return flags
 
 
 def _solve(
-    grid: Grid, bus: Indices, sign: Floats, cost: Floats, upper: Floats, load: Floats
+    network: MarketNetwork, bus: Indices, sign: Floats, cost: Floats, upper: Floats, load: Floats
 ) -> tuple[Floats, Floats]:
     """The dispatch of the last stage and the duals of the first. HiGHS takes the hard hours."""
-    x, duals = np.empty(cost.shape), np.empty((len(cost), load.shape[2]))
-    proved = np.empty(len(cost), np.bool_)
-    model = Model(grid.factors, grid.row_low, grid.row_high, bus, sign)
-    dispatch(model, cost, upper, load, x, duals, proved)
+    count, _, buses = load.shape
+    found = Solutions(np.empty(cost.shape), np.empty((count, buses)), np.empty(count, np.bool_))
+    dispatch(Model(*network.limits, bus, sign), Problems(cost, upper, load), found)
+    x, duals, proved = found
     for hour in np.flatnonzero(~proved):
         for stage, (most, demand) in enumerate(zip(upper[hour], load[hour], strict=True)):
             solution = solve_program(
-                grid.flow.program(bus, sign, cost[hour], 0 * sign, most, demand)
+                network.flow.program(bus, sign, cost[hour], 0 * sign, most, demand)
             )
             if solution is None:
                 raise InputError(

@@ -8,7 +8,7 @@ from evmarkets.envs.bidding.config import HOURS, BiddingScenario
 from evmarkets.envs.core.arrays import Floats
 
 
-class Day(NamedTuple):
+class BiddingDay(NamedTuple):
     load_shape: Floats  # (hours,) multiples of the network's load
     solar_mw: Floats  # (hours,) at each plant
     need_kwh: float  # what one EV must buy
@@ -19,17 +19,17 @@ class Day(NamedTuple):
     highest_offer: Floats
 
 
-def average_day(scenario: BiddingScenario) -> Day:
+def average_day(scenario: BiddingScenario) -> BiddingDay:
     return day_of(scenario, np.array(scenario.tariff_per_kwh), np.array(scenario.solar_shape))
 
 
-def day_of(scenario: BiddingScenario, tariff_per_kwh: Floats, solar_shape: Floats) -> Day:
+def day_of(scenario: BiddingScenario, tariff_per_kwh: Floats, solar_shape: Floats) -> BiddingDay:
     tariff = np.round(1000 * tariff_per_kwh, 6)
     # Sorted, because a negative tariff turns a range around.
     ends = np.sort(np.round(tariff[:, None, None] * scenario.offer_ranges, 6))
     lowest = np.ceil(ends[..., 0])
     power_kw = scenario.station_power_kw / len(scenario.offer_ranges)
-    return Day(
+    return BiddingDay(
         load_shape=np.array(scenario.load_shape),
         solar_mw=scenario.pv_mw * solar_shape,
         need_kwh=scenario.need_kwh,
@@ -41,13 +41,13 @@ def day_of(scenario: BiddingScenario, tariff_per_kwh: Floats, solar_shape: Float
     )
 
 
-def draw_day(scenario: BiddingScenario, average: Day, rng: np.random.Generator) -> Day:
+def draw_day(scenario: BiddingScenario, mean: BiddingDay, rng: np.random.Generator) -> BiddingDay:
     load, solar, driving = rng.uniform(-1, 1, 3).tolist()
-    solar_mw = average.solar_mw * (1 + solar * scenario.solar_spread)
-    return average._replace(
-        load_shape=average.load_shape * (1 + load * scenario.load_spread),
+    solar_mw = mean.solar_mw * (1 + solar * scenario.solar_spread)
+    return mean._replace(
+        load_shape=mean.load_shape * (1 + load * scenario.load_spread),
         solar_mw=np.minimum(solar_mw, scenario.pv_mw),
-        need_kwh=average.need_kwh * (1 + driving * scenario.driving_spread),
+        need_kwh=mean.need_kwh * (1 + driving * scenario.driving_spread),
     )
 
 
@@ -57,7 +57,7 @@ def observation_ranges() -> dict[str, tuple[float, float]]:
     return {"driving": (0.0, 1.0), **ranges}
 
 
-def observe(scenario: BiddingScenario, day: Day) -> Floats:
+def observe(scenario: BiddingScenario, day: BiddingDay) -> Floats:
     driving = day.need_kwh * scenario.ev_efficiency / scenario.ev_battery_kwh
     solar = day.solar_mw / (scenario.pv_mw or 1.0)
     return np.concatenate([[driving], day.load_shape, solar, np.arcsinh(day.tariff / 250)])

@@ -10,7 +10,8 @@ from evmarkets.envs.bidding.auction import Outcome, accounts, run_auction
 from evmarkets.envs.bidding.clearing import clear
 from evmarkets.envs.bidding.config import HOURS, BiddingScenario, BiddingV1Scenario
 from evmarkets.envs.bidding.day import average_day, observation_ranges, observe
-from evmarkets.envs.bidding.network import Grid
+from evmarkets.envs.bidding.network import MarketNetwork
+from evmarkets.envs.bidding.render import BiddingRecord, describe, draw
 from evmarkets.envs.bidding.sampler import EpisodeSampler
 from evmarkets.envs.core.arrays import Floats, Observation
 from evmarkets.envs.core.market import MarketEnv
@@ -40,6 +41,28 @@ class StationBiddingEnv(MarketEnv[BiddingScenario]):
     End: after one step.
 
     This is version 0, which puts no limit on what a station sells.
+
+    Args:
+        scenario: A scenario's name or TOML file. By default, "paper".
+        render_mode: "rgb_array", "ansi" or None.
+        **overrides: Scenario keys to change, such as `pv_mw=80`.
+
+    Attributes:
+        buses: The bus numbers, in the order of the columns of `info["lmp_per_mwh"]`.
+        fleet_buses: Those with a fleet, in the order of an action's entries with `per_bus`.
+        network: The network, with its fleets, solar plants and generators.
+        day: The present day's load, solar, driving and tariff.
+        outcome: The day's sales, payments and dispatch, or None before the step.
+
+    Raises:
+        InputError: If the scenario, a key, a file or the render mode is wrong.
+
+    Example:
+        >>> env = gym.make("evmarkets/StationBidding-v0")
+        >>> observation, _ = env.reset(seed=0)
+        >>> _, profit, ended, _, info = env.step(env.unwrapped.action_for(200))
+        >>> ended, round(info["home_mwh"]), info["lmp_per_mwh"].shape
+        (True, 0, (24, 30))
     """
 
     scenario_class = BiddingScenario
@@ -52,9 +75,9 @@ class StationBiddingEnv(MarketEnv[BiddingScenario]):
         self, scenario: ScenarioSource = None, render_mode: str | None = None, **overrides: Any
     ) -> None:
         super().__init__(scenario, render_mode, **overrides)
-        self.grid = Grid(self.scenario)
-        self.buses: list[int] = self.grid.network.buses.tolist()
-        self.fleet_buses = [self.buses[bus] for bus in self.grid.fleet_bus]
+        self.network = MarketNetwork(self.scenario)
+        self.buses: list[int] = self.network.system.buses.tolist()
+        self.fleet_buses = [self.buses[bus] for bus in self.network.fleet_bus]
         self.scale = ActionScale(self.scenario, self.fleet_buses)
         self.sampler = EpisodeSampler(self.scenario)
         self._warn(self.sampler.caveats)
@@ -67,23 +90,57 @@ class StationBiddingEnv(MarketEnv[BiddingScenario]):
     def action_for(
         self, offers_per_mwh: ArrayLike, shares: ArrayLike = 1.0, bids_per_mwh: ArrayLike = np.inf
     ) -> NDArray[np.float32]:
-        """The action that posts these: each one number, 24, or with `per_bus` (24, fleets)."""
+        """Turn prices in money into an action.
+
+        Each argument is one number, one for each of the 24 hours, or with `per_bus` an array of
+        shape (24, fleets). A station posts the nearest price within its own range.
+
+        Args:
+            offers_per_mwh: The retail prices, which are rounded to whole numbers.
+            shares: The shares of the connectable power that are on sale, from 0 to 1.
+            bids_per_mwh: The wholesale bids, by default the highest. Only `two_settlement` has any.
+
+        Returns:
+            An action for the present day. It depends on the day's tariff, so call `reset` first.
+
+        Raises:
+            InputError: If an argument is not numbers in one of those shapes.
+
+        Example:
+            >>> env = gym.make("evmarkets/StationBidding-v1").unwrapped
+            >>> _ = env.reset(seed=0)
+            >>> action = env.action_for(offers_per_mwh=200, shares=0.25)
+            >>> float(action[0]), float(action[24])
+            (0.5, 0.0)
+        """
         return self.scale.action(self.day, offers_per_mwh, shares, bids_per_mwh)
 
     def outcome_of(self, action: ArrayLike) -> Outcome:
-        """What an action in the space, or a row for each station, leads to. It changes nothing."""
+        """Work out what an action would lead to on the present day, without taking a step.
+
+        Args:
+            action: An action within the space, or a row for each station. It is not checked.
+
+        Returns:
+            The postings, sales, payments and dispatch. Its `profit` is the step's reward.
+
+        Example:
+            >>> env = gym.make("evmarkets/StationBidding-v1").unwrapped
+            >>> env.outcome_of(env.action_for(200)).station_mw.shape  # hours, fleets, stations
+            (24, 10, 3)
+        """
         postings = self.scale.postings(self.day, np.asarray(action, np.float64))
-        return run_auction(self.scenario, self.grid, self.day, postings)
+        return run_auction(self.scenario, self.network, self.day, postings)
 
     def _network_caveats(self) -> list[str]:
         """Ways in which a user's network does not suit keys that were chosen for the paper's."""
         caveats = []
-        if self.scenario.evs_per_mwh and not self.grid.evs.any():
+        if self.scenario.evs_per_mwh and not self.network.evs.any():
             caveats.append(
                 "There are no EVs, because every fleet's bus has too little load for one. "
                 "Raise evs_per_mwh."
             )
-        idle = clear(self.grid, self.day, np.zeros((HOURS, len(self.fleet_buses))))
+        idle = clear(self.network, self.day, np.zeros((HOURS, len(self.fleet_buses))))
         for mw, verb, cause in (
             (idle.shed_mw, "sheds", "supply is short, cut off, or dearer than lost_load_per_mwh"),
             (idle.spilled_mw, "spills", "output that cannot be turned down finds no load"),
@@ -103,7 +160,7 @@ class StationBiddingEnv(MarketEnv[BiddingScenario]):
 
     def _advance(self, action: Floats) -> tuple[float, bool, dict[str, Any]]:
         self.outcome = self.outcome_of(action)
-        info: dict[str, Any] = accounts(self.grid, self.day, self.outcome)
+        info: dict[str, Any] = accounts(self.network, self.day, self.outcome)
         info["lmp_per_mwh"] = self.outcome.cleared.lmp.copy()
         return self.outcome.profit, True, info
 
@@ -111,17 +168,32 @@ class StationBiddingEnv(MarketEnv[BiddingScenario]):
         return self._bounded(observe(self.scenario, self.day))
 
     def _describe(self) -> str:
-        from evmarkets.envs.bidding.render import describe
-
-        return describe(self)
+        return describe(BiddingRecord(self.network, self.day, self.outcome))
 
     def figure(self) -> "Figure":
-        from evmarkets.envs.bidding.render import draw_day
-
-        return draw_day(self)
+        """The day's prices, charging, LMPs and congested lines, as a matplotlib figure."""
+        return draw(BiddingRecord(self.network, self.day, self.outcome))
 
 
 class StationBiddingV1Env(StationBiddingEnv):
-    """`StationBiddingEnv` with the paper's limit (3f) on what a station sells at a bus."""
+    """`StationBiddingEnv` with the paper's limit (3f) on what a station sells at a bus.
+
+    The limit is the key `station_limit_mw`. The scenario "per-bus" is the paper's model in full.
+
+    Args:
+        scenario: A scenario's name or TOML file. By default, "paper".
+        render_mode: "rgb_array", "ansi" or None.
+        **overrides: Scenario keys to change, such as `pv_mw=80`.
+
+    Raises:
+        InputError: If the scenario, a key, a file or the render mode is wrong.
+
+    Example:
+        >>> env = gym.make("evmarkets/StationBidding-v1", station_limit_mw=0.5).unwrapped
+        >>> _ = env.reset(seed=0)
+        >>> _ = env.step(env.action_for(200))
+        >>> round(float(env.outcome.station_mw.max()), 6)
+        0.5
+    """
 
     scenario_class = BiddingV1Scenario

@@ -7,11 +7,11 @@ day's total. An EV therefore buys the cheapest energy on sale until it has enoug
 import numpy as np
 
 from evmarkets.envs.bidding.config import HOURS
-from evmarkets.envs.bidding.day import Day
+from evmarkets.envs.bidding.day import BiddingDay
 from evmarkets.envs.core.arrays import Floats
 
 
-def charge(day: Day, offers: Floats, on_sale_kw: Floats) -> tuple[Floats, Floats]:
+def charge(day: BiddingDay, offers: Floats, on_sale_kw: Floats) -> tuple[Floats, Floats]:
     """One EV's power at stations, (hours, fleets, stations), and at home, (hours, fleets).
 
     The offers of one fleet may stand for all. At equal prices stations come before home, and then
@@ -33,20 +33,20 @@ def charge(day: Day, offers: Floats, on_sale_kw: Floats) -> tuple[Floats, Floats
     return share_at_equal_prices(sold, offers, on_sale_kw), bought[:, -HOURS:].T
 
 
-def charge_at_home(day: Day) -> Floats:
+def charge_at_home(day: BiddingDay) -> Floats:
     """One EV's power in each hour, if there are no stations."""
     return fill_best_first(day.need_kwh, -day.tariff, np.full(HOURS, day.home_kw))
 
 
 def fill_best_first(amount: float, margins: Floats, sizes: Floats) -> Floats:
-    """Pour an amount into slots of these sizes, from the highest margin down."""
+    """Share an amount among slots of these sizes, from the highest margin down."""
     order, filled = np.argsort(-margins, kind="stable"), np.empty(len(sizes))
     filled[order] = fill(amount, sizes[order])
     return filled
 
 
 def fill(amount: float, sizes: Floats) -> Floats:
-    """Pour an amount into slots of these sizes, from the first on."""
+    """Share an amount among slots of these sizes, from the first on."""
     return np.minimum(np.maximum(amount - (sizes.cumsum(axis=-1) - sizes), 0.0), sizes)
 
 

@@ -20,6 +20,24 @@ class StationBiddingParallelEnv(MarketParallelEnv[StationBiddingEnv]):
     Reward: the station's sales less its wholesale purchases, its own terms of (1a).
 
     End: after one step.
+
+    This is version 0, which puts no limit on what a station sells.
+
+    Args:
+        scenario: A scenario's name or TOML file. By default, "paper".
+        render_mode: "rgb_array", "ansi" or None.
+        **overrides: Scenario keys to change, such as `pv_mw=80`.
+
+    Raises:
+        InputError: If the scenario, a key, a file or the render mode is wrong.
+
+    Example:
+        >>> env = evmarkets.parallel_env("StationBidding-v0")
+        >>> _ = env.reset(seed=0)
+        >>> actions = dict.fromkeys(env.agents, env.action_for(200))
+        >>> _, rewards, *_ = env.step(actions | {"station_0": env.action_for(199)})
+        >>> max(rewards, key=rewards.get)
+        'station_0'
     """
 
     single_class = StationBiddingEnv
@@ -28,7 +46,28 @@ class StationBiddingParallelEnv(MarketParallelEnv[StationBiddingEnv]):
     def action_for(
         self, offers_per_mwh: ArrayLike, shares: ArrayLike = 1.0, bids_per_mwh: ArrayLike = np.inf
     ) -> NDArray[np.float32]:
-        """Any station's action that posts these today, as in `StationBiddingEnv`."""
+        """Turn prices in money into an action, for any of the stations.
+
+        Each argument is one number, one for each of the 24 hours, or with `per_bus` an array of
+        shape (24, fleets). A station posts the nearest price within its own range.
+
+        Args:
+            offers_per_mwh: The retail prices, which are rounded to whole numbers.
+            shares: The shares of the connectable power that are on sale, from 0 to 1.
+            bids_per_mwh: The wholesale bids, by default the highest. Only `two_settlement` has any.
+
+        Returns:
+            An action for the present day. It depends on the day's tariff, so call `reset` first.
+
+        Raises:
+            InputError: If an argument is not numbers in one of those shapes.
+
+        Example:
+            >>> env = evmarkets.parallel_env("StationBidding")
+            >>> _ = env.reset(seed=0)
+            >>> env.action_space("station_0").contains(env.action_for(200, shares=0.3))
+            True
+        """
         return self.single.action_for(offers_per_mwh, shares, bids_per_mwh)
 
     def _count(self) -> int:
@@ -39,7 +78,7 @@ class StationBiddingParallelEnv(MarketParallelEnv[StationBiddingEnv]):
 
     def _advance(self, actions: Floats) -> tuple[list[dict[str, Any]], Flags]:
         self.single.outcome = outcome = self.single.outcome_of(actions)
-        market = accounts(self.single.grid, self.single.day, outcome)
+        market = accounts(self.single.network, self.single.day, outcome)
         own = {
             "revenue": outcome.revenue,
             "cost": outcome.cost,
@@ -74,6 +113,20 @@ class StationBiddingParallelEnv(MarketParallelEnv[StationBiddingEnv]):
 
 
 class StationBiddingV1ParallelEnv(StationBiddingParallelEnv):
-    """The same game with the limit (3f) on what each station sells at a bus."""
+    """The same game with the limit (3f) on what each station sells at a bus.
+
+    Args:
+        scenario: A scenario's name or TOML file. By default, "paper".
+        render_mode: "rgb_array", "ansi" or None.
+        **overrides: Scenario keys to change, such as `pv_mw=80`.
+
+    Raises:
+        InputError: If the scenario, a key, a file or the render mode is wrong.
+
+    Example:
+        >>> env = evmarkets.parallel_env("StationBidding-v1", station_limit_mw=0.3)
+        >>> env.possible_agents
+        ['station_0', 'station_1', 'station_2']
+    """
 
     single_class = StationBiddingV1Env

@@ -1,28 +1,37 @@
 """The bidding day as text and as a picture."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from evmarkets.envs.bidding.auction import SOLD_MW, Outcome
 from evmarkets.envs.bidding.clearing import congested
 from evmarkets.envs.bidding.config import HOURS
+from evmarkets.envs.bidding.day import BiddingDay
+from evmarkets.envs.bidding.network import MarketNetwork
 from evmarkets.envs.core.arrays import Flags, Floats
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from evmarkets.envs.bidding.env import StationBiddingEnv
-
 MOST_LINES_SHOWN = 10
 
 
-def describe(env: "StationBiddingEnv") -> str:
-    day, outcome, evs = env.day, env.outcome, env.grid.evs.sum()
-    text = f"{evs:,.0f} EVs on {len(env.buses)} buses need {evs * day.need_kwh / 1000:,.1f} MWh\n"
+class BiddingRecord(NamedTuple):
+    """An episode, as the renderer takes it."""
+
+    network: MarketNetwork
+    day: BiddingDay  # its arrays are (hours,) or (hours, stations)
+    outcome: Outcome | None  # mostly (hours, fleets, stations), and None before the step
+
+
+def describe(record: BiddingRecord) -> str:
+    network, day, outcome = record
+    evs, buses = network.evs.sum(), len(network.system.buses)
+    text = f"{evs:,.0f} EVs on {buses} buses need {evs * day.need_kwh / 1000:,.1f} MWh\n"
     if outcome is None:
         return f"{text}The auction is open\n"
-    lines, retail = _congested_lines(env, outcome), outcome.per_mwh_sold(outcome.revenue)
+    lines, retail = _congested_lines(network, day, outcome), outcome.per_mwh_sold(outcome.revenue)
     text += "hour  tariff  retail  stations MW  home MW  lowest LMP  highest LMP  congested\n"
     for hour, lmp in enumerate(outcome.cleared.lmp):
         price = "-" if np.isnan(retail[hour]) else f"{retail[hour]:.0f}"
@@ -34,18 +43,14 @@ def describe(env: "StationBiddingEnv") -> str:
     return f"{text}profit {outcome.profit:,.2f}, shed {outcome.cleared.shed_mw.sum():z,.2f} MWh\n"
 
 
-def draw_day(env: "StationBiddingEnv") -> "Figure":
+def draw(record: BiddingRecord) -> "Figure":
     from evmarkets.envs.core.drawing import BLUE, GREEN, GREY, ORANGE, RED, legend_beside, panels
 
     figure, (prices, power, lmps, lines) = panels(4, height_in=7.6)
-    day, outcome, edges = env.day, env.outcome, np.arange(HOURS + 1)
+    (network, day, outcome), edges = record, np.arange(HOURS + 1)
     middles = edges[:-1] + 0.5
-
-    def steps(panel: Any, values: Floats, colour: str, label: str) -> None:
-        panel.stairs(values, edges, baseline=None, color=colour, label=label, linewidth=1.5)
-
     steps(prices, day.tariff, GREY, "tariff at home")
-    steps(power, day.solar_mw * len(env.grid.solar_bus), ORANGE, "solar available")
+    steps(power, day.solar_mw * len(network.solar_bus), ORANGE, "solar available")
     prices.set(ylabel="Retail price\nper MWh", xlim=(0, HOURS))
     power.set_ylabel("Charging, MW")
     lmps.set_ylabel("LMP\nper MWh")
@@ -54,27 +59,19 @@ def draw_day(env: "StationBiddingEnv") -> "Figure":
         offers, cleared = outcome.postings.offers, outcome.cleared
         prices.set_title(f"Profit {outcome.profit:,.0f}")
         steps(prices, offers.mean(axis=(1, 2)), GREEN, "mean offer")
-        prices.plot(
-            middles,
-            outcome.per_mwh_sold(outcome.revenue),
-            "o",
-            color=BLUE,
-            ms=4,
-            label="paid at stations",
-        )
-        sold = outcome.station_mw.sum(axis=(1, 2))
+        paid = outcome.per_mwh_sold(outcome.revenue)
+        prices.plot(middles, paid, "o", color=BLUE, ms=4, label="paid at stations")
+        sold, at_home = outcome.station_mw.sum(axis=(1, 2)), outcome.home_mw.sum(axis=1)
         power.bar(middles, sold, 0.85, color=BLUE, label="at stations")
-        power.bar(
-            middles, outcome.home_mw.sum(axis=1), 0.85, sold, color="#CCCCCC", label="at home"
-        )
+        power.bar(middles, at_home, 0.85, sold, color="#CCCCCC", label="at home")
         if cleared.shed_mw.sum() > SOLD_MW:
             steps(power, cleared.shed_mw.sum(axis=1), RED, "load shed")
         low, high = cleared.lmp.min(axis=1), cleared.lmp.max(axis=1)
         lmps.stairs(high, edges, baseline=low, fill=True, color="#DDDDDD", label="all buses")
-        steps(lmps, cleared.lmp[:, env.grid.fleet_bus].mean(axis=1), BLUE, "mean at fleets")
+        steps(lmps, cleared.lmp[:, network.fleet_bus].mean(axis=1), BLUE, "mean at fleets")
         lmps.use_sticky_edges = False
         legend_beside(lmps)
-        shown = _congested_lines(env, outcome)
+        shown = _congested_lines(network, day, outcome)
         for row, hours in enumerate(shown.values()):
             lines.barh(row, 1, 0.7, np.flatnonzero(hours), color=RED)
         lines.set_yticks(range(len(shown)), list(shown), fontsize=8)
@@ -84,12 +81,20 @@ def draw_day(env: "StationBiddingEnv") -> "Figure":
     return figure
 
 
-def _congested_lines(env: "StationBiddingEnv", outcome: Outcome) -> dict[str, Flags]:
+def steps(
+    panel: Any, values: Floats, colour: str, label: str, start: float = 0, style: str = "-"
+) -> None:
+    """Draw a value for each hour, of which the first begins at `start`."""
+    edges = start + np.arange(HOURS + 1)
+    panel.stairs(values, edges, baseline=None, color=colour, label=label, lw=1.5, ls=style)
+
+
+def _congested_lines(network: MarketNetwork, day: BiddingDay, outcome: Outcome) -> dict[str, Flags]:
     """The hours of the lines that are congested longest, by the buses that they join."""
-    network, lines = env.grid.network, dict[str, Flags]()
-    flags = congested(env.grid, env.day, outcome.fleet_mw, outcome.cleared).T
+    system, lines = network.system, dict[str, Flags]()
+    flags = congested(network, day, outcome.fleet_mw, outcome.cleared).T
     for line in np.argsort(-flags.sum(axis=1), kind="stable")[:MOST_LINES_SHOWN]:
         if flags[line].any():
-            name = f"{env.buses[network.from_bus[line]]}-{env.buses[network.to_bus[line]]}"
+            name = f"{system.buses[system.from_bus[line]]}-{system.buses[system.to_bus[line]]}"
             lines[name] = flags[line] | lines.get(name, False)
     return lines

@@ -5,7 +5,7 @@ from datetime import date
 import numpy as np
 
 from evmarkets.envs.bidding.config import MAX_TARIFF_PER_KWH, BiddingScenario
-from evmarkets.envs.bidding.day import Day, average_day, day_of, draw_day
+from evmarkets.envs.bidding.day import BiddingDay, average_day, day_of, draw_day
 from evmarkets.envs.core.splits import Split
 from evmarkets.envs.data.sampling.hourly import Hourly, caveats_of, price_days, solar_days
 from evmarkets.envs.data.sampling.pairs import Pairs
@@ -20,11 +20,11 @@ class EpisodeSampler:
         if solar:
             _to_shares(solar, scenario.solar_rating_kw)
         for hourly in filter(None, (prices, solar)):
-            hourly.tell_clock_changes()
+            hourly.note_clock_changes()
         self._pairs = Pairs(prices, solar)
         self.caveats = caveats_of(prices, solar)
 
-    def draw(self, split: Split, rng: np.random.Generator) -> tuple[Day, date | None]:
+    def draw(self, split: Split, rng: np.random.Generator) -> tuple[BiddingDay, date | None]:
         """An episode's day, and its date in the files. The spreads apply on top of those."""
         keys, day, when = self._scenario, self._average, self._pairs.draw(split, rng)
         if when:
@@ -41,7 +41,7 @@ def _to_shares(solar: Hourly, rating_kw: float | None) -> None:
     """Turn output into shares of capacity. `draw_day` cuts what is above it."""
     rating_kw = rating_kw or solar.rating_kw or float(solar.training_values().max())
     if above := sum(int((kw > rating_kw).sum()) for kw in solar.values.values()):
-        solar.tell(
+        solar.note(
             f"Output is above the {rating_kw:.4g} kW that stands for pv_mw (solar_rating_kw) in "
             f"{above:,} of its hours, and is cut there."
         )

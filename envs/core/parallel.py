@@ -26,6 +26,24 @@ class MarketParallelEnv(ParallelEnv, ABC, Generic[SingleT]):  # type: ignore[mis
 
     Every agent has that environment's action and observation. An agent's reward is
     `revenue` less `cost` in its info.
+
+    Args:
+        scenario: A scenario's name or TOML file. By default, the first that is registered.
+        render_mode: "rgb_array", "ansi" or None.
+        **overrides: Scenario keys to change.
+
+    Attributes:
+        possible_agents: Every agent's name.
+        agents: Those that are still in the episode.
+        scenario: The keys in force.
+        caveats: What a reader of this scenario's results must be told.
+
+    Raises:
+        InputError: If the scenario, a key or the render mode is wrong.
+
+    Example:
+        >>> evmarkets.parallel_env("StationBidding").possible_agents
+        ['station_0', 'station_1', 'station_2']
     """
 
     single_class: type[SingleT]
@@ -58,20 +76,83 @@ class MarketParallelEnv(ParallelEnv, ABC, Generic[SingleT]):  # type: ignore[mis
         self.state_space = gym.spaces.Box(self._state(low), self._state(high))
 
     def place(self, agent: str) -> int:
-        """An agent's position in `possible_agents`, and in the scenario's lists."""
+        """Find an agent's position.
+
+        Args:
+            agent: One of `possible_agents`.
+
+        Returns:
+            Its index in `possible_agents`, and in the scenario's lists.
+
+        Raises:
+            InputError: If there is no such agent.
+
+        Example:
+            >>> evmarkets.parallel_env("StationBidding").place("station_2")
+            2
+        """
         if not isinstance(agent, str) or agent not in self._places:
             raise unknown("agent", agent, self.possible_agents)
         return self._places[agent]
 
     def action_space(self, agent: str) -> gym.spaces.Box:
+        """Give an agent's action space.
+
+        Args:
+            agent: One of `possible_agents`.
+
+        Returns:
+            A box from -1 to 1, with an entry for each of `action_names`.
+
+        Raises:
+            InputError: If there is no such agent.
+
+        Example:
+            >>> evmarkets.parallel_env("StationBidding").action_space("station_0").shape
+            (48,)
+        """
         return self.action_spaces[self.possible_agents[self.place(agent)]]
 
     def observation_space(self, agent: str) -> gym.spaces.Box:
+        """Give an agent's observation space.
+
+        Args:
+            agent: One of `possible_agents`.
+
+        Returns:
+            A box with an entry for each of `observation_names`.
+
+        Raises:
+            InputError: If there is no such agent.
+
+        Example:
+            >>> evmarkets.parallel_env("StationBidding").observation_space("station_0").shape
+            (73,)
+        """
         return self.observation_spaces[self.possible_agents[self.place(agent)]]
 
     def reset(
         self, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Observations, Infos]:
+        """Start an episode.
+
+        Args:
+            seed: Fixes this episode and those that follow, whatever the actions.
+            options: "split" is "training", "selection" or "evaluation", and picks the days of a
+                data file that episodes are drawn from.
+
+        Returns:
+            Each agent's first observation, and each agent's info.
+
+        Raises:
+            InputError: If an option is unknown.
+
+        Example:
+            >>> env = evmarkets.parallel_env("StationBidding")
+            >>> observations, infos = env.reset(seed=0)
+            >>> list(observations) == env.agents
+            True
+        """
         # PettingZoo's own test sends an option called "options". Other unknown ones are refused.
         options = {name: value for name, value in (options or {}).items() if name != "options"}
         _, info = self.single.reset(seed=seed, options=options)
@@ -83,6 +164,27 @@ class MarketParallelEnv(ParallelEnv, ABC, Generic[SingleT]):  # type: ignore[mis
     def step(
         self, actions: Mapping[str, ArrayLike]
     ) -> tuple[Observations, dict[str, float], dict[str, bool], dict[str, bool], Infos]:
+        """Apply all agents' actions at once. Entries beyond [-1, 1] are clipped.
+
+        Args:
+            actions: An action for each of `agents`, and for no other.
+
+        Returns:
+            Five dicts by agent: the observation, the reward in money, whether its episode has
+            ended, False for truncation, and an info with the step's `accounts`.
+
+        Raises:
+            InputError: If an agent is missing, unknown or has left, or if an action has the wrong
+                shape or holds NaN. Nothing changes then.
+            gymnasium.error.ResetNeeded: If no episode is under way.
+
+        Example:
+            >>> env = evmarkets.parallel_env("StationBidding")
+            >>> _ = env.reset(seed=0)
+            >>> _, rewards, ended, _, _ = env.step(dict.fromkeys(env.agents, np.zeros(48)))
+            >>> ended["station_0"], env.agents
+            (True, [])
+        """
         if not self.agents:
             state = "has ended" if self._started else "has not started"
             raise gym.error.ResetNeeded(f"The episode {state}. Call reset() before step().")
@@ -99,14 +201,42 @@ class MarketParallelEnv(ParallelEnv, ABC, Generic[SingleT]):  # type: ignore[mis
         return self._shown(acting), rewards, terminated, dict.fromkeys(acting, False), infos
 
     def state(self) -> Observation:
-        """All that the agents observe, in `state_space`."""
+        """Give all that the agents observe, as for a centralised critic.
+
+        Returns:
+            One array in `state_space`.
+
+        Raises:
+            gymnasium.error.ResetNeeded: Before the first `reset`.
+
+        Example:
+            >>> env = evmarkets.parallel_env("StationBidding")
+            >>> _ = env.reset(seed=0)
+            >>> env.state_space.contains(env.state())
+            True
+        """
         self.check_started("state()")
         return self._state(self._observations())
 
     def render(self) -> Any:
+        """Show the episode so far.
+
+        Returns:
+            Text for "ansi", an array of shape (height, width, 3) for "rgb_array", or else None.
+
+        Raises:
+            gymnasium.error.ResetNeeded: If there is a render mode, before the first `reset`.
+
+        Example:
+            >>> env = evmarkets.parallel_env("StationBidding", render_mode="ansi")
+            >>> _ = env.reset(seed=0)
+            >>> env.render().splitlines()[-1]
+            'The auction is open'
+        """
         return self.single.render()
 
     def check_started(self, call: str) -> None:
+        """Raise `ResetNeeded` before the first `reset`. `call` names the caller in the message."""
         if not self._started:
             raise gym.error.ResetNeeded(f"Call reset() before {call}.")
 
@@ -122,6 +252,7 @@ class MarketParallelEnv(ParallelEnv, ABC, Generic[SingleT]):  # type: ignore[mis
             raise InputError(f"There is no {kind} for {missing:.200}.")
 
     def checked_action(self, agent: str, action: ArrayLike) -> Floats:
+        """A clipped copy of an action, or an `InputError` that names the agent."""
         try:
             return checked_action(action, (len(self.action_names),))
         except InputError as error:

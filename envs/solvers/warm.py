@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from evmarkets.envs.core.arrays import Floats
+from evmarkets.envs.core.errors import SolverError
 from evmarkets.envs.solvers.highs import check, new_highs
 from evmarkets.envs.solvers.linear import LinearProgram, Solution, load, solution_of
 
@@ -30,7 +31,10 @@ def solve_with_cuts(
         matrix, least = cuts
         entries = matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data
         check(highs.addRows(len(least), least, np.full(len(least), np.inf), *entries))
-        solution = solution_of(highs)
+        try:
+            solution = solution_of(highs)
+        except SolverError:  # the new rows are too badly scaled, and the last solution stands
+            break
     return solution, False
 
 

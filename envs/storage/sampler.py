@@ -54,7 +54,7 @@ class EpisodeSampler(Generic[ScenarioT]):
         starts = (np.arange(HOURS) - scenario.first_hour) % HOURS
         overlaps = np.minimum(edges[1:], starts + 1) - np.maximum(edges[:-1], starts)
         weights = overlaps.clip(0).T / self._slot_hours * KWH_PER_MWH
-        prices.tell_clock_changes(np.flatnonzero(weights.any(axis=1)).tolist())
+        prices.note_clock_changes(np.flatnonzero(weights.any(axis=1)).tolist())
         premium = np.subtract(scenario.reserve_cost, scenario.generator_cost)
         costs = {}
         for split, days in prices.splits.items():
@@ -78,8 +78,8 @@ class EpisodeSampler(Generic[ScenarioT]):
             lambda sessions: last_slots(sessions) >= 1,
             f"are parked in the {length:g} hours from {first:02}:00 (first_hour and slot_hours)",
         )
-        log.tell_if_few()
-        log.tell_share(last_slots(log.every) > slots, "stay past the last slot, and leave then")
+        log.note_if_few()
+        log.note_share(last_slots(log.every) > slots, "stay past the last slot, and leave then")
         shares = {}
         for split, sessions in log.sessions.items():
             deadlines = np.minimum(last_slots(sessions), slots).astype(int) - 1

@@ -5,13 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from evmarkets.baselines.papers.bidding.figures import figures
-from evmarkets.baselines.papers.bidding.optimum import (
-    TIMING,
-    Optimum,
-    on_sale_mw,
-    printed,
-    quantities,
-)
+from evmarkets.baselines.papers.bidding.optimum import TIMING, Optimum, printed, quantities
 from evmarkets.baselines.papers.bidding.responses import responses
 from evmarkets.baselines.papers.claims import Cause, Claim, Findings, Setup, self_check, statement
 from evmarkets.envs.bidding.auction import SOLD_MW
@@ -34,6 +28,7 @@ IDLE_OFFERS = (
     "An offer that sells nothing does not affect the profit, so (7) leaves it open. Ours stay as "
     "near the price that a fleet pays as their ranges allow."
 )
+INFERRED = ", from which station_limit_mw is inferred"
 OURS: Cause = "our-assumption"
 
 
@@ -70,10 +65,10 @@ def _totals(day: Optimum) -> Iterator[Claim]:
 
 
 def _table(day: Optimum) -> Iterator[Claim]:
-    outcome = day.outcome
+    outcome, offers, bids = day.outcome, day.offers.mean(axis=(0, 2)), day.bids.mean(axis=(0, 2))
     ours: tuple[tuple[Floats, str, Cause], ...] = (
-        (day.offers.mean(axis=(0, 2)) / 10, IDLE_OFFERS, OURS),
-        (day.bids.mean(axis=(0, 2)), IDLE_BIDS, OURS),
+        (offers / 10, IDLE_OFFERS, OURS),
+        (bids, IDLE_BIDS, OURS),
         (outcome.station_mw.sum(axis=(0, 2)), "", "unexplained"),
         (outcome.home_mw.sum(axis=0), "", "unexplained"),
     )
@@ -81,17 +76,15 @@ def _table(day: Optimum) -> Iterator[Claim]:
         by_bus = dict(zip(day.env.fleet_buses, values, strict=True))
         for bus, cell in zip(TABLE_I_BUSES, cells.split(), strict=True):
             why = reason if bus in by_bus else "This bus has no fleet."
-            name = f"Table I, bus {bus}: {row}"
-            if (bus, row) == (2, "charged at stations, MWh"):
-                name += ", from which station_limit_mw is inferred"
-                yield self_check(printed(name, cell, by_bus.get(bus, np.nan), why, cause))
-            else:
-                yield printed(name, cell, by_bus.get(bus, np.nan), why, cause)
+            inferred = (bus, row) == (2, "charged at stations, MWh")
+            name = f"Table I, bus {bus}: {row}" + inferred * INFERRED
+            claim = printed(name, cell, by_bus.get(bus, np.nan), why, cause)
+            yield self_check(claim) if inferred else claim
     yield _correlation(
         "Table I, offers and bids across buses",
         "Where stations offer lower prices, they bid higher",
-        day.offers.mean(axis=(0, 2)),
-        day.bids.mean(axis=(0, 2)),
+        offers,
+        bids,
         -1,
         IDLE_OFFERS,
     )
@@ -99,13 +92,8 @@ def _table(day: Optimum) -> Iterator[Claim]:
 
 def _offers(day: Optimum) -> Iterator[Claim]:
     offers, sold_mw = day.offers.mean(axis=(1, 2)), day.outcome.station_mw.sum(axis=(1, 2))
-    yield printed(
-        "Figure 2a, the highest mean offer, ¢/kWh",
-        "45.3",
-        offers.max() / 10,
-        IDLE_OFFERS,
-        OURS,
-    )
+    highest = offers.max() / 10
+    yield printed("Figure 2a, the highest mean offer, ¢/kWh", "45.3", highest, IDLE_OFFERS, OURS)
     highest_paid = float(np.fmax.reduce(day.outcome.per_mwh_sold(day.outcome.revenue)))
     yield printed("Figure 2a, the highest price paid, ¢/kWh", "22.5", highest_paid / 10, TIMING)
     yield _correlation(
@@ -126,9 +114,7 @@ def _offers(day: Optimum) -> Iterator[Claim]:
     )
     yield self_check(follow_sales)  # implied bids are worked out from the sales
     outcome = day.outcome
-    tied = (day.offers == day.env.day.tariff[:, None, None]) & (
-        on_sale_mw(day.env, outcome) > SOLD_MW
-    )
+    tied = (day.offers == day.env.day.tariff[:, None, None]) & (day.on_sale_mw(outcome) > SOLD_MW)
     tied = (tied.any(axis=2) & (outcome.fleet_mw > SOLD_MW))[MORNING]
     chose_stations = (outcome.station_mw.sum(axis=2) > SOLD_MW)[MORNING][tied]
     ties = statement(
@@ -171,7 +157,10 @@ def _timing(day: Optimum) -> Iterator[Claim]:
             f"{dearest:.1f}, and the day's highest is {prices.max():.1f}.",
         )
     yield _extreme(
-        "Figure 3a, mean LMP at the fleets", "lowest", lmp[:, env.grid.fleet_bus].mean(axis=1), NOON
+        "Figure 3a, mean LMP at the fleets",
+        "lowest",
+        lmp[:, env.network.fleet_bus].mean(axis=1),
+        NOON,
     )
     yield _extreme("Figure 3b, all fleets' charging", "highest", fleet_mw.sum(axis=1), NOON)
 

@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 from evmarkets.baselines.papers.bidding.optimum import Optimum
 from evmarkets.baselines.papers.claims import Plot
 from evmarkets.envs.bidding.config import HOURS
+from evmarkets.envs.bidding.render import steps
 from evmarkets.envs.core.arrays import Floats
 from evmarkets.envs.core.drawing import BLUE, GREEN, GREY, PALETTE, legend_beside, panels
 
@@ -18,11 +19,7 @@ STYLES = ("-", "--", "-.", ":")  # keep curves in sight where they coincide
 
 def figures(day: Optimum) -> list[Plot]:
     return [
-        Plot(
-            "figure-2",
-            "Figure 2. Prices, bids and charging under bilevel.",
-            _stations(day),
-        ),
+        Plot("figure-2", "Figure 2. Prices, bids and charging under bilevel.", _stations(day)),
         Plot("figure-3", "Figure 3. LMPs and charging at single buses under bilevel.", _buses(day)),
     ]
 
@@ -33,15 +30,9 @@ def _stations(day: Optimum) -> Figure:
     outcome = day.outcome
     _steps(retail, day.env.day.tariff / 10, GREY, "tariff at home")
     _steps(retail, day.offers.mean(axis=(1, 2)) / 10, GREEN, "mean offer")
-    retail.plot(
-        CLOCK,
-        outcome.per_mwh_sold(outcome.revenue) / 10,
-        "o",
-        color=BLUE,
-        ms=4,
-        label="paid at stations",
-    )
-    wholesale.plot(CLOCK, outcome.per_mwh_sold(outcome.cost), "o", color=BLUE, ms=4, label="paid")
+    paid, bought = map(outcome.per_mwh_sold, (outcome.revenue, outcome.cost))
+    retail.plot(CLOCK, paid / 10, "o", color=BLUE, ms=4, label="paid at stations")
+    wholesale.plot(CLOCK, bought, "o", color=BLUE, ms=4, label="paid")
     _steps(wholesale, day.bids.mean(axis=(1, 2)), GREEN, "mean bid")
     below = np.zeros(HOURS)
     for station, sold_mw in enumerate(outcome.station_mw.sum(axis=1).T):
@@ -73,8 +64,7 @@ def _buses(day: Optimum) -> Figure:
 
 
 def _steps(panel: Any, values: Floats, colour: str, label: str, line: int = 0) -> None:
-    edges, style = np.arange(HOURS + 1) + 0.5, STYLES[line % len(STYLES)]
-    panel.stairs(values, edges, baseline=None, color=colour, label=label, lw=1.5, ls=style)
+    steps(panel, values, colour, label, 0.5, STYLES[line % len(STYLES)])
 
 
 def _label(axes: list[Any], *names: str) -> None:

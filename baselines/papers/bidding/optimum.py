@@ -11,7 +11,7 @@ from evmarkets.baselines.papers.claims import Cause, Claim, Setup, number
 from evmarkets.baselines.rollout import play
 from evmarkets.envs.bidding.auction import SOLD_MW, Outcome, on_sale_kw
 from evmarkets.envs.bidding.config import BiddingV1Scenario
-from evmarkets.envs.bidding.env import StationBiddingEnv, StationBiddingV1Env
+from evmarkets.envs.bidding.env import StationBiddingV1Env
 from evmarkets.envs.core.arrays import Floats
 
 TIMING = (
@@ -40,7 +40,14 @@ class Optimum:
         # Both are (hours, fleets, stations).
         self.offers = np.broadcast_to(offers, self.outcome.station_mw.shape)
         self.bids = np.broadcast_to(bids, self.offers.shape)
-        self.need_mwh = float(env.grid.evs.sum()) * env.day.need_kwh / 1000
+        self.need_mwh = float(env.network.evs.sum()) * env.day.need_kwh / 1000
+
+    def on_sale_mw(self, outcome: Outcome) -> Floats:
+        """In any outcome of this day, (hours, fleets, stations)."""
+        network = self.env.network
+        return (
+            on_sale_kw(network, self.env.day, outcome.postings.shares) * network.evs[:, None] / 1000
+        )
 
     def against(self, published: str) -> str:
         """Our profit beside a published one, which may have had its last digits cut off."""
@@ -59,7 +66,7 @@ def quantities(day: Optimum) -> dict[str, float]:
     """The rows of Tables II and III."""
     totals, lmp, profit = day.accounts, day.outcome.cleared.lmp, day.solved.value
     sold_mwh, solar_mwh = totals["station_mwh"], totals["solar_mwh"]
-    available_mwh = float(day.env.day.solar_mw.sum()) * len(day.env.grid.solar_bus)
+    available_mwh = float(day.env.day.solar_mw.sum()) * len(day.env.network.solar_bus)
     return {
         "revenue, $": totals["revenue"],
         "cost, $": totals["cost"],
@@ -72,11 +79,6 @@ def quantities(day: Optimum) -> dict[str, float]:
         "highest LMP, $/MWh": float(lmp.max()),
         "lowest LMP, $/MWh": float(lmp.min()),
     }
-
-
-def on_sale_mw(env: StationBiddingEnv, outcome: Outcome) -> Floats:
-    """(hours, fleets, stations)."""
-    return on_sale_kw(env.grid, env.day, outcome.postings.shares) * env.grid.evs[:, None] / 1000
 
 
 def printed(

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from evmarkets.baselines.papers.bidding.optimum import Optimum, on_sale_mw
+from evmarkets.baselines.papers.bidding.optimum import Optimum
 from evmarkets.baselines.papers.claims import Claim, Setup, self_check, statement
 from evmarkets.envs.bidding.auction import SOLD_MW
 
@@ -19,7 +19,7 @@ def responses(day: Optimum, setup: Setup) -> Iterator[Claim]:
     for _ in range(actions):
         # A ceiling for each action, so that some put too little on sale and others plenty.
         outcome = env.outcome_of(rng.uniform(-1, rng.uniform(-1, 1), len(env.action_names)))
-        offers, on_sale = outcome.postings.offers, on_sale_mw(env, outcome)
+        offers, on_sale = outcome.postings.offers, day.on_sale_mw(outcome)
         spare = on_sale - outcome.station_mw > SOLD_MW
         # For each station that sells, the others in that hour and at that bus which ask less.
         undercut = (outcome.station_mw > SOLD_MW)[..., None] & (

@@ -39,7 +39,6 @@ TABLE_III = {
     "highest LMP, $/MWh": "38.7 39.3 38.8",
     "lowest LMP, $/MWh": "12.3 0 0",
 }
-SAME = "It stays about the same"
 GUESS = (
     "The paper does not say how the limit (3f) grows with the fleets. We scale it with the "
     "penetration, which is a guess."
@@ -73,23 +72,15 @@ def penetration(setup: Setup) -> Findings:
             "it falls at some step",
             BURST,
         ),
-        replace(
-            _steady("Table II, retail price", SAME, _row(days, "retail price, ¢/kWh"), 0.02),
-            reason=GUESS,
-            cause="our-assumption",
-        ),
+        replace(_steady_retail_price("Table II", days), reason=GUESS, cause="our-assumption"),
         _steady(
             "Table II, revenue per MWh that the fleets need",
             "Revenue grows in proportion to the fleets",
             [ratio(day.accounts["revenue"], day.need_mwh) for day in days],
             0.10,
         ),
-        _trend(
-            "Table II, purchase price",
-            "It rises with the fleets, so cost outgrows revenue",
-            paid,
-            bool((np.diff(paid) > 0).all()),
-            "it rises at every step",
+        _monotone(
+            "Table II, purchase price", "It rises with the fleets, so cost outgrows revenue", paid
         ),
         _trend(
             "Table II, highest LMP",
@@ -111,20 +102,8 @@ def solar(setup: Setup) -> Findings:
     days = [Optimum(setup, pv_mw=plant_mw * mw / SOLAR_MW[1]) for mw in SOLAR_MW]
     profit, paid = _row(days, "profit, $"), _row(days, "purchase price, $/MWh")
     trends = [
-        _trend(
-            "Table III, profit",
-            "More solar brings more profit",
-            profit,
-            bool((np.diff(profit) > 0).all()),
-            "it rises at every step",
-        ),
-        _trend(
-            "Table III, purchase price",
-            "More solar lowers it",
-            paid,
-            bool((np.diff(paid) < 0).all()),
-            "it falls at every step",
-        ),
+        _monotone("Table III, profit", "More solar brings more profit", profit),
+        _monotone("Table III, purchase price", "More solar lowers it", paid, rises=False),
         printed(
             "Section IV-C, fall of the purchase price from no solar to 320 MW, %",
             "42",
@@ -132,9 +111,7 @@ def solar(setup: Setup) -> Findings:
             TIMING,
         ),
         # Solar enters neither the fleets' problem nor, at these margins, the choice of an offer.
-        self_check(
-            _steady("Table III, retail price", SAME, _row(days, "retail price, ¢/kWh"), 0.02)
-        ),
+        self_check(_steady_retail_price("Table III", days)),
     ]
     columns = [f"{mw} MW of solar" for mw in SOLAR_MW]
     return Findings([*_cells("Table III", TABLE_III, columns, days, [None] * 3), *trends])
@@ -168,6 +145,16 @@ def _trend(
         return statement(claim, published, "no value", None, rule=rule, reason="Nothing is sold.")
     computed = ", ".join(f"{value:z,.2f}" for value in row)
     return statement(claim, published, computed, holds, rule=rule, reason=reason)
+
+
+def _monotone(claim: str, published: str, row: Sequence[float], rises: bool = True) -> Claim:
+    holds = bool((np.sign(np.diff(row)) == (1 if rises else -1)).all())
+    return _trend(claim, published, row, holds, f"it {'rises' if rises else 'falls'} at every step")
+
+
+def _steady_retail_price(table: str, days: Sequence[Optimum]) -> Claim:
+    row = _row(days, "retail price, ¢/kWh")
+    return _steady(f"{table}, retail price", "It stays about the same", row, 0.02)
 
 
 def _steady(claim: str, published: str, row: Sequence[float], share: float) -> Claim:

@@ -31,19 +31,22 @@ _LARGE_KWH = 1000
 
 @dataclass(frozen=True, eq=False)
 class Charging:
-    """The valid sessions of a log, sorted by arrival, and how the file was understood."""
+    """The valid sessions of a log, sorted by arrival, and how the file was understood.
+
+    Attributes:
+        arrival: On the local clock, in seconds.
+        rows: The number of data rows, after the option `where`.
+        invalid: The rows left out, by the first reason that applies.
+        notes: What the reader inferred or doubts, in sentences that the user must see.
+    """
 
     arrival: NDArray[np.datetime64]
-    """On the local clock, in seconds."""
     stay_hours: Floats
     energy_kwh: Floats
     rows: int
-    """Data rows, after the option `where`."""
     invalid: Mapping[str, int]
-    """The rows left out, by the first reason that applies."""
     timezone: str
     notes: tuple[str, ...]
-    """What the reader inferred or doubts, in sentences that the user must see."""
     arrival_columns: tuple[str, ...]
     departure_columns: tuple[str, ...]
     energy_column: str
@@ -73,9 +76,7 @@ def _read(path: Path, options: ChargingOptions) -> Charging:
     for reason, faulty in faults.items():
         if count := int((valid & faulty).sum()):
             invalid[reason] = count
-            examples.append(
-                f"{reason} ({count:,}, first on {table.place(valid.index[valid & faulty][0])})"
-            )
+            examples.append(f"{reason} {table.tally(valid & faulty)}")
         valid &= ~faulty
     if not valid.any():
         first = listed(table.cells[sorted(columns.names)].iloc[0])
@@ -155,6 +156,5 @@ def _in_order(table: Table, sessions: pd.DataFrame) -> pd.DataFrame:
     }
     for doubt, rows in doubts.items():
         if rows.any():
-            first = table.place(rows.index[rows][0])
-            table.note(f"Sessions that {doubt} are kept ({rows.sum():,}, first on {first}).")
+            table.note(f"Sessions that {doubt} are kept {table.tally(rows)}.")
     return sessions.iloc[order]

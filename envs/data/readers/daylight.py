@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from evmarkets.envs.data.readers.series import Day
+from evmarkets.envs.data.readers.series import HourlyDay
 from evmarkets.envs.data.readers.tables.table import Table
 from evmarkets.envs.data.readers.timestamps.changes import DAY, HOUR
 from evmarkets.envs.data.readers.timestamps.intervals import Clock
@@ -53,9 +53,8 @@ def with_dark_ends(table: Table, hours: pd.DataFrame, clock: Clock) -> pd.DataFr
                 f"The file lacks {len(lacking)} of the night hours of {local[0]:%Y-%m-%d}, at its "
                 f"{'end' if side > 0 else 'start'}. They are filled with 0."
             )
-            hours = pd.concat([hours, _dark(beyond[lacking.index])]).sort_values(
-                "hour", ignore_index=True
-            )
+            hours = pd.concat([hours, _dark(beyond[lacking.index])])
+            hours = hours.sort_values("hour", ignore_index=True)
     return hours
 
 
@@ -77,7 +76,7 @@ def refuse_running_total(table: Table, column: str, hours: pd.DataFrame, clock: 
         )
 
 
-def note_doubts(table: Table, days: list[Day]) -> None:
+def note_doubts(table: Table, days: list[HourlyDay]) -> None:
     """Output at night shows a wrong zone or column, and a spike shows a logger's fault."""
     hours, kw = (np.concatenate([day[at] for day in days]) for at in (1, 2))
     at_night = kw[(hours < 4) | (hours >= 22)].sum()

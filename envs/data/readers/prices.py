@@ -35,28 +35,13 @@ class PriceDay:
 
 
 @dataclass(frozen=True)
-class Prices:
-    """The complete days of a price file, in order, and how the file was understood."""
+class Prices(series.Series):
+    """The complete days of a price file, in order. No gap is filled."""
 
     days: tuple[PriceDay, ...]
     currency: str
-    unit: str
-    """The unit of `days`, always per MWh whatever the file uses."""
-    timezone: str
-    """For display: an IANA name, the file's offsets ("UTC+1/UTC+2") or "not stated"."""
-    time_column: str
-    value_column: str
-    interval_minutes: int
-    """The shortest interval in the complete days."""
-    rows: int
-    """Data rows, after the option `where`."""
+    unit: str  # of `days`, always per MWh whatever the file uses
     rows_without_price: int
-    incomplete_days: tuple[datetime.date, ...]
-    """Days from the file's first row to its last that a gap keeps out. No gap is filled."""
-    time_columns: tuple[str, ...] = ()
-    """`time_column`, and any others that the times are read from."""
-    notes: tuple[str, ...] = ()
-    """What the reader inferred or left out, in sentences that the user must see."""
 
 
 def read_prices(path: str | Path, options: ReaderOptions | None = None) -> Prices:
@@ -67,7 +52,7 @@ def read_prices(path: str | Path, options: ReaderOptions | None = None) -> Price
 def _read(path: Path, options: ReaderOptions) -> Prices:
     table, times = series.read_series_table(path, options)
     table = _without_component_rows(table)
-    value_column = _find_value_column(table, times, options)
+    value_column = series.named_column(table, options) or _find_value_column(table, times)
     series.refuse_several_series(table, times, value_column, options.where, "price")
     values = table.numbers(value_column, options.decimal)
     priced = values.notna()
@@ -83,7 +68,6 @@ def _read(path: Path, options: ReaderOptions) -> Prices:
         currency=currency,
         unit=f"{currency}/MWh",
         timezone=clock.name,
-        time_column=times.stamp,
         value_column=value_column,
         interval_minutes=interval_minutes,
         rows=len(values),
@@ -96,10 +80,9 @@ def _read(path: Path, options: ReaderOptions) -> Prices:
 
 def _note_doubts(table: Table, values: pd.Series, currency: str, factor: float) -> None:
     if (codes := values.isin(_CODES_FOR_NO_VALUE)).any():
-        first = values.index[codes][0]
         table.note(
-            f"Prices such as {values[first]:g} are kept ({codes.sum():,}, first on "
-            f"{table.place(first)}). If they stand for no price, empty those cells."
+            f"Prices such as {values[codes].iloc[0]:g} are kept {table.tally(codes)}. "
+            "If they stand for no price, empty those cells."
         )
     median = values.abs().median() * factor
     if 0 < median < 0.5 or (median > 3000 and currency in _NEAR_A_DOLLAR):
@@ -124,11 +107,7 @@ def _without_component_rows(table: Table) -> Table:
     return table
 
 
-def _find_value_column(table: Table, times: TimeColumns, options: ReaderOptions) -> str:
-    if options.value_column:
-        return table.column(options.value_column)
-    if table.value_column:
-        return table.value_column
+def _find_value_column(table: Table, times: TimeColumns) -> str:
     numeric = series.numeric_columns(table, times)
     named = [name for name in table.names if _PRICE.search(name) or names_price_unit(name)]
     empty = [name for name in named if not table.samples[name]]

@@ -2,6 +2,7 @@
 
 import datetime
 import re
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -13,7 +14,7 @@ from evmarkets.envs.data.readers.tables.patterns import (
     NUMBER_LIKE,
     TIME,
     TIME_OF_DAY,
-    spoken,
+    phrase,
     words,
 )
 from evmarkets.envs.data.readers.tables.reshape import lengthened, with_dates
@@ -26,13 +27,42 @@ from evmarkets.envs.data.readers.timestamps.zones import PASS_TIMEZONE
 _SERIES_WORDS = {"area", "zone", "region", "country", "node", "sequence"}
 _COUNTER = re.compile(r"\b(ptid|id|node|zone|index|group|pos|interval|version)\b")
 
-Day = tuple[datetime.date, tuple[int, ...], tuple[float, ...]]
+# A date, with the clock hours that it has and a value for each.
+HourlyDay = tuple[datetime.date, tuple[int, ...], tuple[float, ...]]
+
+
+@dataclass(frozen=True)
+class Series:
+    """How a file of prices or of solar output was understood.
+
+    Attributes:
+        timezone: For display: an IANA name, the file's offsets ("UTC+1/UTC+2") or "not stated".
+        time_columns: The column of stamps or dates, and any others that the times are read from.
+        value_column: The column of prices or output.
+        interval_minutes: The shortest interval in the complete days.
+        rows: The number of data rows, after the option `where`.
+        incomplete_days: Days from the file's first row to its last that a gap keeps out.
+        notes: What the reader inferred, changed or left out, in sentences that the user must see.
+    """
+
+    timezone: str
+    time_columns: tuple[str, ...]
+    value_column: str
+    interval_minutes: int
+    rows: int
+    incomplete_days: tuple[datetime.date, ...]
+    notes: tuple[str, ...]
 
 
 def read_series_table(path: Path, options: ReaderOptions) -> tuple[Table, TimeColumns]:
     """A file as a table with a row per interval, and where its times are."""
     table = lengthened(with_dates(read_table(path, options.where), options.decimal))
     return table, find_time_columns(table, options.time_column)
+
+
+def named_column(table: Table, options: ReaderOptions) -> str | None:
+    """The column of values, if the user or the layout says which it is."""
+    return table.column(options.value_column) if options.value_column else table.value_column
 
 
 def numeric_columns(table: Table, times: TimeColumns) -> list[str]:
@@ -48,7 +78,7 @@ def without_counters(table: Table, names: list[str]) -> list[str]:
 
 def _is_counter(table: Table, column: str) -> bool:
     whole = all(re.fullmatch(r"\d+(\.0)?", cell) for cell in table.samples[column])
-    return whole and bool(_COUNTER.search(spoken(column)))
+    return whole and bool(_COUNTER.search(phrase(column)))
 
 
 def refuse_several_series(
@@ -101,7 +131,7 @@ def hourly(table: Table, column: str, rows: pd.DataFrame, clock: Clock, kind: st
     if (again := rows.duplicated()).any():
         table.note(
             f"Rows that repeat the time and the {kind} of an earlier one count once "
-            f"({again.sum():,}, first on {table.place(rows.index[again][0])})."
+            f"{table.tally(again)}."
         )
     rows = rows[~again].sort_values("start", kind="stable")
     overlaps = rows["start"] < (rows["start"] + rows["minutes"] * MINUTE).shift()
@@ -122,7 +152,9 @@ def hourly(table: Table, column: str, rows: pd.DataFrame, clock: Clock, kind: st
     )
 
 
-def whole_days(table: Table, hours: pd.DataFrame, clock: Clock, kind: str) -> tuple[list[Day], int]:
+def whole_days(
+    table: Table, hours: pd.DataFrame, clock: Clock, kind: str
+) -> tuple[list[HourlyDay], int]:
     """The days that `hours` cover from midnight to midnight, and their shortest interval."""
     local = clock.local(hours["hour"])
     hours = hours.assign(date=local.dt.normalize(), clock_hour=local.dt.hour)
@@ -161,7 +193,9 @@ def whole_days(table: Table, hours: pd.DataFrame, clock: Clock, kind: str) -> tu
     ], int(hours["step"].min())
 
 
-def days_left_out(start: pd.Series, clock: Clock, days: list[Day]) -> tuple[datetime.date, ...]:
+def days_left_out(
+    start: pd.Series, clock: Clock, days: list[HourlyDay]
+) -> tuple[datetime.date, ...]:
     """The days from the first row to the last that are not among `days`."""
     local = clock.local(start)
     dates = pd.date_range(local.min().date(), local.max().date()).date

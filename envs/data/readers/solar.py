@@ -11,7 +11,7 @@ from evmarkets.envs.data.readers import daylight, series
 from evmarkets.envs.data.readers.cache import once
 from evmarkets.envs.data.readers.options import ReaderOptions
 from evmarkets.envs.data.readers.quantities import KW, KWH, stated_unit, unit_in
-from evmarkets.envs.data.readers.tables.patterns import spoken, words
+from evmarkets.envs.data.readers.tables.patterns import phrase, words
 from evmarkets.envs.data.readers.tables.table import Table, listed
 from evmarkets.envs.data.readers.timestamps.changes import MINUTE
 from evmarkets.envs.data.readers.timestamps.columns import TimeColumns
@@ -43,21 +43,15 @@ class SolarDay:
 
 
 @dataclass(frozen=True)
-class Solar:
-    """The complete days of a solar file, in order, and how the file was understood."""
+class Solar(series.Series):
+    """The complete days of a solar file, in order.
+
+    `capacity_kw` is the plant's rated power, if the text above the table states it.
+    """
 
     days: tuple[SolarDay, ...]
-    incomplete_days: tuple[datetime.date, ...]
-    timezone: str
-    notes: tuple[str, ...]
-    """What the reader inferred, changed or left out, in sentences that the user must see."""
-    time_columns: tuple[str, ...]
-    value_column: str
     file_unit: str
     capacity_kw: float | None
-    """The plant's rated power, if the text above the table states it."""
-    interval_minutes: int
-    rows: int
     rows_without_value: int
 
 
@@ -68,7 +62,7 @@ def read_solar(path: str | Path, options: ReaderOptions | None = None) -> Solar:
 
 def _read(path: Path, options: ReaderOptions) -> Solar:
     table, times = series.read_series_table(path, options)
-    column = _find_value_column(table, times, options)
+    column = series.named_column(table, options) or _find_value_column(table, times)
     series.refuse_several_series(table, times, column, options.where, "solar")
     values = table.numbers(column, options.decimal)
     if not (values > 0).any():
@@ -108,11 +102,7 @@ def _read(path: Path, options: ReaderOptions) -> Solar:
     )
 
 
-def _find_value_column(table: Table, times: TimeColumns, options: ReaderOptions) -> str:
-    if options.value_column:
-        return table.column(options.value_column)
-    if table.value_column:
-        return table.value_column
+def _find_value_column(table: Table, times: TimeColumns) -> str:
     numeric = series.without_counters(table, series.numeric_columns(table, times))
     about = {name: f"{name} {table.legend(name)}".strip() for name in numeric}
     found = outputs = [name for name in numeric if not _NOT_OUTPUT.search(about[name])]
@@ -123,14 +113,14 @@ def _find_value_column(table: Table, times: TimeColumns, options: ReaderOptions)
             "one does."
         )
     for pattern in (_SOLAR, _OUTPUT):
-        found = [name for name in found if pattern.search(spoken(about[name]))] or found
+        found = [name for name in found if pattern.search(phrase(about[name]))] or found
     found = [name for name in found if unit_in(about[name])] or found
     # What leaves the inverter is what a station can use.
     found = [name for name in found if "dc" not in words(name)] or found
     # "PV1 power" may be one string of an inverter, and a forecast is not what was measured.
     for narrow, rival in _RIVALS:
-        if all(re.search(narrow, spoken(name)) for name in found):
-            found = [name for name in outputs if name in found or re.search(rival, spoken(name))]
+        if all(re.search(narrow, phrase(name)) for name in found):
+            found = [name for name in outputs if name in found or re.search(rival, phrase(name))]
     column = table.only(found, "solar output", "value_column")
     if len(numeric) > 1:
         table.note(f"The output is taken from {column!r}.")

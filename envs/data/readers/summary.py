@@ -28,12 +28,7 @@ def _prices(path: Path, options: Mapping[str, Any]) -> dict[str, Any]:
     prices = read_prices(path, ReaderOptions.checked(options))
     return {
         "unit": prices.unit,
-        "timezone": prices.timezone,
-        "time_column": prices.time_column,
-        "time_columns": list(prices.time_columns),
-        "value_column": prices.value_column,
-        "interval_minutes": prices.interval_minutes,
-        "rows": prices.rows,
+        "time_column": prices.time_columns[0],
         "rows_without_price": prices.rows_without_price,
         **_days(prices, [day.per_mwh for day in prices.days]),
     }
@@ -44,11 +39,6 @@ def _solar(path: Path, options: Mapping[str, Any]) -> dict[str, Any]:
     return {
         "unit": "kW",
         "file_unit": solar.file_unit,
-        "timezone": solar.timezone,
-        "time_columns": list(solar.time_columns),
-        "value_column": solar.value_column,
-        "interval_minutes": solar.interval_minutes,
-        "rows": solar.rows,
         "rows_without_value": solar.rows_without_value,
         "capacity_kw": solar.capacity_kw,
         "peak_kw": max(max(day.kw) for day in solar.days),
@@ -60,6 +50,11 @@ def _solar(path: Path, options: Mapping[str, Any]) -> dict[str, Any]:
 def _days(series: Prices | Solar, values: list[tuple[float, ...]]) -> dict[str, Any]:
     dates = [str(day.date) for day in series.days]
     return {
+        "timezone": series.timezone,
+        "time_columns": list(series.time_columns),
+        "value_column": series.value_column,
+        "interval_minutes": series.interval_minutes,
+        "rows": series.rows,
         "first_day": dates[0],
         "last_day": dates[-1],
         "incomplete_days": [str(day) for day in series.incomplete_days],
@@ -94,10 +89,7 @@ def _charging(path: Path, options: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _network(path: Path, options: Mapping[str, Any]) -> dict[str, Any]:
-    from evmarkets.envs.data.readers.network.powerflow import (  # loads SciPy and HiGHS
-        PowerFlow,
-        dc_cost,
-    )
+    from evmarkets.envs.data.readers.network import powerflow  # loads SciPy and HiGHS
 
     if options:
         raise InputError(
@@ -109,9 +101,9 @@ def _network(path: Path, options: Mapping[str, Any]) -> dict[str, Any]:
         notes.append("The case has no mpc.gencost, so it has no cost and cannot host a market.")
     elif len(network.buses) > MAX_BUSES_TO_DISPATCH:
         notes.append(f"The cost is computed only for up to {MAX_BUSES_TO_DISPATCH:,} buses.")
-    elif (cost := dc_cost(network)) is None:
+    elif (cost := powerflow.dc_cost(network)) is None:
         notes.append("No dispatch serves this load within the limits, so there is no cost.")
-    flow = PowerFlow(network)
+    flow = powerflow.PowerFlow(network)
     return {
         "buses": len(network.buses),
         "generators": len(network.generator_bus),

@@ -35,6 +35,13 @@ def user_path(name: str | os.PathLike[str]) -> Path:
     return Path(os.path.expanduser(name))  # noqa: PTH111
 
 
+def check_size(subject: str, count: int, unit: str, limit: int, advice: str = "") -> None:
+    """Refuse a file, or a part of one, that has more of something than its limit."""
+    if count > limit:
+        message = f"{subject} has {count:,} {unit}, and the limit is {limit:,}. {advice}"
+        raise InputError(message.rstrip())
+
+
 def read_text(path: Path, *, max_bytes: int = MAX_BYTES) -> str:
     """Decode a text file. Lines of the result end in a bare line feed."""
     with opened(path, max_bytes) as stream:
@@ -50,10 +57,7 @@ def opened(path: Path, max_bytes: int) -> Iterator[IO[bytes]]:
             raise InputError(f"{path}: This is a folder, not a file.")
         if not stat.S_ISREG(status.st_mode):
             raise InputError(f"{path}: This is a pipe or a device, not a regular file.")
-        if status.st_size > max_bytes:
-            raise InputError(
-                f"{path}: The file has {status.st_size:,} bytes, and the limit is {max_bytes:,}."
-            )
+        check_size(f"{path}: The file", status.st_size, "bytes", max_bytes)
         with path.open("rb") as stream:
             yield stream
     except FileNotFoundError:

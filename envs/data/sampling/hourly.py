@@ -1,9 +1,9 @@
 """A file of hourly prices or solar output, as whole days in splits."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable
 from datetime import date
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -13,33 +13,30 @@ from evmarkets.envs.core.splits import split_caveats, split_days
 from evmarkets.envs.data.sampling.keys import PriceKeys, SolarKeys
 
 if TYPE_CHECKING:
+    from evmarkets.envs.data.readers.charging import Charging
     from evmarkets.envs.data.readers.prices import Prices
     from evmarkets.envs.data.readers.solar import Solar
 
 HOURS = 24
+ByDate = dict[date, Floats]
 
 
-class Feed:
+class DataFile:
     """A file's days in each split, and what a reader of results must be told about them.
 
     With a `pinned` day, every split has only that one.
     """
 
     def __init__(
-        self,
-        path: Path,
-        dates: Sequence[date],
-        timezone: str,
-        notes: Iterable[str],
-        pinned: date | None,
+        self, path: Path, read: "Prices | Solar | Charging", dates: list[date], pinned: date | None
     ) -> None:
-        self.path, self.dates, self.timezone, self.pinned = path, dates, timezone, pinned
+        self.path, self.dates, self.timezone, self.pinned = path, dates, read.timezone, pinned
         self.unpinned = split_days(dates)
         self.splits = split_days([self.checked_date(pinned)]) if pinned else self.unpinned
         self.caveats: list[str] = []
-        self.tell(*notes, *split_caveats(self.splits))
+        self.note(*read.notes, *split_caveats(self.splits))
 
-    def tell(self, *caveats: str) -> None:
+    def note(self, *caveats: str) -> None:
         self.caveats += [f"{self.path.name}: {caveat}" for caveat in caveats]
 
     def checked_date(self, wanted: date | str) -> date:
@@ -52,23 +49,17 @@ class Feed:
         )
 
 
-class Hourly(Feed):
+class Hourly(DataFile):
     """`values` and `clock_hours` have 24 entries a day, or 23 or 25 when the clocks change."""
 
     rating_kw: float | None = None  # of a solar plant, if its file states one
 
     def __init__(
-        self,
-        path: Path,
-        read: "Prices | Solar",
-        values: Mapping[date, Floats],
-        kind: str,
-        pinned: date | None = None,
+        self, path: Path, read: "Prices | Solar", values: ByDate, kind: str, pinned: date | None
     ) -> None:
-        super().__init__(path, list(values), read.timezone, read.notes, pinned)
-        self.values = dict(values)
-        days: Sequence[Any] = read.days
-        self.clock_hours: dict[date, list[int]] = {day.date: list(day.clock_hours) for day in days}
+        super().__init__(path, read, list(values), pinned)
+        self.values = values
+        self.clock_hours = {day.date: list(day.clock_hours) for day in read.days}
         if read.incomplete_days and not pinned:
             self.caveats.append(
                 f"{path.name} lacks {kind} on {len(read.incomplete_days)} of its days, first on "
@@ -89,7 +80,7 @@ class Hourly(Feed):
         means = np.bincount(clock, values)[present] / counts[present]
         return np.interp(np.arange(HOURS), present, means)
 
-    def tell_clock_changes(self, hours: Iterable[int] = range(HOURS)) -> None:
+    def note_clock_changes(self, hours: Iterable[int] = range(HOURS)) -> None:
         """For a market that reads these hours of `by_clock`."""
         used, read = {day for days in self.splits.values() for day in days}, list(hours)
         changes = sorted(
@@ -99,7 +90,7 @@ class Hourly(Feed):
             and any(clock.count(hour) != 1 for hour in read)
         )
         if changes:
-            self.tell(
+            self.note(
                 f"The clocks change on {len(changes)} of its days, first on {changes[0]}. A "
                 "repeated hour is averaged, and a skipped one is the mean of its neighbours."
             )
@@ -130,7 +121,7 @@ def price_days(
     if markup_per_kwh is None:
         mean = float(prices.training_values()[:, list(hours)].mean())
         markup_per_kwh = usual_per_kwh - mean
-        prices.tell(
+        prices.note(
             f"Prices average {mean:.4g} per kWh on training days. All get a markup of "
             f"{markup_per_kwh:.4g}, to reach this market's {usual_per_kwh:.4g}. Set "
             "prices_markup_per_kwh to choose another, and prices_scale to convert a currency."
@@ -153,7 +144,7 @@ def solar_days(keys: SolarKeys) -> Hourly | None:
 
     read = read_solar(keys.solar_file, keys.solar_options)
     values = {day.date: np.array(day.kw) for day in read.days}
-    solar = Hourly(keys.solar_file, read, values, "output")
+    solar = Hourly(keys.solar_file, read, values, "output", None)
     solar.rating_kw = read.capacity_kw
     if not solar.training_values().any():
         raise InputError(
@@ -163,15 +154,15 @@ def solar_days(keys: SolarKeys) -> Hourly | None:
     return solar
 
 
-def caveats_of(*feeds: Feed | None) -> list[str]:
+def caveats_of(*files: DataFile | None) -> list[str]:
     """The caveats of the files in use, which meet hour by hour on their own clocks."""
-    given = [feed for feed in feeds if feed]
-    caveats = [caveat for feed in given for caveat in feed.caveats]
-    stated = [feed for feed in given if feed.timezone != "not stated"]
-    if len({feed.timezone for feed in stated}) > 1:
-        clocks = ", ".join(f"{feed.path.name} in {feed.timezone}" for feed in stated)
+    given = [file for file in files if file]
+    caveats = [caveat for file in given for caveat in file.caveats]
+    stated = [file for file in given if file.timezone != "not stated"]
+    if len({file.timezone for file in stated}) > 1:
+        zones = ", ".join(f"{file.path.name} in {file.timezone}" for file in stated)
         caveats.append(
-            f"The files are matched by clock hour, and name different clocks: {clocks}. If they "
+            f"The files are matched by clock hour, and name different clocks: {zones}. If they "
             "describe one place, give each the same reader option timezone."
         )
     return caveats

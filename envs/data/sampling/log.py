@@ -9,7 +9,7 @@ import numpy as np
 from evmarkets.envs.core.arrays import Flags, Floats
 from evmarkets.envs.core.errors import InputError
 from evmarkets.envs.core.splits import SPLITS, Split, by_calendar
-from evmarkets.envs.data.sampling.hourly import HOURS, Feed
+from evmarkets.envs.data.sampling.hourly import HOURS, DataFile
 from evmarkets.envs.data.sampling.keys import ChargingKeys
 
 FEW_SESSIONS = 30
@@ -27,7 +27,7 @@ class Sessions(NamedTuple):
         return Sessions._make(column[kept] for column in self)
 
 
-class Log(Feed):
+class Log(DataFile):
     """`every` holds each session in use once, and `sessions` those of each split."""
 
     def __init__(self, keys: ChargingKeys) -> None:
@@ -42,7 +42,7 @@ class Log(Feed):
             raise InputError(
                 f"{path} has no arrival on {pinned}. It runs from {dates[0]} to {dates[-1]}."
             )
-        super().__init__(path, dates, read.timezone, read.notes, pinned)
+        super().__init__(path, read, dates, pinned)
         clock = (read.arrival - days) / np.timedelta64(1, "h")
         every = Sessions(clock, read.stay_hours, read.energy_kwh)
         self.sessions: dict[Split, Sessions] = {
@@ -65,7 +65,7 @@ class Log(Feed):
         """Drop the other sessions. `which` describes the rest, as in "arrive in the morning"."""
         before, self.every = len(self.every.stay_hours), self.every.only(wanted(self.every))
         if (after := len(self.every.stay_hours)) < before:
-            self.tell(f"Only the {after:,} of {before:,} sessions that {which} are used.")
+            self.note(f"Only the {after:,} of {before:,} sessions that {which} are used.")
         for split in SPLITS:
             self.sessions[split] = self.sessions[split].only(wanted(self.sessions[split]))
             if len(self.sessions[split].stay_hours):
@@ -73,14 +73,14 @@ class Log(Feed):
             if split == "training":
                 raise InputError(f"{self.path} has no sessions on training days that {which}.")
             self.sessions[split] = self.sessions["training"]
-            self.tell(f"None of those is on {split} days, so {split} uses the training sessions.")
+            self.note(f"None of those is on {split} days, so {split} uses the training sessions.")
 
-    def tell_share(self, affected: Flags, fate: str) -> None:
+    def note_share(self, affected: Flags, fate: str) -> None:
         """`affected` has an entry for each of `every`."""
         if affected.any():
-            self.tell(f"{affected.sum():,} of {len(affected):,} sessions {fate}.")
+            self.note(f"{affected.sum():,} of {len(affected):,} sessions {fate}.")
 
-    def tell_if_few(self) -> None:
+    def note_if_few(self) -> None:
         counts = {split: len(sessions.stay_hours) for split, sessions in self.sessions.items()}
         if few := [f"{n} for {split}" for split, n in counts.items() if n < FEW_SESSIONS]:
-            self.tell(f"Few sessions stand for a whole split: {', '.join(few)}.")
+            self.note(f"Few sessions stand for a whole split: {', '.join(few)}.")

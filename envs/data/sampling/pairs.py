@@ -46,7 +46,7 @@ class Pairs:
                 (self._solar[day, split],), self._home[day] = seasons.nearest(day, 1), split
         pairs = {(day, self.solar_date(day, s)) for s in SPLITS for day in prices.splits[s]}
         if apart := [(other - day).days for day, other in pairs if other != day]:
-            solar.tell(
+            solar.note(
                 f"On {len(apart):,} of {len(pairs):,} days of prices, solar is from another date "
                 "of the same split: the nearest in the time of year, which is up to "
                 f"{_in_season(np.array(apart)).max():.0f} days off."

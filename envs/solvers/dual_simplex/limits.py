@@ -2,7 +2,6 @@
 
 from typing import NamedTuple
 
-import numpy as np
 from numba import njit
 
 from evmarkets.envs.core.arrays import Floats, Indices
@@ -12,11 +11,13 @@ _DRIFT_MW = 1e-6  # far above the rounding that running sums of flows gather
 
 
 class Model(NamedTuple):
+    """What all problems of a batch share."""
+
     factors: Floats  # (buses, limits)
     low: Floats  # (limits,)
-    high: Floats
+    high: Floats  # (limits,)
     bus: Indices  # (columns,)
-    sign: Floats
+    sign: Floats  # (columns,)
 
 
 class Flows(NamedTuple):
@@ -28,24 +29,19 @@ class Flows(NamedTuple):
 
 
 @njit(cache=True)
-def new_flows(model: Model) -> Flows:
-    buses, limits = model.factors.shape
-    return Flows(np.zeros(buses), np.zeros(limits), np.empty(buses))
-
-
-@njit(cache=True)
 def most_broken(model: Model, flows: Flows, x: Floats, load: Floats) -> int:
     """The limit that `x` breaks most, or −1.
 
     A pivot changes few buses, so running sums find the suspects. Those are then summed afresh,
     which keeps the answer independent of the sums' rounding.
     """
-    (factors, low, high, at, sign), (net, levels, new) = model, flows
+    factors, low, high = model.factors, model.low, model.high
+    net, levels, new = flows.net_mw, flows.levels, flows.new_mw
     for bus in range(len(load)):
         new[bus] = -load[bus]
-    for j in range(len(at)):
+    for j in range(len(model.bus)):
         if x[j] != 0:
-            new[at[j]] += sign[j] * x[j]
+            new[model.bus[j]] += model.sign[j] * x[j]
     for bus in range(len(load)):
         change, net[bus] = new[bus] - net[bus], new[bus]
         if change != 0:

@@ -9,17 +9,13 @@ its solution breaks a limit.
 Each problem starts afresh, so a result never depends on what was solved before.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from numba import njit
 
 from evmarkets.envs.core.arrays import Flags, Floats
-from evmarkets.envs.solvers.dual_simplex.limits import (
-    TOLERANCE_MW,
-    Flows,
-    Model,
-    most_broken,
-    new_flows,
-)
+from evmarkets.envs.solvers.dual_simplex.limits import TOLERANCE_MW, Flows, Model, most_broken
 from evmarkets.envs.solvers.dual_simplex.tableau import (
     MAX_ROWS,
     Places,
@@ -37,18 +33,27 @@ SMALLEST_PIVOT = 1e-9
 PROOF_TOLERANCE = 1e-7
 
 
-@njit(cache=True, error_model="numpy")
-def dispatch(
-    model: Model, cost: Floats, upper: Floats, load: Floats, x: Floats, duals: Floats, proved: Flags
-) -> None:
-    """Solve a batch, and write `x`, each bus's `duals`, and whether both are proved optimal.
+class Problems(NamedTuple):
+    """A batch. Each stage of a problem goes on from the basis of the one before."""
 
-    `upper` and `load` are (problems, stages, ...). Each stage goes on from the basis of the one
-    before. `duals` are those of the first stage, and `x` is that of the last.
-    """
-    columns = len(model.bus)
-    table = new_tableau(columns)
-    later_duals, flows = np.empty(duals.shape[1]), new_flows(model)
+    cost: Floats  # (problems, columns)
+    upper: Floats  # (problems, stages, columns)
+    load: Floats  # (problems, stages, buses)
+
+
+class Solutions(NamedTuple):
+    x: Floats  # (problems, columns) of the last stage
+    duals: Floats  # (problems, buses) of the first stage
+    proved: Flags  # (problems,) whether both are optimal
+
+
+@njit(cache=True, error_model="numpy")
+def dispatch(model: Model, problems: Problems, solutions: Solutions) -> None:
+    """Solve a batch, and write its `solutions`."""
+    (cost, upper, load), (x, duals, proved) = problems, solutions
+    (buses, limits), columns = model.factors.shape, len(model.bus)
+    table, later_duals = new_tableau(columns), np.empty(buses)
+    flows = Flows(np.zeros(buses), np.zeros(limits), np.empty(buses))
     for problem in range(len(cost)):
         rows = np.int64(0)
         flows.net_mw[:], flows.levels[:] = 0.0, 0.0
@@ -70,9 +75,8 @@ def _optimise(
     model: Model, table: Tableau, flows: Flows, rows: int, upper: Floats, load: Floats
 ) -> int:
     """Pivot until no limit is broken. Returns the number of rows, or −1 on giving up."""
-    _, _, basic, nonbasic, _, least, most, value, direction, _, _ = table
-    for j in range(len(nonbasic)):
-        most[j] = upper[j]
+    for j in range(len(upper)):
+        table.upper[j] = upper[j]
     for row in range(rows):
         bound_row(model, table, row, load)
     count = set_nonbasic(table)
@@ -80,22 +84,21 @@ def _optimise(
     for _step in range(MAX_STEPS):
         leaving, worst, rise = -1, TOLERANCE_MW, 0.0
         for row in range(rows):
-            below, above = (
-                least[basic[row]] - value[basic[row]],
-                value[basic[row]] - most[basic[row]],
-            )
+            basic = table.basic[row]
+            value = table.value[basic]
+            below, above = table.lower[basic] - value, value - table.upper[basic]
             if max(below, above) > worst:
                 leaving, worst, rise = row, max(below, above), 1.0 if below > above else -1.0
         if leaving >= 0:
             entering = _ratio_test(table, leaving, rise, worst)
             if entering < 0:
                 return -1
-            direction[basic[leaving]] = rise
+            table.direction[table.basic[leaving]] = rise
             pivot(table, rows, leaving, entering)
             count = set_nonbasic(table)
             set_basic(table, count, 0, rows)
             continue
-        broken = most_broken(model, flows, value, load) if rows else 0  # a balance goes first
+        broken = most_broken(model, flows, table.value, load) if rows else 0  # a balance first
         if broken < 0:
             return rows
         if rows == MAX_ROWS:
@@ -110,13 +113,14 @@ def _optimise(
 @njit(cache=True, error_model="numpy")
 def _ratio_test(table: Tableau, row: int, rise: float, missing: float) -> int:
     """The column to enter. Cheaper ones that cannot mend the row alone go to their other bound."""
-    body, reduced_cost, _, nonbasic, _, least, most, _, direction, ratios, movable = table
+    nonbasic, direction = table.nonbasic, table.direction
+    ratios, movable = table.numbers, table.listed
     count, cheapest, lowest, next_lowest = 0, 0, np.inf, np.inf
     for j in range(len(nonbasic)):
         variable = nonbasic[j]
-        effect = rise * body[row, j] * direction[variable]
-        if effect > SMALLEST_PIVOT and most[variable] > least[variable]:
-            ratio = abs(reduced_cost[j]) / effect
+        effect = rise * table.body[row, j] * direction[variable]
+        if effect > SMALLEST_PIVOT and table.upper[variable] > table.lower[variable]:
+            ratio = abs(table.reduced_cost[j]) / effect
             ratios[count], movable[count] = ratio, j
             count += 1
             if ratio < lowest:
@@ -164,21 +168,20 @@ def _sink(ratios: Floats, movable: Places, count: int, source: int, place: int) 
 @njit(cache=True, error_model="numpy")
 def _prove(model: Model, table: Tableau, cost: Floats, duals: Floats) -> bool:
     """Write the duals, and check complementary slackness on the model's own numbers."""
-    _, reduced_cost, _, nonbasic, limits, least, most, value, _, _, _ = table
-    columns, holds = len(nonbasic), True
+    columns, value, holds = len(table.nonbasic), table.value, True
     duals.fill(0.0)
     for j in range(columns):
-        variable = nonbasic[j]
+        variable, dual = table.nonbasic[j], table.reduced_cost[j]
         if variable >= columns:
+            limit, level = table.limit[variable - columns], 0.0
             for bus in range(len(duals)):
-                duals[bus] += reduced_cost[j] * model.factors[bus, limits[variable - columns]]
-            level = 0.0
+                duals[bus] += dual * model.factors[bus, limit]
             for k in range(columns):
-                factor = model.factors[model.bus[k], limits[variable - columns]]
-                level += factor * model.sign[k] * value[k]
-            holds &= _rests(reduced_cost[j], level - least[variable], most[variable] - level)
+                level += model.factors[model.bus[k], limit] * model.sign[k] * value[k]
+            holds &= _rests(dual, level - table.lower[variable], table.upper[variable] - level)
     for j in range(columns):
-        holds &= _rests(cost[j] - model.sign[j] * duals[model.bus[j]], value[j], most[j] - value[j])
+        reduced_cost = cost[j] - model.sign[j] * duals[model.bus[j]]
+        holds &= _rests(reduced_cost, value[j], table.upper[j] - value[j])
     return holds
 
 

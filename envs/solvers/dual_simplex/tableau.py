@@ -24,41 +24,40 @@ class Tableau(NamedTuple):
     nonbasic: Places  # (columns,) variables
     limit: Places  # (rows,) the limit that each added row stands for
     lower: Floats  # (variables,)
-    upper: Floats
-    value: Floats
-    direction: Floats  # 1 for a nonbasic variable at its lower bound, and −1 at its upper
-    numbers: Floats  # (columns,) room for a list of columns, each with a number
-    listed: Places
+    upper: Floats  # (variables,)
+    value: Floats  # (variables,)
+    direction: Floats  # (variables,) 1 if nonbasic at the lower bound, and −1 at the upper
+    listed: Places  # (columns,) room for a list of columns
+    numbers: Floats  # (columns,) and for a number with each
 
 
 @njit(cache=True)
 def new_tableau(columns: int) -> Tableau:
     return Tableau(
-        np.empty((MAX_ROWS, columns)),
-        np.empty(columns),
-        np.empty(MAX_ROWS, np.uint32),
-        np.empty(columns, np.uint32),
-        np.empty(MAX_ROWS, np.uint32),
-        np.zeros(columns + MAX_ROWS),
-        np.empty(columns + MAX_ROWS),
-        np.empty(columns + MAX_ROWS),
-        np.empty(columns + MAX_ROWS),
-        np.empty(columns),
-        np.empty(columns, np.uint32),
+        body=np.empty((MAX_ROWS, columns)),
+        reduced_cost=np.empty(columns),
+        basic=np.empty(MAX_ROWS, np.uint32),
+        nonbasic=np.empty(columns, np.uint32),
+        limit=np.empty(MAX_ROWS, np.uint32),
+        lower=np.zeros(columns + MAX_ROWS),
+        upper=np.empty(columns + MAX_ROWS),
+        value=np.empty(columns + MAX_ROWS),
+        direction=np.empty(columns + MAX_ROWS),
+        listed=np.empty(columns, np.uint32),
+        numbers=np.empty(columns),
     )
 
 
 @njit(cache=True, error_model="numpy")
 def set_nonbasic(table: Tableau) -> int:
     """Put the nonbasic variables at their bounds. List those that are not zero, and count them."""
-    _, _, _, nonbasic, _, least, most, value, direction, levels, listed = table
     count = 0
-    for j in range(len(nonbasic)):
-        variable = nonbasic[j]
-        level = least[variable] if direction[variable] > 0 else most[variable]
-        value[variable] = level
+    for j in range(len(table.nonbasic)):
+        variable = table.nonbasic[j]
+        level = table.lower[variable] if table.direction[variable] > 0 else table.upper[variable]
+        table.value[variable] = level
         if level != 0:
-            levels[count], listed[count] = level, j
+            table.numbers[count], table.listed[count] = level, j
             count += 1
     return count
 
@@ -66,12 +65,11 @@ def set_nonbasic(table: Tableau) -> int:
 @njit(cache=True, error_model="numpy")
 def set_basic(table: Tableau, count: int, first: int, rows: int) -> None:
     """Work out the basic variables from that list."""
-    body, _, basic, _, _, _, _, value, _, levels, listed = table
     for row in range(first, rows):
-        line, total = body[row], 0.0
+        total = 0.0
         for entry in range(count):
-            total += line[listed[entry]] * levels[entry]
-        value[basic[row]] = total
+            total += table.body[row, table.listed[entry]] * table.numbers[entry]
+        table.value[table.basic[row]] = total
 
 
 @njit(cache=True, error_model="numpy")

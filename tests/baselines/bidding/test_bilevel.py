@@ -118,22 +118,24 @@ def test_the_plan_meets_both_strong_duality_equalities():
     for hour, (fleet_mw, lmp) in enumerate(zip(outcome.fleet_mw, outcome.cleared.lmp, strict=True)):
         primal = plain.clearing(env, hour, fleet_mw)[0]
         assert plain.clearing(env, hour, fleet_mw, prices=lmp)[0] == pytest.approx(primal)  # (7b)
-        beyond = clear(env.grid, day, 1.0001 * fleet_mw[None], np.array([hour])).lmp[0]
-        kinks += (beyond - lmp)[env.grid.fleet_bus] @ fleet_mw > 1e-3
+        beyond = clear(env.network, day, 1.0001 * fleet_mw[None], np.array([hour])).lmp[0]
+        kinks += (beyond - lmp)[env.network.fleet_bus] @ fleet_mw > 1e-3
     assert kinks >= 10
 
     prices = np.r_[outcome.postings.offers.ravel(), day.tariff]
     sizes = np.r_[(outcome.postings.shares * day.station_kw[:, None, None]).ravel(), [3.0] * 24]
     dual = max(day.need_kwh * price - sizes @ (price - prices).clip(0) for price in prices)
     bill = outcome.revenue.sum() + day.tariff @ outcome.home_mw.sum(axis=1)
-    assert bill == pytest.approx(dual * env.grid.evs.sum() / 1000)  # (7c)
+    assert bill == pytest.approx(dual * env.network.evs.sum() / 1000)  # (7c)
 
 
 def test_curves_give_the_price_of_a_clearing():
     env = StationBiddingEnv(evs_per_mwh=7.5)
-    curves, evs = trace(env.grid, env.day), env.grid.evs
+    curves, evs = trace(env.network, env.day), env.network.evs
     for power_kw in np.random.default_rng(0).uniform(0, 9, (20, 24)):
-        lmp = clear(env.grid, env.day, power_kw[:, None] * evs / 1000).lmp[:, env.grid.fleet_bus]
+        lmp = clear(env.network, env.day, power_kw[:, None] * evs / 1000).lmp[
+            :, env.network.fleet_bus
+        ]
         for curve, power, price in zip(curves, power_kw, lmp @ evs / evs.sum(), strict=True):
             step = curve.step_at(power)
             assert (curve.low[step], curve.high[step]) == pytest.approx((price, price), abs=1e-6)

@@ -13,7 +13,7 @@ import plain_bidding as plain
 from evmarkets.baselines.bidding import relaxation
 from evmarkets.baselines.bidding.added_cost import ceiling
 from evmarkets.baselines.bidding.bids import implied_bids
-from evmarkets.envs.bidding.auction import HAIR
+from evmarkets.envs.bidding.auction import EPSILON
 from evmarkets.envs.bidding.clearing import clear
 from evmarkets.envs.bidding.env import StationBiddingEnv, StationBiddingV1Env
 from support import random_episode
@@ -76,7 +76,7 @@ def test_each_fleet_solves_the_papers_program_with_the_limit(scenario):
     outcome = env.outcome_of(rng.uniform(-0.8, 0.6, len(env.action_names)))
     offers, shares = (np.broadcast_to(x, outcome.station_mw.shape) for x in outcome.postings[:2])
     assert outcome.station_mw.max() == pytest.approx(0.6)
-    for fleet, evs in enumerate(env.grid.evs):
+    for fleet, evs in enumerate(env.network.evs):
         connected_kw = shares[:, fleet] * 10 * np.array(env.scenario.connected_share)[:, None]
         on_sale_kw = np.minimum(connected_kw, 600 / evs)
         _, sold_kw, home_kw = plain.fleet_plan(env.scenario, env.day, offers[:, fleet], on_sale_kw)
@@ -162,7 +162,7 @@ def test_no_search_passes_the_bound(seed, per_bus, two_settlement):
 def test_with_many_cases_a_single_tangent_still_bounds(monkeypatch):
     env, result = solved(pv_mw=39)
     monkeypatch.setattr(relaxation, "MAX_CASES", 0)
-    assert result.bound < relaxation.relaxed_bound(env.grid, env.day, env.outcome) < 57_000
+    assert result.bound < relaxation.relaxed_bound(env.network, env.day, env.outcome) < 57_000
 
 
 @settings(max_examples=12)
@@ -172,12 +172,12 @@ def test_the_ceiling_lies_above_the_cost_of_what_others_sell(seed, per_bus, toge
     env = StationBiddingV1Env(per_bus=per_bus, **random_keys(rng))
     own = np.array([True, together, together])
     actions = rng.uniform(-1, 1, (3, len(env.action_names)))
-    plane = ceiling(env.grid, env.day, own, env.outcome_of(actions).postings)
+    plane = ceiling(env.network, env.day, own, env.outcome_of(actions).postings)
     for _ in range(20):
         actions[own] = rng.uniform(-1, rng.uniform(-1, 1), len(env.action_names))
         outcome = env.outcome_of(actions)
-        left_mw = outcome.home_mw + (1 - HAIR) * outcome.station_mw @ ~own
-        cost = clear(env.grid, env.day, left_mw).cost.sum()
+        left_mw = outcome.home_mw + (1 - EPSILON) * outcome.station_mw @ ~own
+        cost = clear(env.network, env.day, left_mw).cost.sum()
         assert cost <= plane.constant + (plane.per_mwh * left_mw).sum() + 1e-6
 
 

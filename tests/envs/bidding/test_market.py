@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 import plain_bidding as plain
 from evmarkets.envs.bidding import clearing
-from evmarkets.envs.bidding.auction import HAIR
+from evmarkets.envs.bidding.auction import EPSILON
 from evmarkets.envs.bidding.clearing import clear, congested
 from evmarkets.envs.bidding.env import StationBiddingEnv
 from support import real_data
@@ -43,7 +43,7 @@ def only_in(hour, value):
 def test_the_papers_day_without_stations():
     env = started()
     info = env.step(env.action_for(200, shares=0))[4]
-    assert env.grid.evs.sum() == 7787
+    assert env.network.evs.sum() == 7787
     assert (env.day.need_kwh, info["home_mwh"]) == pytest.approx((51.19, 398.65), abs=0.005)
     assert info["owners_bill"] == pytest.approx(87_981, abs=0.5)
     assert info["revenue"] == info["cost"] == 0
@@ -72,7 +72,7 @@ def test_fleets_solve_their_linear_program(seed, tariff, spread):
     offers, shares = outcome.postings.offers[:, fleet], outcome.postings.shares[:, fleet]
     on_sale_kw = shares * env.day.station_kw[:, None]
     bill, sold_kw, home_kw = plain.fleet_plan(env.scenario, env.day, offers, on_sale_kw)
-    thousands = env.grid.evs[fleet] / 1000
+    thousands = env.network.evs[fleet] / 1000
     sold, home = outcome.station_mw[:, fleet] / thousands, outcome.home_mw[:, fleet] / thousands
     assert sold.sum(axis=1) == pytest.approx(sold_kw.sum(axis=1), abs=1e-7)
     assert home == pytest.approx(home_kw, abs=1e-7)
@@ -105,7 +105,7 @@ def test_the_clearing_equals_the_plain_program(keys, hours):
     outcome = random_outcome(env, 1)
     for hour in hours:
         cost, lmp, shed_mw, _ = plain.clearing(env, hour, outcome.fleet_mw[hour])
-        fleets = env.grid.fleet_bus
+        fleets = env.network.fleet_bus
         assert outcome.cleared.cost[hour] == pytest.approx(cost, rel=1e-9)
         assert outcome.cleared.lmp[hour, fleets] == pytest.approx(lmp[fleets], abs=1e-5)
         assert outcome.cleared.shed_mw[hour].sum() == pytest.approx(shed_mw, abs=1e-6)
@@ -116,15 +116,17 @@ def test_the_clearing_equals_the_plain_program(keys, hours):
 def test_lmps_are_finite_differences_away_from_kinks(seed):
     env = started(per_bus=True, evs_per_mwh=6)
     outcome, step_mw, smooth = random_outcome(env, seed), 1e-4, []
-    for fleet, bus in enumerate(env.grid.fleet_bus):
+    for fleet, bus in enumerate(env.network.fleet_bus):
         above, further = (
-            clear(env.grid, env.day, outcome.fleet_mw + steps * step_mw * np.eye(10)[fleet]).cost
+            clear(env.network, env.day, outcome.fleet_mw + steps * step_mw * np.eye(10)[fleet]).cost
             for steps in (1, 2)
         )
         slope = (above - outcome.cleared.cost) / step_mw
         straight = abs((further - above) / step_mw - slope) < 1e-5
-        hair = clear(env.grid, env.day, (1 - HAIR) * outcome.fleet_mw).lmp[:, bus]
-        straight &= abs(hair - clear(env.grid, env.day, outcome.fleet_mw).lmp[:, bus]) < 1e-6
+        perturbed = clear(env.network, env.day, (1 - EPSILON) * outcome.fleet_mw).lmp[:, bus]
+        straight &= (
+            abs(perturbed - clear(env.network, env.day, outcome.fleet_mw).lmp[:, bus]) < 1e-6
+        )
         assert outcome.cleared.lmp[straight, bus] == pytest.approx(slope[straight], abs=1e-4)
         smooth.append(straight)
     assert np.mean(smooth) > 0.95
@@ -167,7 +169,7 @@ def test_only_energy_whose_bid_reaches_the_lmp_clears(bid, deviation_mwh, cost):
 @pytest.mark.parametrize("per_bus", [False, True])
 def test_two_settlements_equal_the_plain_programs(per_bus):
     env = started(3, scenario="two-settlement", per_bus=per_bus)
-    outcome, fleets = random_outcome(env, 2), env.grid.fleet_bus
+    outcome, fleets = random_outcome(env, 2), env.network.fleet_bus
     prices = np.broadcast_to(outcome.postings.bids, outcome.station_mw.shape)
     assert 0.05 < outcome.deviation_mw.sum() / outcome.station_mw.sum() < 0.95
     for hour in np.flatnonzero(outcome.station_mw.sum(axis=(1, 2))):
@@ -183,7 +185,7 @@ def test_two_settlements_equal_the_plain_programs(per_bus):
 def test_highs_takes_over_the_hours_that_the_fast_path_cannot_prove(monkeypatch):
     env = started(scenario="two-settlement", evs_per_mwh=8)
     fast = random_outcome(env, 4)
-    monkeypatch.setattr(clearing, "dispatch", lambda *arrays: arrays[-1].fill(False))
+    monkeypatch.setattr(clearing, "dispatch", lambda _, __, found: found.proved.fill(False))
     slow = random_outcome(env, 4)
     assert slow.cleared.cost == pytest.approx(fast.cleared.cost, rel=1e-9)
     assert slow.cost == pytest.approx(fast.cost, abs=1e-4)
@@ -208,7 +210,7 @@ def test_a_full_line_splits_the_price_and_is_shown():
     env = started(**{**ONE_BUS, "network": network, "home_power_kw": 1}, render_mode="ansi")
     lmp = env.step(env.action_for(200, only_in(9, 0.5)))[4]["lmp_per_mwh"]
     assert lmp[8:10].ravel() == pytest.approx([10, 10, 10, 50])
-    flags = congested(env.grid, env.day, env.outcome.fleet_mw, env.outcome.cleared)
+    flags = congested(env.network, env.day, env.outcome.fleet_mw, env.outcome.cleared)
     assert np.flatnonzero(flags).tolist() == [9]
     assert [line.split()[0] for line in env.render().splitlines() if "2-5" in line] == ["9"]
 

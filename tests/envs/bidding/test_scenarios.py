@@ -90,7 +90,7 @@ def test_days_vary_only_with_a_spread_and_are_observed():
 
 
 def test_the_default_network_has_the_figures_of_case30():
-    ours, theirs = StationBiddingEnv().grid.network, read_network(real_data("networks/case30.m"))
+    ours, theirs = StationBiddingEnv().network.system, read_network(real_data("networks/case30.m"))
     for name in vars(ours).keys() - {"costs"}:
         assert getattr(ours, name) == pytest.approx(getattr(theirs, name)), name
 
@@ -99,10 +99,10 @@ def test_the_default_network_has_the_figures_of_case30():
 @pytest.mark.parametrize("name", ["pglib_opf_case118_ieee.m", "case300.m", "case33bw.m"])
 def test_a_day_runs_on_published_networks(name, scenario):
     env = StationBiddingEnv(scenario, network_file=real_data(f"networks/{name}"))
-    loads = dict(zip(env.buses, env.grid.network.load_mw, strict=True))
+    loads = dict(zip(env.buses, env.network.system.load_mw, strict=True))
     assert sorted(loads[bus] for bus in env.fleet_buses) == sorted(loads.values())[-10:]
     _, [(_, reward, _, _, info)] = random_episode(env, seed=0)
-    needed_mwh = env.grid.evs.sum() * env.day.need_kwh / 1000
+    needed_mwh = env.network.evs.sum() * env.day.need_kwh / 1000
     assert info["station_mwh"] + info["home_mwh"] == pytest.approx(needed_mwh)
     assert reward < make_baseline("bilevel", env).episode_bound()
 
@@ -178,8 +178,8 @@ def test_a_network_that_does_not_suit_the_keys_gets_a_caveat(tmp_path, units, co
 def test_only_copies_of_one_network_share_shift_factors():
     table = {"loads": [[2, 9]], "generators": [[1, 50, [10]]], "lines": [[1, 2, 0.1, 0]]}
     first, second, limited = (
-        StationBiddingEnv(network={**table, **more}).grid
+        StationBiddingEnv(network={**table, **more}).network
         for more in ({}, {}, {"angle_limit_degrees": 5})
     )
-    assert first.factors is second.factors
-    assert (first.factors.shape, limited.factors.shape) == ((2, 1), (2, 2))
+    assert first.limits[0] is second.limits[0]
+    assert (first.limits[0].shape, limited.limits[0].shape) == ((2, 1), (2, 2))

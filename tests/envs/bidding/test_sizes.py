@@ -62,7 +62,7 @@ def test_fifty_equal_stations_earn_what_one_does():
 
 def test_clearing_in_small_parts_gives_the_same_curves(monkeypatch):
     env = StationBiddingEnv()
-    whole = np.hstack(trace(env.grid, env.day))
+    whole = np.hstack(trace(env.network, env.day))
     monkeypatch.setattr(clearing, "COLUMNS_AT_ONCE", 500)
-    assert len(clearing.batches(env.grid, 24)) == 4
-    assert np.hstack(trace(env.grid, env.day)) == pytest.approx(whole)
+    assert len(clearing.batches(env.network, 24)) == 4
+    assert np.hstack(trace(env.network, env.day)) == pytest.approx(whole)

@@ -6,7 +6,7 @@ import pytest
 from own_files import write_rough_files
 
 import evmarkets
-from evmarkets.envs.bidding.auction import HAIR
+from evmarkets.envs.bidding.auction import EPSILON
 from evmarkets.envs.core.registry import find
 from plain_bidding import clearing, fleet_plan
 from support import contract_settings
@@ -54,7 +54,7 @@ def test_unequal_actions_earn_what_the_plain_statements_say(scenario):
     env = evmarkets.parallel_env(ENTRY.id, scenario=scenario, evs_per_mwh=2)
     env.reset(seed=0)
     single, rng, hours = env.single, np.random.default_rng(1), [1, 3, 11, 13, 18]
-    day, thousands = single.day, single.grid.evs / 1000
+    day, thousands = single.day, single.network.evs / 1000
     asked = np.full((24, 3), 260)
     asked[hours] = rng.choice(np.arange(126, 200), (len(hours), 3), replace=False)
     asked[18] = [190, 230, 60]  # the last is far below the third station's range
@@ -67,14 +67,16 @@ def test_unequal_actions_earn_what_the_plain_statements_say(scenario):
     profits = np.zeros(3)
     for hour in hours:
         sold_mw, home_mw = np.outer(thousands, sold_kw[hour]), thousands * home_kw[hour]
-        price = clearing(single, hour, home_mw + (1 - HAIR) * sold_mw.sum(axis=1))[1]
-        price = price[single.grid.fleet_bus, None]
+        price = clearing(single, hour, home_mw + (1 - EPSILON) * sold_mw.sum(axis=1))[1]
+        price = price[single.network.fleet_bus, None]
         paid = sold_mw * price
         if env.scenario.two_settlement:
-            demand = [(at[0], (1 - HAIR) * mw, bids[at[1]]) for at, mw in np.ndenumerate(sold_mw)]
+            demand = [
+                (at[0], (1 - EPSILON) * mw, bids[at[1]]) for at, mw in np.ndenumerate(sold_mw)
+            ]
             _, ahead, _, cleared_mw = clearing(single, hour, home_mw, bids=demand)
-            cleared_mw = np.reshape(cleared_mw, sold_mw.shape) / (1 - HAIR)
-            paid = cleared_mw * ahead[single.grid.fleet_bus, None]
+            cleared_mw = np.reshape(cleared_mw, sold_mw.shape) / (1 - EPSILON)
+            paid = cleared_mw * ahead[single.network.fleet_bus, None]
             paid += (sold_mw - cleared_mw) * (price + env.scenario.deviation_charge_per_mwh)
         profits += (sold_mw * offers[hour] - paid).sum(axis=0)
     assert profits.min() > 500

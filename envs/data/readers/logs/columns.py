@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from evmarkets.envs.data.readers.options import ChargingOptions
 from evmarkets.envs.data.readers.quantities import KW, KWH, unit_in
-from evmarkets.envs.data.readers.tables.patterns import NUMBER_LIKE, TIME, TIME_OF_DAY, spoken
+from evmarkets.envs.data.readers.tables.patterns import NUMBER_LIKE, TIME, TIME_OF_DAY, phrase
 from evmarkets.envs.data.readers.tables.table import Table, listed
 from evmarkets.envs.data.readers.timestamps.columns import has_clock
 from evmarkets.envs.data.readers.timestamps.zones import zone_columns, zone_mentioned
@@ -105,9 +105,9 @@ def _named(times: list[tuple[str, ...]], patterns: tuple[str, ...]) -> list[tupl
             time
             for time in times
             if re.search(
-                pattern, spoken(time[-1] if time[1:] and any(_role(time[-1])) else time[0])
+                pattern, phrase(time[-1] if time[1:] and any(_role(time[-1])) else time[0])
             )
-            and not _NOT_ACTUAL.search(spoken(time[-1]))
+            and not _NOT_ACTUAL.search(phrase(time[-1]))
         ]
         if found:
             return found
@@ -149,9 +149,9 @@ def _energy(table: Table, options: ChargingOptions, numeric: list[str]) -> str:
         name
         for name in table.names
         if (unit_in(name) in KWH or (_ENERGY.search(name.lower()) and unit_in(name) not in KW))
-        and not _NOT_ACTUAL.search(spoken(name))
+        and not _NOT_ACTUAL.search(phrase(name))
     ]
-    readings = [name for name in found if _READING.search(spoken(name))]
+    readings = [name for name in found if _READING.search(phrase(name))]
     found, numeric = (
         [name for name in names if name not in readings] for names in (found, numeric)
     )

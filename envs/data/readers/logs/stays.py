@@ -8,7 +8,7 @@ import pandas as pd
 
 from evmarkets.envs.data.readers.logs.columns import LogColumns
 from evmarkets.envs.data.readers.options import ChargingOptions
-from evmarkets.envs.data.readers.tables.patterns import spoken, words
+from evmarkets.envs.data.readers.tables.patterns import phrase, words
 from evmarkets.envs.data.readers.tables.table import Table
 from evmarkets.envs.data.readers.timestamps.changes import (
     DAY,
@@ -55,7 +55,7 @@ def read_stays(
     if columns.stay:
         stay_hours = _lengths(table, columns.stay, options.decimal).where(wall.notna())
     else:
-        if "charg" in spoken(columns.departure[-1]):
+        if "charg" in phrase(columns.departure[-1]):
             table.note(
                 f"Stays end with {columns.departure[-1]!r}. If cars stay on after they charge, "
                 "pass the reader option departure_column."
@@ -77,8 +77,8 @@ def _split(table: Table, columns: tuple[str, ...]) -> pd.DataFrame:
     parts = split_stamps(table.cells[columns[0]])
     if len(columns) == 1:
         return parts
-    codes, clocks = pd.factorize(table.cells[columns[1]].to_numpy())
-    times = split_stamps("2001-01-01 " + pd.Series(clocks, dtype=object))
+    codes, distinct = pd.factorize(table.cells[columns[1]].to_numpy())
+    times = split_stamps("2001-01-01 " + pd.Series(distinct, dtype=object))
     times["seconds"] = times["seconds"].where(times["date"].astype(bool))
     return times.iloc[codes].set_axis(parts.index).assign(date=parts["date"])
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from evmarkets.envs.core.errors import InputError
 from evmarkets.envs.data.readers.network.matlab import Statement, Table, read_table, statements
+from evmarkets.envs.data.readers.text import check_size
 
 # The columns that each table must have.
 COLUMNS = {"baseMVA": 1, "bus": 13, "gen": 10, "branch": 11, "gencost": 5}
@@ -62,8 +63,7 @@ def _assign(tables: dict[str, Table], name: str, value: str, line: int) -> None:
     if name not in COLUMNS:
         return
     rows = sum(bool(row.strip()) for row in re.split("[;\n]", value.strip("[]")))
-    if name in MAX_ROWS and rows > MAX_ROWS[name]:
-        raise InputError(f"mpc.{name} has {rows:,} rows, and the limit is {MAX_ROWS[name]:,}.")
+    check_size(f"mpc.{name}", rows, "rows", MAX_ROWS.get(name, rows))
     values, lines = read_table(value, line)
     if name == "baseMVA" and not (values.size == 1 and 0 < values.item() < np.inf):
         raise InputError(f"Line {line}: mpc.baseMVA must be one positive number.")

@@ -132,7 +132,9 @@ def dc_cost(network: Network) -> float | None:
 
     solution, converged = solve_with_cuts(program, tangents, MAX_ROUNDS)
     if not converged:
-        raise SolverError(f"The dispatch did not settle in {MAX_ROUNDS} rounds.")
+        raise SolverError(
+            f"The dispatch did not settle: HiGHS failed, or {MAX_ROUNDS} rounds passed."
+        )
     return None if solution is None else float(true_costs(solution.columns).sum())
 
 

@@ -21,6 +21,7 @@ from evmarkets.envs.data.readers.tables.limits import (
 from evmarkets.envs.data.readers.tables.reshape import with_title_date
 from evmarkets.envs.data.readers.tables.table import Origin, Table, listed, plain
 from evmarkets.envs.data.readers.tables.unpack import Part, unpack
+from evmarkets.envs.data.readers.text import check_size
 
 _SAMPLE_ROWS = 5000
 
@@ -70,12 +71,9 @@ def _check_cells(path: Path, blocks: list[_Block], keep: set[str] | None) -> Non
         lines, width = sum(part.data.count(b"\n") for part in block.parts), len(block.layout.names)
         cells += lines * width
         kept += lines * len(_kept(block.layout, keep))
-    for count, limit, which in ((kept, MAX_KEPT_CELLS, " to read"), (cells, MAX_CELLS, "")):
-        if count > limit:
-            raise InputError(
-                f"{path}: The table has {count:,} cells{which}, and the limit is {limit:,}. "
-                "Delete columns or rows."
-            )
+    subject, advice = f"{path}: The table", "Delete columns or rows."
+    check_size(subject, kept, "cells to read", MAX_KEPT_CELLS, advice)
+    check_size(subject, cells, "cells", MAX_CELLS, advice)
 
 
 def _chosen_parts(
@@ -155,7 +153,7 @@ def _join(
 ) -> Table:
     origin, frames, footers, lines = Origin(path, []), [], [], 0
     first = blocks[0]
-    spelled = {plain(name): name for name in first.layout.names}
+    first_names = {plain(name): name for name in first.layout.names}
     for block in blocks:
         layout, before, texts = block.layout, lines, list[bytes]()
         for part in block.parts:
@@ -169,7 +167,7 @@ def _join(
         except Malformed as problem:
             place = f", {origin.place(before + problem.line)}" if problem.line else ""
             raise InputError(f"{path}{place}: {problem.message}") from None
-        cells = cells.rename(columns=lambda name: spelled.get(plain(name), name))
+        cells = cells.rename(columns=lambda name: first_names.get(plain(name), name))
         frames.append(with_title_date(cells, layout.title).set_axis(cells.index + before))
         footers.append(footer)
 

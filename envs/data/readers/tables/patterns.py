@@ -55,7 +55,7 @@ def words(header: str) -> list[str]:
     return re.findall(r"[^\W\d_]+", spaced.lower())
 
 
-def spoken(header: str) -> str:
+def phrase(header: str) -> str:
     """Its words with a space between them, for a pattern to search."""
     return " ".join(words(header))
 
@@ -114,11 +114,11 @@ def day_headers(headers: list[str]) -> list[str]:
 
 def says_end(header: str) -> bool:
     """Whether a header names the ends of intervals."""
-    text = spoken(re.sub(r"\((?!.*end|he\)).*\)", "", header, flags=re.I))
+    text = phrase(re.sub(r"\((?!.*end|he\)).*\)", "", header, flags=re.I))
     end = r"\b(end|ending|ends|ende|fin|he)\b|end(time|date|ing)|\b(to|until|bis)( utc| gmt)?$"
     return bool(re.search(end, text)) and not says_start(text)
 
 
 def says_start(header: str) -> bool:
     """Whether a header names the starts of intervals."""
-    return bool(re.search(r"start|begin|anfang|\b(from|von)\b", spoken(header)))
+    return bool(re.search(r"start|begin|anfang|\b(from|von)\b", phrase(header)))

@@ -9,6 +9,7 @@ from typing import Any
 from evmarkets.envs.core.errors import InputError
 from evmarkets.envs.data.readers.tables.layout import as_csv
 from evmarkets.envs.data.readers.tables.limits import MAX_COLUMNS, MAX_JSON_BYTES, MAX_JSON_VALUES
+from evmarkets.envs.data.readers.text import check_size
 
 # An object is a tuple of its names and then its values, as a million dicts would be large.
 Object = tuple[Any, ...]
@@ -19,8 +20,9 @@ _MAX_TITLE_LINES = 50
 
 def json_as_csv(data: bytes, origin: str) -> bytes:
     """The longest list of objects, or of lists side by side, under what the rest says of it."""
-    _check(len(data), MAX_JSON_BYTES, "bytes", origin)
-    _check(sum(map(data.count, (b",", b"[", b"{"))), MAX_JSON_VALUES, "values", origin)
+    subject = f"{origin}: The JSON"
+    check_size(subject, len(data), "bytes", MAX_JSON_BYTES)
+    check_size(subject, sum(map(data.count, (b",", b"[", b"{"))), "values", MAX_JSON_VALUES)
     layouts: dict[tuple[str, ...], tuple[str, ...]] = {}
 
     def compact(fields: dict[str, Any]) -> Object:
@@ -35,9 +37,9 @@ def json_as_csv(data: bytes, origin: str) -> bytes:
     records = _records([pair for pair in fields if isinstance(pair[1], list) and pair[1]])
     used = dict.fromkeys(map(itemgetter(0), records))
     header = (None, *dict.fromkeys(name for names in used for name in names))
-    _check(len(header) - 1, MAX_COLUMNS, "fields", origin)
+    check_size(subject, len(header) - 1, "fields", MAX_COLUMNS)
     if len(used) > 1:
-        _check(len(header) * len(records), 2 * MAX_JSON_VALUES, "cells", origin)
+        check_size(subject, len(header) * len(records), "cells", 2 * MAX_JSON_VALUES)
         filled = (dict(zip(record[0], record[1:], strict=True)) for record in records)
         records = [tuple(map(record.get, header)) for record in filled]
     plain = [
@@ -52,11 +54,6 @@ def json_as_csv(data: bytes, origin: str) -> bytes:
         [f"{name}: {text}"] for name, value in fields if name in about and (text := _text(value))
     ]
     return as_csv(chain(title[:_MAX_TITLE_LINES], map(itemgetter(*plain), [header, *records])))
-
-
-def _check(count: int, limit: int, what: str, origin: str) -> None:
-    if count > limit:
-        raise InputError(f"{origin}: The JSON has {count:,} {what}, and the limit is {limit:,}.")
 
 
 def _fields(node: Object) -> Iterator[tuple[str, Any]]:

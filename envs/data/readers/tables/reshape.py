@@ -15,7 +15,7 @@ from evmarkets.envs.data.readers.tables.patterns import (
     TYPICAL_YEAR_NOTE,
     day_headers,
     label,
-    spoken,
+    phrase,
 )
 from evmarkets.envs.data.readers.tables.table import Table
 
@@ -59,7 +59,7 @@ def with_dates(table: Table, decimal: str | None) -> Table:
 def _date_parts(table: Table) -> list[str]:
     """The columns of year (if any), month and day."""
     names = table.names
-    found = [[name for name in names if spoken(name) in part] for part in _DATE_PARTS]
+    found = [[name for name in names if phrase(name) in part] for part in _DATE_PARTS]
     if found[1] and found[2]:
         return [part[0] for part in found if part]
     years = table.samples.get("column 1", [])

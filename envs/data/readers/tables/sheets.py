@@ -16,6 +16,7 @@ from evmarkets.envs.data.readers.tables.limits import (
     MAX_SHEET_ROWS,
     MAX_WORKBOOK_BYTES,
 )
+from evmarkets.envs.data.readers.text import check_size
 
 _SHORT_TEXT_BYTES = 100
 _SHARED_CELL = rb't="s"[^>]*>\s*<v>(\d+)'
@@ -48,11 +49,8 @@ def _check_size(archive: zipfile.ZipFile, origin: str) -> None:
             _refuse_vast_sheet(xml, origin)
             if long:
                 size += sum(long.get(use[1], 0) for use in re.finditer(_SHARED_CELL, xml))
-    if size > MAX_WORKBOOK_BYTES:
-        raise InputError(
-            f"{origin}: Unpacked, the workbook has {size:,} bytes, and the limit is "
-            f"{MAX_WORKBOOK_BYTES:,}. Save it as CSV."
-        )
+    subject = f"{origin}: Unpacked, the workbook"
+    check_size(subject, size, "bytes", MAX_WORKBOOK_BYTES, "Save it as CSV.")
 
 
 def _refuse_vast_sheet(xml: bytes, origin: str) -> None:

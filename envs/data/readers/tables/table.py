@@ -56,6 +56,10 @@ class Table:
         """Where a row stands in the file."""
         return self.origin.place(int(self.lines[row]))
 
+    def tally(self, rows: pd.Series) -> str:
+        """For a note on the rows that are marked, such as "(3, first on line 7)"."""
+        return f"({rows.sum():,}, first on {self.place(rows.index[rows][0])})"
+
     def error(self, message: str, row: int | None = None) -> InputError:
         """Make an error that names the file and the line."""
         if row is None:
@@ -74,7 +78,7 @@ class Table:
         if sentence not in self.notes:
             self.notes.append(sentence)
 
-    def unheard(self) -> Self:
+    def without_notes(self) -> Self:
         """The same table for a trial reading, whose notes are not for the user."""
         return replace(self, notes=[])
 
@@ -169,8 +173,8 @@ class Table:
         if self.unfinished_row in cells.index and column == self.cells.columns[-1]:
             decimals = forms.str.partition(mark)[2].str.len().to_numpy()[codes][given]
             self._refuse_lost_digits(pd.Series(decimals, cells.index), column)
-        spelling = dict.fromkeys(".,'’ ", "") | {mark: ".", "−": "-", "–": "-"}
-        digits = "\0".join(cells.to_numpy()).translate(str.maketrans(spelling)).split("\0")
+        replacements = dict.fromkeys(".,'’ ", "") | {mark: ".", "−": "-", "–": "-"}
+        digits = "\0".join(cells.to_numpy()).translate(str.maketrans(replacements)).split("\0")
         values = pd.Series(np.fromiter(map(float, digits), float, len(cells)), cells.index)
         self.refuse(values.abs() > 1e15, column, "is too large.")
         return values.reindex(self.cells.index)

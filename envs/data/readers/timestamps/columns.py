@@ -8,9 +8,9 @@ from evmarkets.envs.data.readers.tables.patterns import (
     BOOKKEEPING,
     TIME,
     label,
+    phrase,
     says_end,
     says_start,
-    spoken,
     words,
 )
 from evmarkets.envs.data.readers.tables.reshape import HOUR_COLUMN
@@ -115,7 +115,7 @@ def _labelled(table: Table, header: re.Pattern[str]) -> list[str]:
     return [
         name
         for name, cells in table.samples.items()
-        if header.search(spoken(name))
+        if header.search(phrase(name))
         and 2 * sum(label(cell) is not None for cell in cells) > len(cells) > 1
     ]
 
@@ -123,12 +123,12 @@ def _labelled(table: Table, header: re.Pattern[str]) -> list[str]:
 def _hour_columns(table: Table) -> list[str]:
     if table.value_column:
         return [HOUR_COLUMN]
-    clocks = [
+    times_of_day = [
         name
         for name in _labelled(table, re.compile(""))
         if re.search(r"\d ?[-:–] ?\d", table.samples[name][0])
     ]
-    found = clocks or _labelled(table, _HOUR) or _labelled(table, _PERIOD)
+    found = times_of_day or _labelled(table, _HOUR) or _labelled(table, _PERIOD)
     found = [name for name in found if not says_end(name)] or found
     return [name for name in found if len(words(name)) == 1 and name.isalpha()] or found
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from evmarkets.envs.data.readers.tables.patterns import Label, label, says_end, says_start, spoken
+from evmarkets.envs.data.readers.tables.patterns import Label, label, phrase, says_end, says_start
 from evmarkets.envs.data.readers.tables.table import Table
 from evmarkets.envs.data.readers.timestamps.columns import MINUTE_HEADER, TimeColumns
 from evmarkets.envs.data.readers.timestamps.stamps import each
@@ -83,7 +83,7 @@ def _numbered(
     if columns.part or labels["quarter"].notna().any():
         part = table.numbers(columns.part, ".") if columns.part else labels["quarter"]
         table.refuse(part.isna(), columns.part or columns.hour, "names no part of the hour.")
-        if columns.part and MINUTE_HEADER.search(spoken(columns.part)):
+        if columns.part and MINUTE_HEADER.search(phrase(columns.part)):
             return rows.assign(wall=day + _span(start + part)), stamps == "end"
         count = next((count for count in (2, 4, 12) if part.max() <= count), 12)
         table.refuse(~part.between(1, count), columns.part or columns.hour, "is not 1 to 12.")

@@ -11,6 +11,7 @@ from evmarkets.envs.data.readers.options import ReaderOptions
 from evmarkets.envs.data.readers.tables.limits import MAX_INTERVALS, PASS_WHERE
 from evmarkets.envs.data.readers.tables.patterns import TYPICAL_YEAR, TYPICAL_YEAR_NOTE
 from evmarkets.envs.data.readers.tables.table import Table, listed
+from evmarkets.envs.data.readers.text import check_size
 from evmarkets.envs.data.readers.timestamps.changes import (
     HOUR,
     MINUTE,
@@ -57,10 +58,7 @@ def read_intervals(
     A row in the hour that a clock change skips is dropped, or refused if it is `needed`. A
     market's file has whole days of intervals, where others may hold samples from any time.
     """
-    if len(needed) > MAX_INTERVALS:
-        raise table.error(
-            f"The series has {len(needed):,} rows, and the limit is {MAX_INTERVALS:,}. {PASS_WHERE}"
-        )
+    check_size(f"{table.origin.path}: The series", len(needed), "rows", MAX_INTERVALS, PASS_WHERE)
     column, chosen = columns.stamp, chosen_zone(table, options.timezone)
     rows, at_end = read_rows(table, columns, options, chosen, is_market)
     rows = rows.assign(needed=needed)
@@ -144,7 +142,7 @@ def _clock_of_twin(
     for twin in columns.twins:
         rows = read_stamps(table, twin.stamp, None, options.day_first, None)
         if twin.hour:
-            rows, at_end = add_hours(table.unheard(), twin, rows, None)
+            rows, at_end = add_hours(table.without_notes(), twin, rows, None)
             at_end = bool(at_end)
             step = rows["step"] if "step" in rows else implied_minutes(rows["wall"], at_end)
             zone = zone_by_twin(

@@ -1,4 +1,4 @@
-"""From written dates and times to clock readings. Each distinct spelling is parsed once."""
+"""From written dates and times to clock readings. Each distinct format is parsed once."""
 
 import re
 from collections.abc import Callable
@@ -165,7 +165,9 @@ def find_day_first(
     invalid = {first: found.count(None) for first, found in readings.items()}
     if invalid[True] != invalid[False]:
         first = invalid[True] < invalid[False]
-        _refuse_mixed_order(table, column, dates, readings[first], readings[not first])
+        unread = {order: pd.Series(found, dates.index).isna() for order, found in readings.items()}
+        problem = "has day and month in another order than most rows."
+        table.refuse(unread[first] & ~unread[not first], column, problem)
         return first
     undecided = pd.Series(
         np.not_equal(np.array(readings[True]), np.array(readings[False])), dates.index
@@ -194,17 +196,6 @@ def find_day_first(
 def _span(dates: list[datetime | None]) -> timedelta:
     valid = [date for date in dates if date] or [datetime.min]
     return max(valid) - min(valid)
-
-
-def _refuse_mixed_order(
-    table: Table, column: str, dates: pd.Series, usual: list[Any], other: list[Any]
-) -> None:
-    only_other = [one is None and two is not None for one, two in zip(usual, other, strict=True)]
-    table.refuse(
-        pd.Series(only_other, dates.index),
-        column,
-        "has day and month in another order than most rows.",
-    )
 
 
 def _check_years(table: Table, column: str, dates: pd.Series) -> None:

@@ -37,14 +37,14 @@ def log(header="start,end,energy (kWh)", row="{a:%F %T},{d:%F %T},{kwh}", sessio
 
 
 def nested_json():
-    spelling = "%a, %d %b %Y %H:%M:%S GMT"
+    pattern = "%a, %d %b %Y %H:%M:%S GMT"
     items = []
     for arrival, hours, kwh in SESSIONS:
         came = arrival.replace(tzinfo=ZONE).astimezone(UTC)
         left = came + timedelta(hours=hours)
         items.append(
-            {"connectionTime": f"{came:{spelling}}", "doneChargingTime": f"{came:{spelling}}"}
-            | {"disconnectTime": f"{left:{spelling}}", "kWhDelivered": kwh, "timezone": str(ZONE)}
+            {"connectionTime": f"{came:{pattern}}", "doneChargingTime": f"{came:{pattern}}"}
+            | {"disconnectTime": f"{left:{pattern}}", "kWhDelivered": kwh, "timezone": str(ZONE)}
             | {"userInputs": [{"kWhRequested": 50}] * 5 if kwh > 5 else None}
             | ({"note": "late"} if hours > 5 else {})
         )

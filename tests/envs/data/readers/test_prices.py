@@ -23,9 +23,9 @@ NEW_HEADER = (
 DAY = tuple(hour - 2.75 for hour in range(24))
 
 
-def plain(header=HEADER, spelling="%Y-%m-%d %H:%M", day=MAY_13, **span):
+def plain(header=HEADER, pattern="%Y-%m-%d %H:%M", day=MAY_13, **span):
     starts = instants(day, **span)
-    return lines(header, [f"{start:{spelling}},{at - 2.75}" for at, start in enumerate(starts)])
+    return lines(header, [f"{start:{pattern}},{at - 2.75}" for at, start in enumerate(starts)])
 
 
 def old_export(day=MAY_13, hours=range(24), prices=DAY):
@@ -81,7 +81,7 @@ SAME_DAY = {
     "tabs": plain().replace(",", "\t"),
     "quoted decimal commas": re.sub(r'\.(\d\d")', r",\1", old_export()),
     "upper case": old_export().upper(),
-    "lower case": plain(spelling="%Y-%m-%dT%H:%M:%SZ").lower(),
+    "lower case": plain(pattern="%Y-%m-%dT%H:%M:%SZ").lower(),
     "title": "Prices, hourly\nFrom,2024-05-13\nTo,2024-05-14\n\n" + plain(),
     "unit in the title": "Prices in EUR/MWh\n" + plain("time,price"),
     "unit in a second row": plain("time,price\n,EUR/MWh"),
@@ -99,8 +99,8 @@ SAME_DAY = {
     "another numeric column": with_column(plain(), "load", 900),
     "'to' in a remark": plain("time (converted to UTC),price (EUR/MWh)"),
 } | {
-    spelling: plain(spelling=spelling)
-    for spelling in (
+    pattern: plain(pattern=pattern)
+    for pattern in (
         "%d.%m.%Y %H:%M",
         "%d/%m/%y %H:%M",
         "%m/%d/%Y %I:%M:%S %p",
@@ -191,8 +191,8 @@ REFUSED = {
     "a late extra cell": (plain(days=10) + "2024-05-23 00:00,1,5\n", {}, "line 242: The row has"),
     "damaged early time": (plain().replace("2024-05-13 01:00", "x"), {}, "line 3: 'x'"),
     "no such day": (plain().replace("05-13 09", "02-30 09"), {}, "line 11: '2024-02-30 09:00'"),
-    "unknown zone in a stamp": (plain(spelling="%F %R IST"), {}, "unknown time zone"),
-    "short year first": (plain(spelling="%y/%m/%d %R", days=2), {}, "may have the year first"),
+    "unknown zone in a stamp": (plain(pattern="%F %R IST"), {}, "unknown time zone"),
+    "short year first": (plain(pattern="%y/%m/%d %R", days=2), {}, "may have the year first"),
     "some offsets": (plain().replace("09:00", "09:00Z"), {}, "has no offset, unlike"),
     "cut in quotes": (old_export()[:-9], {}, "line 25: A quotation mark is never closed"),
     "a stray quote": (old_export().replace('"EUR"', '"', 1), {}, "line 2: The row has more cells"),
@@ -206,7 +206,7 @@ REFUSED = {
         "Several columns may hold the prices",
     ),
     "every other hour": (reordered(plain(), lambda rows: rows[::2]), {}, "has 12 hours"),
-    "daily": (plain(spelling="%F"), {}, "without a time of day"),
+    "daily": (plain(pattern="%F"), {}, "without a time of day"),
     "long interval": (old_export().replace("- 13.05.2024 05", "- 13.05.2024 06"), {}, "line 6"),
     "price in the skipped hour": (old_export(SPRING), {}, "does not exist in Europe/Berlin"),
     "spring in no known zone": (
@@ -310,7 +310,7 @@ def test_several_sequences_are_never_mixed(read, second_day):
 
 
 def test_day_or_month_first_is_never_guessed(read):
-    text = plain(spelling="%d/%m/%Y %H:%M", day=date(2024, 2, 1), days=3)
+    text = plain(pattern="%d/%m/%Y %H:%M", day=date(2024, 2, 1), days=3)
     with pytest.raises(InputError, match=r"line 2: '01/02/2024'.*day_first=true"):
         read(text)
     assert read(text, day_first=True).days[0].date == date(2024, 2, 1)
