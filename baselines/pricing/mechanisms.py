@@ -3,7 +3,6 @@
 from abc import abstractmethod
 from typing import Any
 
-import gymnasium as gym
 from numpy.typing import ArrayLike
 
 from evmarkets.baselines.base import Baseline, Baselines
@@ -14,9 +13,7 @@ from evmarkets.envs.pricing.env import StationPricingEnv
 
 
 class ConstantMarkup(Baseline[StationPricingEnv]):
-    def __init__(self, env: gym.Env) -> None:
-        super().__init__(env)
-        self._quotes, self._markup_total = 0, 0.0
+    _quotes, _markup_total = 0, 0.0
 
     @abstractmethod
     def markup(self, driver: Driver) -> float: ...

@@ -4,6 +4,8 @@ Theorem 5 and Definition 6 take instead the highest chance that any one contract
 two chances are equal under Assumption 1. Otherwise the second can be too low.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from numba import njit
 
@@ -12,7 +14,17 @@ from evmarkets.envs.pricing.config import PricingScenario
 from evmarkets.envs.pricing.env import StationPricingEnv
 
 QUADRATURE_NODES = 128
-_SEARCH_POINTS = (48, 12, 12, 12)  # a grid of markups, then finer ones around its best
+_SEARCH_POINTS = (48, 12, 12, 12)  # evenly spaced markups, then closer ones around the best
+
+
+class _Demand(NamedTuple):
+    """The drivers who may be waiting, with a quadrature node for each desired energy."""
+
+    values: Floats  # (nodes, energies): the first factor of (22)
+    weights: Floats  # (nodes,)
+    mean_stay_hours: float
+    patience_hours: float
+    overstay_cost_per_hour: float
 
 
 def best_markup(env: StationPricingEnv, level_kwh: float, *, one_contract: bool = False) -> float:
@@ -28,19 +40,13 @@ def best_markup(env: StationPricingEnv, level_kwh: float, *, one_contract: bool 
 
     desired_kwh, weights = desired_energy_nodes(scenario, level_kwh)
     values = utilities.energy_value(desired_kwh[:, None])
+    stay_hours = scenario.preferred_stay_mean_hours, scenario.patience_hours
+    demand = _Demand(values, weights, *stay_hours, scenario.overstay_cost_per_hour)
     # Costs begin as lower bounds, which overstate every markup's profit. Once the contracts
     # sold at the best markup are exact, its profit is real and no other markup can do better.
     while True:
-        burdens = (menu.costs + utilities.burden).reshape(env.grid.shape)
-        markup, sold = _search(
-            burdens,
-            values,
-            weights,
-            scenario.preferred_stay_mean_hours,
-            scenario.patience_hours,
-            scenario.overstay_cost_per_hour,
-            one_contract,
-        )
+        burdens = (menu.costs + utilities.burden).reshape(env.contracts.shape)
+        markup, sold = _search(burdens, demand, one_contract)
         raised = False
         for index in np.flatnonzero(sold):
             bound = burdens.flat[index] - utilities.burden[index]
@@ -83,25 +89,18 @@ def _offers(burdens: Floats) -> list[tuple[int, int, int]]:
 
 
 @njit(cache=True)
-def _search(
-    burdens: Floats,
-    values: Floats,
-    weights: Floats,
-    mean_stay: float,
-    tau: float,
-    overstay_cost: float,
-    one_contract: bool,
-) -> tuple[float, Flags]:
+def _search(burdens: Floats, demand: _Demand, one_contract: bool) -> tuple[float, Flags]:
     """The best markup, and the contracts on which its profit rests.
 
-    `burdens` is cost plus wear by (stay, energy, extra use), and `values` the energy's value by
-    (node, energy). Utility rises with the preferred stay P, so a contract of stay s is acceptable
-    from some P on, and that has the probability e^(−P / mean_stay). With outlay = burden + markup:
+    `burdens` is cost plus wear by (stay, energy, extra use). Utility rises with the preferred stay
+    P, so a contract of stay s is acceptable from some P on, and that has the probability
+    e^(−P / mean_stay). With outlay = burden + markup:
 
     - If the outlay is positive, (22) must cover it: e^(−P/τ) = (value × e^(−s/τ) − outlay) /
       (value − outlay).
     - Otherwise the driver is paid, and that must cover the overstay: P = s + outlay / its cost.
     """
+    values, weights, mean_stay, tau, overstay_cost = demand
     offers = _offers(burdens)
     burden = np.array([burdens[offer] for offer in offers])
     stays = np.array([offer[0] + 1.0 for offer in offers])

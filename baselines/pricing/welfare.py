@@ -20,7 +20,7 @@ def profit_bound(env: StationPricingEnv) -> float:
     for driver in env.day.drivers:
         hour = int(driver.arrival_hours)
         from_now = Cut(0.0, cut.charge_cost[hour:], cut.discharge_value[hour:])
-        costs = lower_bounds(from_now, scenario, env.grid, driver.level_kwh)
+        costs = lower_bounds(from_now, scenario.ev_battery, env.contracts.axes, driver.level_kwh)
         # Tolerance lets a driver pass up the best contract, and sign at a hair below zero.
         gain = (env.utilities.of(driver) - costs).max() + 2 * TIE_TOLERANCE
         gains_by_hour[hour].append(max(gain, 0.0))

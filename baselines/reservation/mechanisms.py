@@ -5,7 +5,6 @@ from abc import abstractmethod
 from functools import lru_cache
 from typing import Any
 
-import gymnasium as gym
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -22,7 +21,7 @@ from evmarkets.baselines.reservation.search import (
 )
 from evmarkets.baselines.reservation.static import tuned_prices
 from evmarkets.envs.reservation.config import ReservationScenario
-from evmarkets.envs.reservation.day import Day
+from evmarkets.envs.reservation.day import ReservationDay
 from evmarkets.envs.reservation.env import ReservationEnv
 from evmarkets.envs.reservation.prices import CLOSED, Prices
 from evmarkets.envs.reservation.sampler import EpisodeSampler
@@ -30,9 +29,7 @@ from evmarkets.envs.reservation.supply import bids_for
 
 
 class PostedPrices(Baseline[ReservationEnv]):
-    def __init__(self, env: gym.Env) -> None:
-        super().__init__(env)
-        self._priced_day: Day | None = None
+    _priced_day: ReservationDay | None = None
 
     @abstractmethod
     def prices(self) -> Prices:
@@ -81,8 +78,8 @@ class MatchRivals(PostedPrices):
     """The rivals' tariff, unless the scenario fixes another, and no reservations."""
 
     def prices(self) -> Prices:
-        grid = self.env.grid
-        return Prices(float(np.median(grid.tariffs)), np.full(grid.slots, CLOSED))
+        price_steps = self.env.price_steps
+        return Prices(float(np.median(price_steps.tariffs)), np.full(price_steps.slots, CLOSED))
 
 
 class FirstComeFirstServed(PostedPrices):
@@ -91,14 +88,14 @@ class FirstComeFirstServed(PostedPrices):
     knows = "clairvoyant"
 
     def prices(self) -> Prices:
-        return best_without_reservations(self.env.day, self.env.grid).prices
+        return best_without_reservations(self.env.day, self.env.price_steps).prices
 
 
 class BestStatic(PostedPrices):
     """The same prices on every day, tuned on sampled days that no episode uses."""
 
     def prices(self) -> Prices:
-        return tuned_prices(self.env.scenario, self.env.sampler)
+        return tuned_prices(self.env.sampler)
 
 
 class Milp(PostedPrices):
@@ -114,7 +111,7 @@ class Milp(PostedPrices):
 
     def episode_bound(self) -> float:
         env = self.env
-        proof = None if env.scenario.revise_hourly else stored.load(env.day, env.grid)
+        proof = None if env.scenario.revise_hourly else stored.load(env.day, env.price_steps)
         return proof.bound if proof else welfare_bound(env.day)
 
     def solve(self, episodes: int, report: Report = silently) -> Solved:
@@ -123,10 +120,10 @@ class Milp(PostedPrices):
             return super().solve(episodes, report)
         env.reset()
         played = self._plan()
-        proof = stored.load(env.day, env.grid) or begin(env.day, env.grid, played)
+        proof = stored.load(env.day, env.price_steps) or begin(env.day, env.price_steps, played)
         report(0.0, _news(proof))
         started = time.monotonic()
-        for _ in tighten(env.day, env.grid, proof, limit_s):
+        for _ in tighten(env.day, env.price_steps, proof, limit_s):
             report(min((time.monotonic() - started) / limit_s, 1.0), _news(proof))
 
         value, decisions = self._replay(proof.plan.prices)
@@ -143,15 +140,15 @@ class Milp(PostedPrices):
     def _plan(self) -> Plan:
         env = self.env
         if env.scenario.days_vary:
-            return search(env.day, env.grid, BRIEF)
+            return search(env.day, env.price_steps, BRIEF)
         return _plan_for_the_day(env.sampler)
 
 
 @lru_cache(64)
-def _plan_for_the_day(calendar: EpisodeSampler) -> Plan:
-    day = calendar.only_day()
-    proof = stored.load(day, calendar.grid)
-    return proof.plan if proof else search(day, calendar.grid, THOROUGH)
+def _plan_for_the_day(sampler: EpisodeSampler) -> Plan:
+    day = sampler.only_day()
+    proof = stored.load(day, sampler.price_steps)
+    return proof.plan if proof else search(day, sampler.price_steps, THOROUGH)
 
 
 def _readable(prices: Prices) -> dict[str, Any]:
@@ -176,7 +173,7 @@ def _anchors(scenario: ReservationScenario) -> tuple[str, str]:
 
 
 def _caveats(env: ReservationEnv) -> list[str]:
-    if env.scenario.days_vary or stored.load(env.sampler.only_day(), env.grid):
+    if env.scenario.days_vary or stored.load(env.sampler.only_day(), env.price_steps):
         return []
     return ["On this day milp plays a search's plan, which is not proved optimal; solve proves it."]
 

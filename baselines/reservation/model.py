@@ -9,7 +9,7 @@ import pulp
 from evmarkets.baselines.reservation.thresholds import Thresholds
 from evmarkets.envs.core.arrays import Flags
 from evmarkets.envs.reservation.booking import TIE
-from evmarkets.envs.reservation.day import Day
+from evmarkets.envs.reservation.day import ReservationDay
 from evmarkets.envs.reservation.prices import Prices
 from evmarkets.envs.solvers.models import solve_problem
 
@@ -17,7 +17,7 @@ from evmarkets.envs.solvers.models import solve_problem
 class FeeModel:
     """Its solutions are the days that `run_events` plays at the candidate fees."""
 
-    def __init__(self, day: Day, thresholds: Thresholds) -> None:
+    def __init__(self, day: ReservationDay, thresholds: Thresholds) -> None:
         self.day, self.thresholds = day, thresholds
         self.problem = problem = pulp.LpProblem("fees", pulp.LpMaximize)
         drivers = range(len(day.slot))
@@ -101,7 +101,7 @@ class FeeModel:
         return taken, int(asked.sum())
 
 
-def welfare_bound(day: Day) -> float:
+def welfare_bound(day: ReservationDay) -> float:
     """A limit on profit under any prices, however often revised: no driver accepts a loss."""
     if not len(day.slot):
         return 0.0
@@ -114,7 +114,7 @@ def welfare_bound(day: Day) -> float:
     return float(bound)
 
 
-def _add_station(problem: pulp.LpProblem, day: Day, served: Sequence[Any]) -> Any:
+def _add_station(problem: pulp.LpProblem, day: ReservationDay, served: Sequence[Any]) -> Any:
     """The sockets, the market (3.2) and the batteries (3.3). Returns the net energy bill."""
     for together in _crowds(day):
         problem += pulp.lpSum(served[i] for i in np.flatnonzero(together).tolist()) <= day.sockets
@@ -147,7 +147,7 @@ def _add_station(problem: pulp.LpProblem, day: Day, served: Sequence[Any]) -> An
     return bill
 
 
-def _crowds(day: Day) -> Iterator[Flags]:
+def _crowds(day: ReservationDay) -> Iterator[Flags]:
     """The largest sets of drivers whose stays share a moment, where they outnumber the sockets."""
     next_arrivals = np.append(day.arrival_hours[1:], np.inf)
     for now, then in zip(day.arrival_hours, next_arrivals, strict=True):

@@ -21,8 +21,8 @@ from evmarkets.baselines.reservation.thresholds import (
 )
 from evmarkets.envs.core.arrays import Floats
 from evmarkets.envs.core.errors import SolverError
-from evmarkets.envs.reservation.day import Day
-from evmarkets.envs.reservation.prices import PriceGrid
+from evmarkets.envs.reservation.day import ReservationDay
+from evmarkets.envs.reservation.prices import PriceSteps
 from evmarkets.envs.solvers.models import solve_beyond, solve_problem
 
 TOLERANCE = 1e-6  # money
@@ -56,22 +56,22 @@ class Proof:
         return self.bound / self.plan.profit - 1 if self.plan.profit > 0 else None
 
 
-def begin(day: Day, grid: PriceGrid, plan: Plan) -> Proof:
-    return Proof(plan, np.full(len(grid.tariffs), welfare_bound(day)))
+def begin(day: ReservationDay, price_steps: PriceSteps, plan: Plan) -> Proof:
+    return Proof(plan, np.full(len(price_steps.tariffs), welfare_bound(day)))
 
 
 def tighten(
-    day: Day, grid: PriceGrid, proof: Proof, time_limit_s: float = math.inf
+    day: ReservationDay, price_steps: PriceSteps, proof: Proof, time_limit_s: float = math.inf
 ) -> Iterator[None]:
     """Improve `proof` in place, and yield after each step. It is valid whenever one stops.
 
     This ends when the proof is closed, time is up, or the next model is too large to build.
     """
     deadline, least_cost = time.monotonic() + time_limit_s, least_costs(day)
-    attempts = np.zeros(len(grid.tariffs), dtype=int)
+    attempts = np.zeros(len(price_steps.tariffs), dtype=int)
     while not proof.closed and time.monotonic() < deadline:
         index = proof.bounds.argmax()
-        thresholds = thresholds_at(day, grid, float(grid.tariffs[index]))
+        thresholds = thresholds_at(day, price_steps, float(price_steps.tariffs[index]))
         bound: float | None
         if attempts[index] == 0:
             bound = quick_bound(day, thresholds, least_cost)
@@ -93,7 +93,7 @@ def tighten(
 
 
 def _solve(model: FeeModel, proof: Proof, time_limit_s: float | None) -> float | None:
-    """Bound one tariff, and keep any better plan. Each solution is checked against the rules."""
+    """Bound one tariff, and keep any better plan. Each solution is replayed in the market."""
     # The cut-off lets the plan itself through, so a model that wrongly excludes it is noticed.
     cutoff = proof.plan.profit - 10 * TOLERANCE
     outcome = solve_beyond(model.problem, cutoff, time_limit_s, **_OPTIONS)
@@ -120,7 +120,7 @@ def _solve(model: FeeModel, proof: Proof, time_limit_s: float | None) -> float |
     return outcome.bound
 
 
-def _model_size(day: Day, thresholds: Thresholds) -> int:
+def _model_size(day: ReservationDay, thresholds: Thresholds) -> int:
     """About the number of terms in the MILP: fees that each driver could pay, and overlaps."""
     fees = np.array([*map(len, thresholds.candidates)])[day.slot].sum()
     later = day.arrival_hours.searchsorted(day.departure_hours) - np.arange(len(day.slot))

@@ -17,11 +17,11 @@ def main() -> None:
     resume = parser.parse_args().resume
     env = ReservationEnv()
     env.reset()
-    day, grid = env.day, env.grid
-    proof = stored.load(day, grid) if resume else None
-    proof = proof or begin(day, grid, search(day, grid, THOROUGH))
-    for _ in tighten(day, grid, proof):
-        stored.save(day, grid, proof)
+    day, price_steps = env.day, env.price_steps
+    proof = stored.load(day, price_steps) if resume else None
+    proof = proof or begin(day, price_steps, search(day, price_steps, THOROUGH))
+    for _ in tighten(day, price_steps, proof):
+        stored.save(day, price_steps, proof)
         print(f"\rprofit {proof.plan.profit:.6f}, bound {proof.bound:10.6f}", end="", flush=True)
     print(f"\nSaved in {stored.PATH}")
 

@@ -7,7 +7,6 @@ import numpy as np
 from evmarkets.baselines.reservation.search import profits
 from evmarkets.baselines.reservation.thresholds import thresholds_at
 from evmarkets.envs.core.arrays import Floats
-from evmarkets.envs.reservation.config import ReservationScenario
 from evmarkets.envs.reservation.prices import CLOSED, Prices
 from evmarkets.envs.reservation.sampler import EpisodeSampler
 
@@ -17,38 +16,33 @@ _CANDIDATES, _ELITE = 40, 8
 _POLLED = 600  # drivers whose thresholds give the scale of fees
 
 
-def tuned_prices(scenario: ReservationScenario, calendar: EpisodeSampler | None = None) -> Prices:
-    """`calendar` is an environment's, whose data then serve even if the files have changed."""
-    return _tuned(calendar or EpisodeSampler(scenario))
-
-
 @lru_cache(64)
-def _tuned(calendar: EpisodeSampler) -> Prices:
+def tuned_prices(sampler: EpisodeSampler) -> Prices:
     """The cross-entropy method. Days grow in number as the candidates draw closer.
 
     A candidate is the action's tariff entry and, for each slot, the root of the share of drivers
     who might pay its fee. So the search is the same for any scale of money or of the fee action.
     """
-    scenario, grid, slots = calendar.scenario, calendar.grid, calendar.scenario.slots
+    scenario, price_steps, slots = sampler.scenario, sampler.price_steps, sampler.scenario.slots
     if not scenario.drivers or not scenario.sockets:
-        return Prices(float(np.median(grid.tariffs)), np.full(slots, CLOSED))
+        return Prices(float(np.median(price_steps.tariffs)), np.full(slots, CLOSED))
     # A spawned stream is none of those that an episode's seed or `day_seed` can start.
     rng = np.random.default_rng(np.random.SeedSequence(0, spawn_key=(1,)))
     # A large day averages over its own drivers, and so needs fewer others.
     share = min(1.0, 60 * 6 / (scenario.drivers * slots)) ** 1.5
-    days = [calendar.sample(rng) for _ in range(max(round(_DAYS[-1] * share), 2))]
+    days = [sampler.sample(rng) for _ in range(max(round(_DAYS[-1] * share), 2))]
 
     @cache
     def falling_fees(tariff: float) -> Floats:
         polled = days[: min(_POLLED // scenario.drivers + 1, 40)]
-        highest = [thresholds_at(day, grid, tariff).highest_fees[:, -1] for day in polled]
+        highest = [thresholds_at(day, price_steps, tariff).highest_fees[:, -1] for day in polled]
         return np.sort(np.maximum(np.concatenate(highest), -scenario.fee_limit))[::-1]
 
     def prices(candidate: Floats) -> Prices:
-        tariff, roots = grid.prices(candidate).tariff_per_kwh, candidate[1:]
+        tariff, roots = price_steps.prices(candidate).tariff_per_kwh, candidate[1:]
         falling = falling_fees(tariff)
         fees = np.interp(roots**2, np.linspace(0, 1, len(falling)), falling)
-        return Prices(tariff, grid.nearest(np.where(roots > 0, fees, CLOSED)))
+        return Prices(tariff, price_steps.nearest(np.where(roots > 0, fees, CLOSED)))
 
     def ranked(candidates: Floats, count: int) -> Floats:
         tariffs, fees = map(np.array, zip(*map(prices, candidates), strict=True))
@@ -59,7 +53,7 @@ def _tuned(calendar: EpisodeSampler) -> Prices:
         return np.array([[t] + [root] * slots for t in tariffs for root in np.linspace(0, 1, 7)])
 
     # Profit has local optima, so start from the best of many lists with every fee alike.
-    coarse = ranked(alike(np.linspace(-1, 1, min(len(grid.tariffs), 41))), 32)[0, 0]
+    coarse = ranked(alike(np.linspace(-1, 1, min(len(price_steps.tariffs), 41))), 32)[0, 0]
     plain = ranked(alike(np.clip(coarse + np.linspace(-0.05, 0.05, 11), -1, 1)), 64)
     mean = plain[plain[:, 1] > 0][0]  # among closed slots there is no slope to follow
     spread = np.array([0.1] + [0.15] * slots)

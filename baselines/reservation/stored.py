@@ -11,31 +11,31 @@ import numpy as np
 
 from evmarkets.baselines.reservation.proof import TOLERANCE, Proof
 from evmarkets.baselines.reservation.search import plan_of
-from evmarkets.envs.reservation.day import Day
-from evmarkets.envs.reservation.prices import PriceGrid, Prices
+from evmarkets.envs.reservation.day import ReservationDay
+from evmarkets.envs.reservation.prices import Prices, PriceSteps
 
 PATH = Path(__file__).with_name("paper.toml")
 COMMAND = "python -m evmarkets.baselines.reservation.remake"
 FORMAT_VERSION = 1
-RULES_VERSION = 0  # raise it with the environment's version
+MARKET_VERSION = 0  # raise it with the environment's version
 
 
-def fingerprint(day: Day, grid: PriceGrid) -> str:
+def fingerprint(day: ReservationDay, price_steps: PriceSteps) -> str:
     """A hash of the numbers that a proof depends on, and not of the keys that gave them."""
-    digest = hashlib.sha256()
-    for part in _leaves((RULES_VERSION, day, grid.tariffs, grid.fee_step, grid.fee_steps)):
+    digest, fees = hashlib.sha256(), (price_steps.fee_step, price_steps.fee_steps)
+    for part in _leaves((MARKET_VERSION, day, price_steps.tariffs, fees)):
         # Rounded, as the last bit of a sine or a logarithm differs between machines.
         digest.update(repr((np.round(np.asarray(part, dtype=float), 8) + 0.0).tolist()).encode())
     return digest.hexdigest()
 
 
-def load(day: Day, grid: PriceGrid) -> Proof | None:
+def load(day: ReservationDay, price_steps: PriceSteps) -> Proof | None:
     """The stored proof, if it is for this very day and its plan still earns what it says."""
     record = _read(PATH)
     if (
         record.get("format_version") != FORMAT_VERSION
         or record["drivers"] != len(day.slot)
-        or record["fingerprint"] != fingerprint(day, grid)
+        or record["fingerprint"] != fingerprint(day, price_steps)
     ):
         return None
     plan = plan_of(day, Prices(record["tariff_per_kwh"], np.array(record["fees"])))
@@ -44,14 +44,14 @@ def load(day: Day, grid: PriceGrid) -> Proof | None:
     return Proof(plan, np.array([bound for _, bound in record["bounds"]]))
 
 
-def save(day: Day, grid: PriceGrid, proof: Proof) -> None:
+def save(day: ReservationDay, price_steps: PriceSteps, proof: Proof) -> None:
     prices = proof.plan.prices
-    bounds = zip(grid.tariffs.round(12).tolist(), proof.bounds.tolist(), strict=True)
+    bounds = zip(price_steps.tariffs.round(12).tolist(), proof.bounds.tolist(), strict=True)
     lines = [
         "# The best prices for the day of the `paper` scenario. A fee of inf closes its slot.",
         f"format_version = {FORMAT_VERSION}",
         f'command = "{COMMAND}"',
-        f'fingerprint = "{fingerprint(day, grid)}"',
+        f'fingerprint = "{fingerprint(day, price_steps)}"',
         f"drivers = {len(day.slot)}",
         f"tariff_per_kwh = {prices.tariff_per_kwh!r}",
         f"fees = {prices.fees.tolist()}",

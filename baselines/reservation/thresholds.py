@@ -12,8 +12,8 @@ from numba import njit
 
 from evmarkets.envs.core.arrays import Flags, Floats
 from evmarkets.envs.reservation.booking import highest_fee, surplus_at, would_walk_in
-from evmarkets.envs.reservation.day import Day
-from evmarkets.envs.reservation.prices import CLOSED, PriceGrid
+from evmarkets.envs.reservation.day import ReservationDay
+from evmarkets.envs.reservation.prices import CLOSED, PriceSteps
 
 
 class Thresholds(NamedTuple):
@@ -23,17 +23,19 @@ class Thresholds(NamedTuple):
     candidates: list[Floats]  # for each slot, its thresholds in rising order, and then CLOSED
 
 
-def thresholds_at(day: Day, grid: PriceGrid, tariff_per_kwh: float) -> Thresholds:
+def thresholds_at(
+    day: ReservationDay, price_steps: PriceSteps, tariff_per_kwh: float
+) -> Thresholds:
     exact, walks_in = _choices(day, tariff_per_kwh)
-    steps = np.minimum(np.floor(exact / grid.fee_step), grid.fee_steps - 1)
-    fees = np.where(steps >= -grid.fee_steps, steps * grid.fee_step, -np.inf)
-    in_slots = (fees[day.slot == slot] for slot in range(grid.slots))
+    steps = np.minimum(np.floor(exact / price_steps.fee_step), price_steps.fee_steps - 1)
+    fees = np.where(steps >= -price_steps.fee_steps, steps * price_steps.fee_step, -np.inf)
+    in_slots = (fees[day.slot == slot] for slot in range(price_steps.slots))
     candidates = [np.unique(np.append(own[own > -np.inf], CLOSED)) for own in in_slots]
     return Thresholds(tariff_per_kwh, fees, walks_in, candidates)
 
 
 @njit(cache=True)
-def _choices(day: Day, tariff_per_kwh: float) -> tuple[Floats, Flags]:
+def _choices(day: ReservationDay, tariff_per_kwh: float) -> tuple[Floats, Flags]:
     fees, walks_in = np.empty(day.risk.shape), np.empty(len(day.slot), np.bool_)
     for driver in range(len(day.slot)):
         surplus = surplus_at(day, driver, tariff_per_kwh)
@@ -43,7 +45,7 @@ def _choices(day: Day, tariff_per_kwh: float) -> tuple[Floats, Flags]:
     return fees, walks_in
 
 
-def least_costs(day: Day) -> Floats:
+def least_costs(day: ReservationDay) -> Floats:
     """A cost for each driver. Summed over any set of drivers, it is at most their true cost.
 
     Each slot's convex cost is replaced by its tangent at the day's mean load. EVs then do not
@@ -58,7 +60,7 @@ def least_costs(day: Day) -> Floats:
     return day.available_kwh @ intercepts + np.diff(filled, prepend=0.0) @ slopes[order]
 
 
-def quick_bound(day: Day, thresholds: Thresholds, least_cost: Floats) -> float:
+def quick_bound(day: ReservationDay, thresholds: Thresholds, least_cost: Floats) -> float:
     """A limit on profit at this tariff, as if the station could refuse any driver it liked."""
     if not day.sockets:
         return 0.0

@@ -9,8 +9,8 @@ import numpy as np
 from numba import njit
 
 from evmarkets.envs.core.arrays import Floats
-from evmarkets.envs.pricing.config import Pair, PricingScenario
-from evmarkets.envs.pricing.contracts import ContractGrid, Vehicle
+from evmarkets.envs.pricing.config import Battery, Pair
+from evmarkets.envs.pricing.contracts import MenuAxes, Vehicle
 from evmarkets.envs.pricing.program import BUY, SELL
 
 _TINY = 1e-9
@@ -25,70 +25,30 @@ class Cut(NamedTuple):
     discharge_value: Floats  # (hours,) per kWh out of it
 
 
-def lower_bounds(
-    cut: Cut, scenario: PricingScenario, grid: ContractGrid, level_kwh: float
-) -> Floats:
-    """The cut's least value for each contract, or infinity where the EV itself cannot meet it.
+class GridTrade(NamedTuple):
+    """What a plan buys from the grid and sells to it, and on what terms."""
 
-    The EV is scheduled alone at the cut's prices. Its level is limited only on departure.
-    """
-    costs = _cheapest_schedules(
-        cut.charge_cost,
-        cut.discharge_value,
-        grid.energies,
-        grid.extra_uses,
-        len(grid.stays),
-        scenario.ev_limits_kw,
-        scenario.ev_min_kwh - level_kwh,
-        scenario.ev_max_kwh - level_kwh,
-    )
-    return costs.ravel() + cut.constant
-
-
-def schedule_in_slack(
-    scenario: PricingScenario, vehicle: Vehicle, duals: Floats, prices: Floats, flows: Floats
-) -> tuple[float, Floats, Floats]:
-    """Try to attain the EV's bound in hours where the grid trades more at the dual price.
-
-    Returns the cost (infinite on failure), the EV's flows and the station's new flows. A feasible
-    plan at the lower bound is optimal, so success needs no solver.
-    """
-    return _schedule_in_slack(
-        duals,
-        prices,
-        scenario.sell_discount_per_kwh,
-        scenario.grid_kw,
-        flows.copy(),
-        vehicle.hours_left,
-        float(vehicle.need_kwh),
-        float(vehicle.throughput_kwh),
-        scenario.ev_min_kwh - vehicle.level_kwh,
-        scenario.ev_max_kwh - vehicle.level_kwh,
-        scenario.ev_limits_kw,
-        scenario.ev_efficiencies,
-    )
+    prices_per_kwh: Floats  # (hours,) buying prices
+    energy_duals: Floats  # (hours,)
+    flows: Floats  # (5, hours), by the column kinds of `program`
+    sell_discount_per_kwh: float
+    limit_kw: float
 
 
 @njit(cache=True)
-def _schedule_in_slack(
-    duals: Floats,
-    prices: Floats,
-    discount: float,
-    grid_kw: float,
-    flows: Floats,
-    stay: int,
-    need: float,
-    throughput: float,
-    least_gain: float,
-    most_gain: float,
-    power: Pair,
-    efficiencies: Pair,
-) -> tuple[float, Floats, Floats]:
+def schedule_in_slack(trade: GridTrade, battery: Battery, ev: Vehicle) -> tuple[float, Floats]:
+    """Try to attain the EV's bound in hours where the grid trades more at the dual price.
+
+    Returns the cost (infinite on failure) and the EV's flows, and changes `trade.flows` in place.
+    A feasible plan at the lower bound is optimal, so success needs no solver.
+    """
+    prices, duals, flows, discount, grid_kw = trade
+    stay, power, (eta_in, eta_out) = ev.hours_left, battery.power_kw, battery.efficiencies
+    least_gain, most_gain = battery.min_kwh - ev.level_kwh, battery.max_kwh - ev.level_kwh
     order = np.argsort(duals[:stay], kind="mergesort")
-    eta_in, eta_out = efficiencies
     charging, discharging = duals[order] / eta_in, -duals[order[::-1]] * eta_out
     bound, into, out = _cheapest_schedule(
-        charging, discharging, power, max(need, least_gain), most_gain, throughput
+        charging, discharging, power, (max(ev.need_kwh, least_gain), most_gain), ev.throughput_kwh
     )
     ev_flows, cost = np.zeros((stay, 2)), 0.0
     for way, left, at_bus in ((0, into, 1 / eta_in), (1, out, -eta_out)):
@@ -106,23 +66,22 @@ def _schedule_in_slack(
                     cost += price * at_bus * moved
                     left -= moved
         if left > _ROUNDING:
-            return np.inf, ev_flows, flows
+            return np.inf, ev_flows
     gains = np.cumsum(ev_flows[:, 0] - ev_flows[:, 1])
     within_limits = least_gain - _TINY <= gains.min() and gains.max() <= most_gain + _TINY
-    return (cost if within_limits and cost <= bound + _ROUNDING else np.inf), ev_flows, flows
+    return (cost if within_limits and cost <= bound + _ROUNDING else np.inf), ev_flows
 
 
 @njit(cache=True, error_model="numpy")
-def _cheapest_schedules(
-    charge_cost: Floats,
-    discharge_value: Floats,
-    energies: Floats,
-    extra_uses: Floats,
-    max_stay: int,
-    power: Pair,
-    least_gain: float,
-    most_gain: float,
-) -> Floats:
+def lower_bounds(cut: Cut, battery: Battery, axes: MenuAxes, level_kwh: float) -> Floats:
+    """The cut's least value for each contract, or infinity where the EV itself cannot meet it.
+
+    The EV is scheduled alone at the cut's prices. Its level is limited only on departure.
+    """
+    constant, charge_cost, discharge_value = cut
+    max_stay, energies, extra_uses = len(axes.stays), axes.energies, axes.extra_uses
+    least_gain, most_gain = battery.min_kwh - level_kwh, battery.max_kwh - level_kwh
+    power = battery.power_kw
     costs = np.full((max_stay, len(energies), len(extra_uses)), np.inf)
     sorted_costs = np.empty((2, max_stay))
     for stay in range(1, min(max_stay, len(charge_cost)) + 1):
@@ -132,17 +91,15 @@ def _cheapest_schedules(
         for row, energy in enumerate(energies):
             if energy > min(stay * power[0], most_gain) + _TINY:
                 continue
-            need, cost, falling = max(energy, least_gain), np.inf, True
+            gains, cost, falling = (max(energy, least_gain), most_gain), np.inf, True
             for column in range(len(extra_uses)):
                 if falling:
                     before, throughput = cost, abs(energy) + extra_uses[column]
-                    cost = _cheapest_schedule(
-                        charging, discharging, power, need, most_gain, throughput
-                    )[0]
+                    cost = _cheapest_schedule(charging, discharging, power, gains, throughput)[0]
                     # Cost is convex in extra use, so once more of it stops paying it never pays.
                     falling = column == 0 or cost < before
-                costs[stay - 1, row, column] = cost
-    return costs
+                costs[stay - 1, row, column] = cost + constant
+    return costs.ravel()
 
 
 @njit(cache=True)
@@ -157,21 +114,17 @@ def _insert(ascending: Floats, value: float) -> None:
 
 @njit(cache=True, error_model="numpy", forceinline=True)
 def _cheapest_schedule(
-    charging: Floats,
-    discharging: Floats,
-    power: Pair,
-    least_gain: float,
-    most_gain: float,
-    throughput: float,
+    charging: Floats, discharging: Floats, power: Pair, gains: Pair, throughput: float
 ) -> tuple[float, float, float]:
     """The least cost with its total charge and discharge, given each one's sorted hourly costs.
 
-    The cost is convex and piecewise linear in the discharge, so walk from kink to kink.
+    `gains` are the least and the most that the battery may gain. The cost is convex and piecewise
+    linear in the discharge, so walk from kink to kink.
     """
     paid_hours = 0
     while paid_hours < len(charging) and charging[paid_hours] < 0:
         paid_hours += 1
-    in_kw, out_kw = power
+    (in_kw, out_kw), (least_gain, most_gain) = power, gains
     stay, paid_to_take = len(charging), in_kw * paid_hours
     most_out = min(
         out_kw * stay, throughput, in_kw * stay - least_gain, (throughput - least_gain) / 2

@@ -1,6 +1,7 @@
 """The scenario keys of station pricing."""
 
-from typing import Annotated, Literal, Self
+from functools import partial
+from typing import Annotated, Literal, NamedTuple, Self
 
 from pydantic import Field, model_validator
 
@@ -17,6 +18,17 @@ Pair = tuple[float, float]
 
 TIME_OF_USE = (0.10,) * 8 + (0.20,) * 4 + (0.30,) * 5 + (0.20,) * 4 + (0.10,) * 3
 ARRIVALS = (5.0,) * 8 + (15.0,) * 9 + (5.0,) * 7
+
+_fixed_profit_key = partial(key, baselines="`fixed-profit`")
+
+
+class Battery(NamedTuple):
+    """An EV's battery or the station's. Each pair is (charging, discharging)."""
+
+    min_kwh: float
+    max_kwh: float
+    power_kw: Pair
+    efficiencies: Pair
 
 
 class PricingScenario(ChargingKeys, SolarKeys, PriceKeys):
@@ -200,35 +212,31 @@ class PricingScenario(ChargingKeys, SolarKeys, PriceKeys):
     )
 
     # The fixed-profit baseline
-    fixed_profit: float = key(
+    fixed_profit: float = _fixed_profit_key(
         1.5, "Its markup, β in (19). The paper finds 1.5 best.", "money", "paper", ge=0, le=1e4
     )
-    fixed_profit_adds_safe_markup: bool = key(
+    fixed_profit_adds_safe_markup: bool = _fixed_profit_key(
         False, "Add the markup of `welfare-safe` to it, as Section VII-B does.", "", "ours"
     )
-    fixed_profit_is_zeta: bool = key(
-        False,
-        "Use each arrival's ζ of Definition 6 as the markup instead, as (20) does.",
-        "",
-        "paper",
+    fixed_profit_is_zeta: bool = _fixed_profit_key(
+        False, "Use each arrival's ζ of Definition 6 as the markup instead (20).", "", "paper"
     )
 
     @property
     def grid_kw(self) -> float:
         return float("inf") if self.grid_limit_kw is None else self.grid_limit_kw
 
-    # Each of these pairs is (charging, discharging).
     @property
-    def ev_limits_kw(self) -> Pair:
-        return self.ev_power_kw, self.ev_discharge_kw or self.ev_power_kw
+    def ev_battery(self) -> Battery:
+        power_kw = self.ev_power_kw, self.ev_discharge_kw or self.ev_power_kw
+        efficiencies = self.ev_efficiency, self.ev_discharge_efficiency or self.ev_efficiency
+        return Battery(self.ev_min_kwh, self.ev_max_kwh, power_kw, efficiencies)
 
     @property
-    def ev_efficiencies(self) -> Pair:
-        return self.ev_efficiency, self.ev_discharge_efficiency or self.ev_efficiency
-
-    @property
-    def battery_efficiencies(self) -> Pair:
-        return self.battery_efficiency, self.battery_discharge_efficiency or self.battery_efficiency
+    def station_battery(self) -> Battery:
+        power_kw, efficiency = self.battery_power_kw, self.battery_efficiency
+        efficiencies = efficiency, self.battery_discharge_efficiency or efficiency
+        return Battery(0.0, self.battery_kwh, (power_kw, power_kw), efficiencies)
 
     _lists = one_number_serves_all("arrivals_per_hour", "prices_per_kwh", copies=24)
     _hourly = one_value_an_hour("arrivals_per_hour", "prices_per_kwh")

@@ -20,8 +20,8 @@ class Contract(NamedTuple):
 
     def vehicle(self, level_kwh: float) -> "Vehicle":
         """The EV that has just signed, as (1) and (12) constrain it."""
-        throughput_kwh = abs(self.energy_kwh) + self.extra_use_kwh
-        return Vehicle(self.energy_kwh, self.stay_hours, throughput_kwh, level_kwh)
+        need_kwh = float(self.energy_kwh)
+        return Vehicle(need_kwh, self.stay_hours, abs(need_kwh) + self.extra_use_kwh, level_kwh)
 
 
 class Vehicle(NamedTuple):
@@ -42,7 +42,15 @@ class Vehicle(NamedTuple):
         )
 
 
-class ContractGrid:
+class MenuAxes(NamedTuple):
+    """The values that each term of a contract can take."""
+
+    stays: Floats  # (stays,) in hours: 1, 2, …
+    energies: Floats  # (energies,) in kWh
+    extra_uses: Floats  # (extra uses,) in kWh: 0, 1, …
+
+
+class MenuContracts:
     """Every contract of a scenario.
 
     An array over contracts is flat, in the order of `shape`: (stay, energy, extra use). That is
@@ -51,12 +59,14 @@ class ContractGrid:
 
     def __init__(self, scenario: PricingScenario) -> None:
         sizes = np.arange(1.0, scenario.max_energy_kwh + 1)
-        self.stays = np.arange(1.0, scenario.max_stay_hours + 1)
-        self.energies = np.concatenate([sizes, -sizes]) if scenario.discharge_contracts else sizes
-        self.extra_uses = np.arange(scenario.max_extra_use_kwh + 1.0 if scenario.v2g else 1.0)
-        self.shape = (len(self.stays), len(self.energies), len(self.extra_uses))
-        axes = np.meshgrid(self.stays, self.energies, self.extra_uses, indexing="ij")
-        self.stay_hours, self.energy_kwh, self.extra_use_kwh = (axis.ravel() for axis in axes)
+        self.axes = MenuAxes(
+            np.arange(1.0, scenario.max_stay_hours + 1),
+            np.concatenate([sizes, -sizes]) if scenario.discharge_contracts else sizes,
+            np.arange(scenario.max_extra_use_kwh + 1.0 if scenario.v2g else 1.0),
+        )
+        self.shape = tuple(map(len, self.axes))
+        terms = np.meshgrid(*self.axes, indexing="ij")
+        self.stay_hours, self.energy_kwh, self.extra_use_kwh = (term.ravel() for term in terms)
         self._terms = np.stack(
             [np.ones(len(self)), np.abs(self.energy_kwh), self.stay_hours, self.extra_use_kwh], 1
         )

@@ -17,8 +17,8 @@ class Units(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Day:
-    """All of an episode's chance. The horizon is the day's hours plus the longest stay."""
+class PricingDay:
+    """An episode's random draws. The horizon is the day's hours plus the longest stay."""
 
     date: date | None
     hours: int  # 24, or 23 or 25 when the clocks change

@@ -1,7 +1,7 @@
 """`StationPricing-v0`: a charging station quotes a menu of contracts to each arriving driver."""
 
 from datetime import date
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,27 +11,17 @@ from evmarkets.envs.core.market import MarketEnv
 from evmarkets.envs.core.scenario import ScenarioSource
 from evmarkets.envs.core.splits import Split
 from evmarkets.envs.pricing.config import PricingScenario
-from evmarkets.envs.pricing.contracts import Contract, ContractGrid
-from evmarkets.envs.pricing.drivers import Driver, Utilities
+from evmarkets.envs.pricing.contracts import Contract, MenuContracts
+from evmarkets.envs.pricing.drivers import Driver, Utilities, Visit
 from evmarkets.envs.pricing.markup import MarkupScale
 from evmarkets.envs.pricing.menu import Menu
 from evmarkets.envs.pricing.observation import observation_ranges, observe
+from evmarkets.envs.pricing.render import PricingRecord, describe, draw_day
 from evmarkets.envs.pricing.sampler import EpisodeSampler
 from evmarkets.envs.pricing.station import Station
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-
-class Visit(NamedTuple):
-    """What became of one arrival. A driver who signs nothing has no contract."""
-
-    driver: Driver | None
-    turned_away: bool = False
-    contract: Contract | None = None
-    price: float = 0.0
-    marginal_cost: float = 0.0
-    utility: float = 0.0
 
 
 class StationPricingEnv(MarketEnv[PricingScenario]):
@@ -55,6 +45,24 @@ class StationPricingEnv(MarketEnv[PricingScenario]):
 
     End: after the last arrival, once the station has served all parked EVs. A day without
     arrivals is a single step that earns nothing.
+
+    Args:
+        scenario: "paper", "congested", "v2g", or a TOML file. By default, "paper".
+        render_mode: "rgb_array", "ansi" or None.
+        **overrides: Scenario keys to change.
+
+    Attributes:
+        markup_scale: Turns actions into markup rates. Its `units` are the four rates' units.
+
+    Raises:
+        InputError: If the scenario, a key, a data file or the render mode is wrong.
+
+    Example:
+        >>> env = gym.make("evmarkets/StationPricing-v0", scenario="congested")
+        >>> observation, info = env.reset(seed=0)
+        >>> observation, reward, ended, _, info = env.step(np.zeros(4))
+        >>> abs(reward) < 1e-6, ended
+        (True, False)
     """
 
     scenario_class = PricingScenario
@@ -68,11 +76,9 @@ class StationPricingEnv(MarketEnv[PricingScenario]):
         self.sampler = EpisodeSampler(self.scenario)
         self.scenario = self.sampler.scenario
         self._warn(self.sampler.caveats)
-        self.grid = ContractGrid(self.scenario)
-        self.utilities = Utilities(self.scenario, self.grid)
-        self.markup_scale = MarkupScale(
-            self.scenario, self.grid, self.utilities, self.sampler.largest_price_per_kwh
-        )
+        self.contracts = MenuContracts(self.scenario)
+        self.utilities = Utilities(self.scenario, self.contracts)
+        self.markup_scale = MarkupScale(self.utilities, self.sampler.largest_price_per_kwh)
         self._menu: Menu | None = None
         self._declare(
             ["constant", "per_kwh", "per_stay_hour", "per_extra_use_kwh"],
@@ -86,7 +92,26 @@ class StationPricingEnv(MarketEnv[PricingScenario]):
         per_stay_hour: float = 0.0,
         per_extra_use_kwh: float = 0.0,
     ) -> NDArray[np.float32]:
-        """The action that sets these markup rates, in money."""
+        """The action that sets these markup rates, in money.
+
+        A rate beyond the action's range is cut to it. The action is rounded down, so a driver who
+        would just accept these rates still does.
+
+        Args:
+            constant: Added to the price of every contract.
+            per_kwh: Added for each kWh that the contract buys or sells.
+            per_stay_hour: Added for each hour of its stay.
+            per_extra_use_kwh: Added for each kWh of its extra battery use.
+
+        Returns:
+            An action for `step`, of shape (4,).
+
+        Example:
+            >>> env = gym.make("evmarkets/StationPricing-v0").unwrapped
+            >>> action = env.action_for(1.5, per_kwh=0.1)
+            >>> env.markup_scale.rates(action).round(4).tolist()
+            [1.5, 0.1, 0.0, 0.0]
+        """
         return self.markup_scale.action((constant, per_kwh, per_stay_hour, per_extra_use_kwh))
 
     @property
@@ -99,7 +124,7 @@ class StationPricingEnv(MarketEnv[PricingScenario]):
         """The waiting driver's marginal costs. Baselines share it with the step that follows."""
         if self._menu is None:
             assert self.driver is not None
-            self._menu = Menu(self.station.plans(), self.grid, self.driver.level_kwh)
+            self._menu = Menu(self.station.plans(), self.contracts, self.driver.level_kwh)
         return self._menu
 
     def _start(self, split: Split, day: date | str | None = None) -> dict[str, Any]:
@@ -132,13 +157,13 @@ class StationPricingEnv(MarketEnv[PricingScenario]):
 
     def _quote(self, driver: Driver, action: Floats) -> Visit:
         menu, utilities = self.menu(), self.utilities.of(driver)
-        markups = self.grid.markups(self.markup_scale.rates(action))
+        markups = self.contracts.markups(self.markup_scale.rates(action))
         index = menu.choose(utilities - markups)
         if index is None:
             return Visit(driver, turned_away=menu.no_free_spot)
         price = float(menu.costs[index] + markups[index])
         cost = self.station.admit(menu.plans_after(index))
-        return Visit(driver, False, self.grid[index], price, cost, float(utilities[index]))
+        return Visit(driver, False, self.contracts[index], price, cost, float(utilities[index]))
 
     def _wait_for_driver(self) -> None:
         """Run the station up to the next arrival, or else to the horizon."""
@@ -151,12 +176,12 @@ class StationPricingEnv(MarketEnv[PricingScenario]):
     def _observation(self) -> Observation:
         return self._bounded(observe(self.station, self.driver))
 
-    def _describe(self) -> str:
-        from evmarkets.envs.pricing.render import describe
+    def _record(self) -> PricingRecord:
+        hours = [dispatch for _, dispatch in self.station.history]
+        return PricingRecord(self.day, self.visits, hours, self.station.plan.state, self.driver)
 
-        return describe(self)
+    def _describe(self) -> str:
+        return describe(self._record())
 
     def figure(self) -> "Figure":
-        from evmarkets.envs.pricing.render import draw_day
-
-        return draw_day(self)
+        return draw_day(self._record())

@@ -4,8 +4,6 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from evmarkets.envs.core.arrays import Floats
-from evmarkets.envs.pricing.config import PricingScenario
-from evmarkets.envs.pricing.contracts import ContractGrid
 from evmarkets.envs.pricing.drivers import Utilities
 
 MOST_UNITS = 1000
@@ -17,16 +15,23 @@ class MarkupScale:
 
     The actions −1, 0, 0.5, 0.8 and 1 give about −½, 0, 1, 4 and 1000 units. So usual markups get
     fine steps, the highest useful one is in range, and a stray action cannot give away much.
+
+    Args:
+        utilities: The drivers' utilities, whose highest sets the scale.
+        largest_price_per_kwh: The largest grid price, in size, on any day.
+
+    Attributes:
+        units: Shape (4,), in money: the unit of the constant, and of the rates per kWh, per hour
+            of stay and per kWh of extra use.
+
+    Example:
+        >>> gym.make("evmarkets/StationPricing-v0").unwrapped.markup_scale.units.shape
+        (4,)
     """
 
-    def __init__(
-        self,
-        scenario: PricingScenario,
-        grid: ContractGrid,
-        utilities: Utilities,
-        largest_price_per_kwh: float,
-    ) -> None:
-        deliverable = grid.energy_kwh <= grid.stay_hours * scenario.ev_power_kw
+    def __init__(self, utilities: Utilities, largest_price_per_kwh: float) -> None:
+        scenario, contracts = utilities.scenario, utilities.contracts
+        deliverable = contracts.energy_kwh <= contracts.stay_hours * scenario.ev_power_kw
         most_utility = utilities.highest().max(where=deliverable, initial=scenario.utility_scale)
         # A contract can also earn the station money, which a markup may claim.
         most_kwh = scenario.max_energy_kwh + scenario.max_extra_use_kwh

@@ -7,7 +7,7 @@ from numba import njit
 
 from evmarkets.envs.core.arrays import Flags, Floats
 from evmarkets.envs.pricing.bounds import Cut, lower_bounds
-from evmarkets.envs.pricing.contracts import ContractGrid
+from evmarkets.envs.pricing.contracts import MenuContracts
 from evmarkets.envs.pricing.plan import Plan
 
 # Surpluses this close are a tie, and a driver this close to indifference accepts.
@@ -24,15 +24,18 @@ class Menu:
     plan only withholds contracts that it could not honour.
     """
 
-    def __init__(self, plans: Sequence[Plan | None], grid: ContractGrid, level_kwh: float) -> None:
+    def __init__(
+        self, plans: Sequence[Plan | None], contracts: MenuContracts, level_kwh: float
+    ) -> None:
         self._plans = [plan for plan in plans if plan]
-        self._scenario, self._grid, self._level_kwh = self._plans[0].scenario, grid, level_kwh
+        scenario = self._plans[0].scenario
+        self._battery, self._contracts, self._level_kwh = scenario.ev_battery, contracts, level_kwh
         self._solved: dict[int, list[Plan | None]] = {}
-        spots = self._scenario.spots
+        spots, count = scenario.spots, len(contracts)
         self.no_free_spot = spots is not None and len(self._plans[0].state.parked) >= spots
         closed = self.no_free_spot or len(self._plans) < len(plans)
-        self.exact = np.full(len(grid), closed)
-        self._bounds = np.full((len(self._plans), len(grid)), np.inf if closed else -np.inf)
+        self.exact = np.full(count, closed)
+        self._bounds = np.full((len(self._plans), count), np.inf if closed else -np.inf)
         if not closed:
             for row, plan in zip(self._bounds, self._plans, strict=True):
                 for cut in plan.cuts:
@@ -42,7 +45,7 @@ class Menu:
     def solve(self, index: int) -> float:
         """Make one contract's cost exact, which also raises the bounds of others."""
         if not self.exact[index]:
-            vehicle = self._grid[index].vehicle(self._level_kwh)
+            vehicle = self._contracts[index].vehicle(self._level_kwh)
             self._solved[index] = []
             for row, plan in zip(self._bounds, self._plans, strict=True):
                 with_vehicle, cut = plan.with_vehicle(vehicle)
@@ -92,16 +95,16 @@ class Menu:
             self.solve(index)
 
     def _tighten(self, row: Floats, cut: Cut) -> None:
-        bounds = lower_bounds(cut, self._scenario, self._grid, self._level_kwh)
+        bounds = lower_bounds(cut, self._battery, self._contracts.axes, self._level_kwh)
         _raise_bounds(row, bounds, self.exact)
 
     def _dominate(self, row: Floats, index: int, cost: float) -> None:
         """A contract that allows the station less than this one costs no less (Lemma 1)."""
-        grid = self._grid
-        throughput = np.abs(grid.energy_kwh) + grid.extra_use_kwh
+        contracts = self._contracts
+        throughput = np.abs(contracts.energy_kwh) + contracts.extra_use_kwh
         stricter = (
-            (grid.stay_hours <= grid.stay_hours[index])
-            & (grid.energy_kwh >= grid.energy_kwh[index])
+            (contracts.stay_hours <= contracts.stay_hours[index])
+            & (contracts.energy_kwh >= contracts.energy_kwh[index])
             & (throughput <= throughput[index])
         )
         _raise_bounds(row, np.where(stricter, cost, -np.inf), self.exact)

@@ -8,18 +8,17 @@ import numpy as np
 
 from evmarkets.envs.core.arrays import Floats
 from evmarkets.envs.core.errors import SolverError
-from evmarkets.envs.pricing.bounds import Cut, schedule_in_slack
+from evmarkets.envs.pricing.bounds import Cut, GridTrade, schedule_in_slack
 from evmarkets.envs.pricing.config import PricingScenario
 from evmarkets.envs.pricing.contracts import Vehicle
 from evmarkets.envs.pricing.program import (
     BUY,
     LEVEL,
     NEED_ROW,
-    RELEASE,
     SELL,
-    STORE,
     THROUGHPUT_ROW,
     StationState,
+    flow_pairs,
     station_program,
 )
 from evmarkets.envs.solvers.exclusive import solve_exclusive
@@ -48,7 +47,7 @@ class Plan:
     flows: Floats  # (5, hours), by the column kinds of `program`
     ev_flows: tuple[Floats, ...]  # (hours left, 2) for each parked EV: charge, discharge
     energy_duals: Floats  # (hours,) of the LP, in which simultaneous flow is allowed
-    gap: float  # what forbidding simultaneous flow adds to that LP's cost
+    gap: float = 0.0  # what forbidding simultaneous flow adds to that LP's cost
 
     @staticmethod
     def cheapest(scenario: PricingScenario, state: StationState) -> "Plan | None":
@@ -58,7 +57,7 @@ class Plan:
     @cached_property
     def cuts(self) -> list[Cut]:
         """Bounds on what any new EV costs, before one is tried."""
-        eta_in, eta_out = self.scenario.ev_efficiencies
+        eta_in, eta_out = self.scenario.ev_battery.efficiencies
         cuts = [Cut(-self.gap, self.energy_duals / eta_in, self.energy_duals * eta_out)]
         if self.gap and self.scenario.grid_limit_kw is None:
             # Without the EV, the station could have sold what it drew and bought what it gave.
@@ -86,15 +85,8 @@ class Plan:
         pairs = zip(state.parked, ev_now, strict=True)
         parked = tuple(ev.after_hour(*flows) for ev, flows in pairs if ev.hours_left > 1)
         state = StationState(state.prices_per_kwh[1:], state.solar_kwh[1:], now[LEVEL], parked)
-        rest: Plan | None = Plan(
-            scenario,
-            state,
-            self.cost - cost,
-            self.flows[:, 1:],
-            tuple(flows[1:] for flows in self.ev_flows if len(flows) > 1),
-            self.energy_duals[1:],
-            0.0,
-        )
+        later = self.flows[:, 1:], tuple(flows[1:] for flows in self.ev_flows if len(flows) > 1)
+        rest: Plan | None = Plan(scenario, state, self.cost - cost, *later, self.energy_duals[1:])
         if self.gap and len(state.prices_per_kwh):  # then the duals belong to another plan
             rest = Plan.cheapest(scenario, state)
         if rest is None:
@@ -103,19 +95,17 @@ class Plan:
 
     def _through_the_grid(self, state: StationState) -> "Plan | None":
         """Serve the new EV by changing only what is bought and sold, if that meets the bound."""
-        cost, ev_flows, grid_flows = schedule_in_slack(
-            self.scenario, state.parked[-1], self.energy_duals, state.prices_per_kwh, self.flows
-        )
+        scenario, duals, flows = self.scenario, self.energy_duals, self.flows.copy()
+        discount = scenario.sell_discount_per_kwh
+        trade = GridTrade(state.prices_per_kwh, duals, flows, discount, scenario.grid_kw)
+        cost, ev_flows = schedule_in_slack(trade, scenario.ev_battery, state.parked[-1])
         if cost == np.inf:
             return None
-        all_ev_flows = (*self.ev_flows, ev_flows)
-        return Plan(
-            self.scenario, state, self.cost + cost, grid_flows, all_ev_flows, self.energy_duals, 0.0
-        )
+        return Plan(scenario, state, self.cost + cost, flows, (*self.ev_flows, ev_flows), duals)
 
     def _cut(self, state: StationState, relaxed: Solution) -> Cut:
         """Price the newest EV's flows at the duals of the energy balance and its level limits."""
-        (eta_in, eta_out), hours = self.scenario.ev_efficiencies, len(state.prices_per_kwh)
+        (eta_in, eta_out), hours = self.scenario.ev_battery.efficiencies, len(state.prices_per_kwh)
         duals, stay = relaxed.row_duals, state.parked[-1].hours_left
         own = _ev_columns(state)[-1]
         charge_cost, discharge_value = duals[:hours] / eta_in, duals[:hours] * eta_out
@@ -132,9 +122,7 @@ def _solve(scenario: PricingScenario, state: StationState) -> tuple[Plan | None,
     """The cheapest plan, and the solution of its LP."""
     program = station_program(scenario, state)
     hours = len(state.prices_per_kwh)
-    columns = np.arange(len(program.cost), dtype=np.int32)
-    battery_pairs = columns[STORE * hours : (RELEASE + 1) * hours].reshape(2, hours).T
-    pairs = np.concatenate([battery_pairs, columns[5 * hours :].reshape(-1, 2)])
+    pairs = flow_pairs(program, hours)
     # Without negative prices simultaneous flow is rare, and nearly always a tie. Binaries break
     # those ties, and another choice among them would change the environment's episodes.
     paid_to_waste = state.prices_per_kwh.min() < scenario.sell_discount_per_kwh
@@ -142,16 +130,10 @@ def _solve(scenario: PricingScenario, state: StationState) -> tuple[Plan | None,
     if exact is None or relaxed is None:
         return None, relaxed
     flows = np.maximum(exact.columns, 0.0)
-    plan = Plan(
-        scenario,
-        state,
-        exact.cost,
-        flows[: 5 * hours].reshape(5, hours),
-        tuple(flows[own].reshape(-1, 2) for own in _ev_columns(state)),
-        relaxed.row_duals[:hours],
-        exact.cost - relaxed.cost if exact.cost > relaxed.cost + 1e-10 else 0.0,
-    )
-    return plan, relaxed
+    own = flows[: 5 * hours].reshape(5, hours)
+    ev_flows = tuple(flows[columns].reshape(-1, 2) for columns in _ev_columns(state))
+    gap = exact.cost - relaxed.cost if exact.cost > relaxed.cost + 1e-10 else 0.0
+    return Plan(scenario, state, exact.cost, own, ev_flows, relaxed.row_duals[:hours], gap), relaxed
 
 
 def _ev_columns(state: StationState) -> list[slice]:

@@ -1,12 +1,13 @@
 """The station's scheduling problem (14) as a linear program."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numba import njit
 
-from evmarkets.envs.core.arrays import Floats
-from evmarkets.envs.pricing.config import Pair, PricingScenario
+from evmarkets.envs.core.arrays import Floats, Indices
+from evmarkets.envs.pricing.config import Battery, PricingScenario
 from evmarkets.envs.pricing.contracts import Vehicle
 from evmarkets.envs.solvers.linear import LinearProgram
 
@@ -28,52 +29,42 @@ class StationState:
     parked: tuple[Vehicle, ...] = ()
 
 
+class _Inputs(NamedTuple):
+    """A state and the station's terms, as compiled code takes them."""
+
+    buying: Floats  # (hours,) prices per kWh
+    selling: Floats  # (hours,)
+    solar_kwh: Floats  # (hours,)
+    parked: Floats  # (EVs, 4): the fields of `Vehicle`
+    battery_levels_kwh: tuple[float, float]  # now, and at the horizon
+    grid_kw: float
+
+
 def station_program(
     scenario: PricingScenario, state: StationState, *, overdraw: bool = False
 ) -> LinearProgram:
     """With `overdraw`, last columns let the station pass its grid limit at a huge price."""
-    return LinearProgram(
-        *_arrays(
-            state.prices_per_kwh,
-            state.prices_per_kwh - scenario.sell_discount_per_kwh,
-            state.solar_kwh,
-            np.array(state.parked, dtype=np.float64).reshape(-1, 4),
-            scenario.grid_kw,
-            overdraw,
-            state.battery_level_kwh,
-            scenario.battery_start_kwh,
-            scenario.battery_kwh,
-            scenario.battery_power_kw,
-            scenario.battery_efficiencies,
-            scenario.ev_min_kwh,
-            scenario.ev_max_kwh,
-            scenario.ev_limits_kw,
-            scenario.ev_efficiencies,
-        )
-    )
+    buying, selling = state.prices_per_kwh, state.prices_per_kwh - scenario.sell_discount_per_kwh
+    parked = np.array(state.parked, dtype=np.float64).reshape(-1, 4)
+    levels_kwh = float(state.battery_level_kwh), scenario.battery_start_kwh
+    inputs = _Inputs(buying, selling, state.solar_kwh, parked, levels_kwh, scenario.grid_kw)
+    return LinearProgram(*_arrays(inputs, scenario.station_battery, scenario.ev_battery, overdraw))
+
+
+def flow_pairs(program: LinearProgram, hours: int) -> Indices:
+    """The (charge, discharge) columns of every battery and hour. Shape (pairs, 2)."""
+    columns = np.arange(len(program.cost), dtype=np.int32)
+    station = columns[STORE * hours : (RELEASE + 1) * hours].reshape(2, hours).T
+    return np.concatenate([station, columns[5 * hours :].reshape(-1, 2)])
 
 
 @njit(cache=True)
-def _arrays(
-    buying: Floats,
-    selling: Floats,
-    solar: Floats,
-    parked: Floats,
-    grid_kw: float,
-    overdraw: bool,
-    battery_now: float,
-    battery_end: float,
-    battery_size: float,
-    battery_kw: float,
-    battery_efficiencies: Pair,
-    ev_min: float,
-    ev_max: float,
-    ev_limits_kw: Pair,
-    ev_efficiencies: Pair,
-) -> tuple:
-    charge_kw, discharge_kw = ev_limits_kw
-    store_efficiency, release_efficiency = battery_efficiencies
-    hours, stays = len(buying), parked[:, 1].astype(np.int64)
+def _arrays(inputs: _Inputs, station: Battery, ev_battery: Battery, overdraw: bool) -> tuple:
+    buying, selling, solar, parked, (battery_now, battery_end), grid_kw = inputs
+    _, battery_size, (battery_kw, _), (store_efficiency, release_efficiency) = station
+    ev_min, ev_max, (charge_kw, discharge_kw), ev_efficiencies = ev_battery
+    needs, hours_left, throughputs, levels = parked.T
+    hours, stays = len(buying), hours_left.astype(np.int64)
     firsts = 5 * hours + 2 * (np.cumsum(stays) - stays)
     spare = 5 * hours + 2 * stays.sum()
     width = spare + hours * overdraw
@@ -142,8 +133,8 @@ def _arrays(
     lower[5 * hours - 1] = upper[5 * hours - 1] = battery_end
 
     for ev in range(len(parked)):
-        need, throughput, first = parked[ev, 0], parked[ev, 2], firsts[ev]
-        least, most = ev_min - parked[ev, 3], ev_max - parked[ev, 3]
+        need, throughput, first = needs[ev], throughputs[ev], firsts[ev]
+        least, most = ev_min - levels[ev], ev_max - levels[ev]
         most_discharge = min(throughput, (throughput - need) / 2)
         for hour in range(stays[ev]):
             rise, fall = charge_kw * (hour + 1), discharge_kw * (hour + 1)

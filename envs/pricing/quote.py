@@ -11,7 +11,7 @@ from evmarkets.envs.core.errors import InputError
 from evmarkets.envs.core.scenario import ScenarioSource
 from evmarkets.envs.core.settings import Settings
 from evmarkets.envs.pricing.config import Price, PricingScenario
-from evmarkets.envs.pricing.contracts import ContractGrid, Vehicle
+from evmarkets.envs.pricing.contracts import MenuContracts, Vehicle
 from evmarkets.envs.pricing.env import StationPricingEnv
 from evmarkets.envs.pricing.menu import Menu
 from evmarkets.envs.pricing.plan import Plan
@@ -54,14 +54,23 @@ def priced_menu(
         parked: (need_kwh, hours_left, throughput_kwh, level_kwh) of each parked EV.
         battery_level_kwh: The station's battery now. It must end at `battery_start_kwh`.
         markup: A constant, or (constant, per kWh, per hour of stay, per kWh of extra use).
-        scenario: With `overrides`, as in `gym.make`. It gives the equipment and the contracts.
+        scenario: A scenario's name or TOML file, which gives the equipment and the contracts.
+        **overrides: Scenario keys to change, as in `gym.make`.
 
     Returns:
         A row per contract: energy_kwh, stay_hours, extra_use_kwh, marginal_cost and price.
+
+    Raises:
+        InputError: If an argument or a key is wrong, or no plan serves the parked EVs.
+
+    Example:
+        >>> table = evmarkets.priced_menu([0.1, 0.3], ev_level_kwh=8, markup=1.5, v2g=False)
+        >>> len(table), table.iloc[0].round(3).tolist()
+        (9, [1.0, 1.0, 0.0, 0.105, 1.605])
     """
     import pandas as pd
 
-    rules = StationPricingEnv.load_scenario(scenario, **overrides)
+    scenario = StationPricingEnv.load_scenario(scenario, **overrides)
     solar = np.array(solar_kwh, dtype=object)
     if not solar.ndim:
         solar = solar.repeat(np.size(np.array(buy_prices_per_kwh, dtype=object)))
@@ -75,24 +84,25 @@ def priced_menu(
             "markup": (markup, 0, 0, 0) if np.isscalar(markup) else markup,
         }
     )
-    grid = ContractGrid(rules)
-    menus = (Menu([plan], grid, request.ev_level_kwh) for plan in _plans(rules, request))
+    contracts = MenuContracts(scenario)
+    menus = (Menu([plan], contracts, request.ev_level_kwh) for plan in _plans(scenario, request))
     costs = np.mean([menu.solve_all() for menu in menus], axis=0)
-    table = pd.DataFrame(map(grid.__getitem__, range(len(grid))))
-    table = table.assign(marginal_cost=costs, price=costs + grid.markups(np.array(request.markup)))
+    table = pd.DataFrame(map(contracts.__getitem__, range(len(contracts))))
+    table["marginal_cost"] = costs
+    table["price"] = costs + contracts.markups(np.array(request.markup))
     return table[np.isfinite(costs)].reset_index(drop=True)
 
 
-def _plans(rules: PricingScenario, request: _Request) -> list[Plan]:
+def _plans(scenario: PricingScenario, request: _Request) -> list[Plan]:
     prices, parked = np.array(request.buy_prices_per_kwh), tuple(map(Vehicle._make, request.parked))
     for level_kwh in (request.ev_level_kwh, *(ev.level_kwh for ev in parked)):
-        if not rules.ev_min_kwh <= level_kwh <= rules.ev_max_kwh:
+        if not scenario.ev_min_kwh <= level_kwh <= scenario.ev_max_kwh:
             raise InputError(
-                f"An EV's level of {level_kwh} kWh is outside ev_min_kwh = {rules.ev_min_kwh} "
-                f"to ev_max_kwh = {rules.ev_max_kwh}."
+                f"An EV's level of {level_kwh} kWh is outside ev_min_kwh = {scenario.ev_min_kwh} "
+                f"to ev_max_kwh = {scenario.ev_max_kwh}."
             )
-    if request.battery_level_kwh > rules.battery_kwh:
-        raise InputError(f"battery_level_kwh is above battery_kwh = {rules.battery_kwh}.")
+    if request.battery_level_kwh > scenario.battery_kwh:
+        raise InputError(f"battery_level_kwh is above battery_kwh = {scenario.battery_kwh}.")
     if any(ev.hours_left > len(prices) for ev in parked):
         raise InputError(f"A parked EV stays past the {len(prices)} hours of buy_prices_per_kwh.")
     if (squares := sum(ev.hours_left**2 for ev in parked)) > MAX_SQUARED_HOURS:
@@ -105,7 +115,7 @@ def _plans(rules: PricingScenario, request: _Request) -> list[Plan]:
         if len(solar) != len(prices):
             raise InputError(f"solar_kwh has {len(solar)} hours, and the prices {len(prices)}.")
         state = StationState(prices, np.array(solar), request.battery_level_kwh, parked)
-        plan = Plan.cheapest(rules, state)
+        plan = Plan.cheapest(scenario, state)
         if plan is None:
             raise InputError(
                 "No plan serves the parked EVs and ends with the battery at battery_start_kwh."

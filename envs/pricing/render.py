@@ -1,18 +1,31 @@
 """The pricing day as text and as a picture."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
+
+from evmarkets.envs.pricing.day import PricingDay
+from evmarkets.envs.pricing.drivers import Driver, Visit
+from evmarkets.envs.pricing.plan import Dispatch
+from evmarkets.envs.pricing.program import StationState
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from evmarkets.envs.pricing.env import StationPricingEnv
+
+class PricingRecord(NamedTuple):
+    """An episode so far."""
+
+    day: PricingDay
+    visits: list[Visit]  # (steps so far,)
+    dispatches: list[Dispatch]  # (finished hours,)
+    state: StationState
+    driver: Driver | None  # who waits for a quote
 
 
-def describe(env: "StationPricingEnv") -> str:
-    state, driver = env.station.plan.state, env.driver
-    signed = [visit for visit in env.visits if visit.contract]
+def describe(record: PricingRecord) -> str:
+    state, driver = record.state, record.driver
+    signed = [visit for visit in record.visits if visit.contract]
     profit = sum(visit.price - visit.marginal_cost for visit in signed)
     if driver:
         hours, minutes = divmod(int(60 * driver.arrival_hours), 60)
@@ -24,22 +37,22 @@ def describe(env: "StationPricingEnv") -> str:
         now = "No more arrivals"
     return (
         f"{now}\nparked {len(state.parked)}, station battery {state.battery_level_kwh:.1f} kWh\n"
-        f"signed {len(signed)} of {sum(bool(visit.driver) for visit in env.visits)}, "
+        f"signed {len(signed)} of {sum(bool(visit.driver) for visit in record.visits)}, "
         f"profit {profit:.2f}\n"
     )
 
 
-def draw_day(env: "StationPricingEnv") -> "Figure":
+def draw_day(record: PricingRecord) -> "Figure":
     from evmarkets.envs.core.drawing import BLUE, GREEN, GREY, ORANGE, RED, legend_beside, panels
 
     figure, (prices, deals, arrivals, energy) = panels(4, height_in=7.2)
-    day, history = env.day, env.station.history
+    day, hours = record.day, record.dispatches
     edges = np.arange(len(day.prices_per_kwh) + 1)
 
     prices.stairs(day.prices_per_kwh, edges, baseline=None, color=GREY, linewidth=1.5)
     prices.set(ylabel="Grid price\nper kWh", title=str(day.date or ""), xlim=(0, edges[-1]))
 
-    visits = [(visit.driver.arrival_hours, visit) for visit in env.visits if visit.driver]
+    visits = [(visit.driver.arrival_hours, visit) for visit in record.visits if visit.driver]
     signed = [time for time, visit in visits if visit.contract]
     paid = np.array([(v.price, v.marginal_cost) for _, v in visits if v.contract]).reshape(-1, 2)
     deals.plot(signed, paid[:, 0], "o", color=BLUE, markersize=3, label="price")
@@ -58,7 +71,6 @@ def draw_day(env: "StationPricingEnv") -> "Figure":
         below += counts
     arrivals.set(ylabel="Arrivals", ylim=(0, below.max() + 1))
 
-    hours = [dispatch for _, dispatch in history]
     series = {
         "into EVs": ([sum(into - out for into, out in h.ev_flows_kwh) for h in hours], BLUE),
         "from the grid": ([hour.bought_kwh - hour.sold_kwh for hour in hours], GREY),

@@ -11,7 +11,7 @@ from evmarkets.envs.data.sampling.hourly import HOURS, Hourly, caveats_of, price
 from evmarkets.envs.data.sampling.log import Log
 from evmarkets.envs.data.sampling.pairs import Pairs, Seasons
 from evmarkets.envs.pricing.config import MAX_ARRIVALS_PER_HOUR, MAX_PRICE_PER_KWH, PricingScenario
-from evmarkets.envs.pricing.day import Day, Units
+from evmarkets.envs.pricing.day import PricingDay, Units
 from evmarkets.envs.pricing.drivers import cut_normal, draw_drivers
 
 FORECAST_DAYS = 15  # the training days, nearest in the time of year, that forecasts are drawn from
@@ -57,7 +57,9 @@ class EpisodeSampler:
             raise InputError(f"Choosing the day {wanted} needs a prices_file or a solar_file.")
         return self._pairs.lead.checked_date(wanted)
 
-    def draw(self, split: Split, rng: np.random.Generator, wanted: date | None = None) -> Day:
+    def draw(
+        self, split: Split, rng: np.random.Generator, wanted: date | None = None
+    ) -> PricingDay:
         scenario = self.scenario
         # Separate streams, so that changing one key does not redraw the rest of the day.
         for_date, for_solar, for_drivers = map(np.random.default_rng, rng.integers(2**63, size=3))
@@ -71,7 +73,7 @@ class EpisodeSampler:
         night = scenario.max_stay_hours
         horizon = np.resize(clock_hours, len(prices) + night)
         solar = self._solar_kwh(wanted, split, horizon, for_solar)
-        return Day(
+        return PricingDay(
             date=wanted,
             hours=len(prices),
             prices_per_kwh=np.resize(prices, len(horizon)),
@@ -86,15 +88,15 @@ class EpisodeSampler:
         self, day: date | None, split: Split, clock_hours: np.ndarray, rng: np.random.Generator
     ) -> Floats:
         """A row for the real solar, and one for each forecast."""
-        keys = self.scenario
+        scenario = self.scenario
         if not (self._solar and day):
-            quantiles = rng.random((1 + keys.solar_scenarios, len(clock_hours)))
-            return cut_normal(quantiles, keys.solar_mean_kwh, keys.solar_sd_kwh, 0, np.inf)
+            quantiles = rng.random((1 + scenario.solar_scenarios, len(clock_hours)))
+            return cut_normal(quantiles, scenario.solar_mean_kwh, scenario.solar_sd_kwh, 0, np.inf)
         dates = [self._pairs.solar_date(day, split)]
-        if keys.solar_scenarios:
+        if scenario.solar_scenarios:
             near = self._past.nearest(dates[0], FORECAST_DAYS + 1)
             others = [other for other in near if other != dates[0]][:FORECAST_DAYS] or near
-            dates += [others[i] for i in rng.integers(len(others), size=keys.solar_scenarios)]
+            dates += [others[i] for i in rng.integers(len(others), size=scenario.solar_scenarios)]
         return np.array([self._solar.by_clock(each)[clock_hours] for each in dates])
 
 
@@ -116,16 +118,16 @@ def _arrival_rates(scenario: PricingScenario, log: Log) -> dict[Split, Floats]:
     """Each split's mean arrivals in each clock hour."""
     counts = {split: sessions.per_clock_hour() for split, sessions in log.sessions.items()}
     days, scale = log.day_counts(), scenario.charging_scale
-    log.tell_if_few()
+    log.note_if_few()
     if scale is None:
         total, own = sum(scenario.arrivals_per_hour), counts["training"].sum() / days["training"]
-        log.tell(
+        log.note(
             f"Its {own:.4g} arrivals a training day are scaled to the {total:.4g} of "
             "arrivals_per_hour. Set charging_scale=1 for the log's own number."
         )
         return {split: total * hourly / hourly.sum() for split, hourly in counts.items()}
     if quiet := log.quiet_days():
-        log.tell(
+        log.note(
             f"Nobody arrives on {len(quiet):,} of its days, first on {quiet[0]}. They count as "
             "quiet days and not as gaps, and so lower the mean."
         )
@@ -142,12 +144,12 @@ def _with_fitted_drivers(scenario: PricingScenario, log: Log) -> PricingScenario
     """Drivers' types are the station's prior, so training days give them for every split."""
     _, stay_hours, energy_kwh = log.sessions["training"]
     low, high = scenario.desired_min_kwh, scenario.desired_max_kwh
-    log.tell_share(
+    log.note_share(
         (log.every.energy_kwh < low) | (log.every.energy_kwh > high),
         f"take an energy outside {low:g} to {high:g} kWh, where desired_min_kwh and "
         "desired_max_kwh cut the drivers' distribution",
     )
-    log.tell_share(log.every.stay_hours > HOURS, "last over 24 hours, and count as 24")
+    log.note_share(log.every.stay_hours > HOURS, "last over 24 hours, and count as 24")
     fitted = {}
     for name, value, least, most in (
         ("desired_mean_kwh", energy_kwh.mean(), 0.01, 200.0),
@@ -156,9 +158,9 @@ def _with_fitted_drivers(scenario: PricingScenario, log: Log) -> PricingScenario
     ):
         fitted[name] = float(np.clip(value, least, most))
         if fitted[name] != value:
-            log.tell(f"It gives {name} = {value:.4g}, which is cut to {fitted[name]:g}.")
+            log.note(f"It gives {name} = {value:.4g}, which is cut to {fitted[name]:g}.")
     if (stay := fitted["preferred_stay_mean_hours"]) < 1:
-        log.tell(f"Its mean stay is {stay:.2g} hours and a contract lasts 1 or more, so few sign.")
+        log.note(f"Its mean stay is {stay:.2g} hours and a contract lasts 1 or more, so few sign.")
     return scenario.model_copy(update=fitted)
 
 
@@ -167,7 +169,7 @@ def _fit_solar(scenario: PricingScenario, solar: Hourly) -> None:
     scale = scenario.solar_scale
     if scale is None:
         scale = scenario.solar_mean_kwh / float(solar.training_values().mean())
-        solar.tell(
+        solar.note(
             f"Output is multiplied by {scale:.4g}, so that training days average solar_mean_kwh. "
             "Set solar_scale=1 for the file's own kW."
         )
@@ -178,8 +180,8 @@ def _fit_solar(scenario: PricingScenario, solar: Hourly) -> None:
             "Lower solar_scale."
         )
     if solar.largest > scenario.battery_power_kw:
-        solar.tell(
+        solar.note(
             f"Solar reaches {solar.largest:.4g} kW and passes through the battery, so "
             "battery_power_kw curtails it."
         )
-    solar.tell_clock_changes()
+    solar.note_clock_changes()

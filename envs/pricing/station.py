@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from evmarkets.envs.pricing.config import PricingScenario
-from evmarkets.envs.pricing.day import Day
+from evmarkets.envs.pricing.day import PricingDay
 from evmarkets.envs.pricing.plan import Dispatch, Plan
 from evmarkets.envs.pricing.program import StationState
 
@@ -11,7 +11,7 @@ from evmarkets.envs.pricing.program import StationState
 class Station:
     """`history` holds the state and the dispatch of each finished hour."""
 
-    def __init__(self, scenario: PricingScenario, day: Day) -> None:
+    def __init__(self, scenario: PricingScenario, day: PricingDay) -> None:
         self.scenario, self.day = scenario, day
         empty = StationState(day.prices_per_kwh, day.solar_kwh, scenario.battery_start_kwh)
         plan = Plan.cheapest(scenario, empty)

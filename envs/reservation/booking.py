@@ -7,7 +7,8 @@ import numpy as np
 from numba import njit
 
 from evmarkets.envs.core.arrays import Flags, Floats, Indices
-from evmarkets.envs.reservation.day import Day
+from evmarkets.envs.reservation.day import ReservationDay
+from evmarkets.envs.reservation.prices import Prices
 from evmarkets.envs.reservation.settlement import settle
 
 TIE = 1e-9  # money
@@ -33,6 +34,13 @@ class Book(NamedTuple):
     fee: Floats
 
 
+class Loads(NamedTuple):
+    """The served EVs together. Arrays have shape (slots,)."""
+
+    available_kwh: Floats  # what they could draw
+    drawn_kwh: Floats  # what the cheapest plan gives them
+
+
 @njit(cache=True)
 def empty_book(drivers: int) -> Book:
     return Book(
@@ -45,7 +53,7 @@ def empty_book(drivers: int) -> Book:
 
 
 @njit(cache=True, inline="always")
-def surplus_at(day: Day, driver: int, tariff_per_kwh: float) -> float:
+def surplus_at(day: ReservationDay, driver: int, tariff_per_kwh: float) -> float:
     """The gain from being served here and not elsewhere, before any fee."""
     saving_per_kwh = day.rival_tariff_per_kwh - tariff_per_kwh
     return saving_per_kwh * day.energy_kwh[driver] + day.advantage[driver]
@@ -63,10 +71,10 @@ def highest_fee(surplus: float, risk: float, certainty_value: float) -> float:
 
 
 @njit(cache=True)
-def run_events(day: Day, book: Book, events: Indices, tariff_per_kwh: float, fees: Floats) -> None:
+def run_events(day: ReservationDay, book: Book, events: Indices, prices: Prices) -> None:
     """Play some of `day.events` at these prices. An infinite fee closes its slot."""
     drivers, arrivals, departures = len(day.slot), day.arrival_hours, day.departure_hours
-    status, taken = book.status, book.taken
+    status, taken, (tariff_per_kwh, fees) = book.status, book.taken, prices
     for event in events:
         driver = event if event < drivers else event - drivers
         full = taken[driver] >= day.sockets
@@ -92,7 +100,7 @@ def run_events(day: Day, book: Book, events: Indices, tariff_per_kwh: float, fee
 
 
 @njit(cache=True)
-def revenue(day: Day, book: Book) -> float:
+def revenue(day: ReservationDay, book: Book) -> float:
     total = 0.0
     for driver in range(len(day.slot)):
         if book.served[driver]:
@@ -102,18 +110,18 @@ def revenue(day: Day, book: Book) -> float:
 
 @njit(cache=True)
 def run_and_settle(
-    day: Day, book: Book, events: Indices, tariff_per_kwh: float, fees: Floats, loads_kwh: Floats
+    day: ReservationDay, book: Book, events: Indices, prices: Prices, loads: Loads
 ) -> tuple[float, float]:
     """Play events, and give the day's revenue and cost so far.
 
-    `loads_kwh` gets what the served EVs could draw in each slot, then what they do draw. Handing a
-    day to compiled code takes longer than playing it, so a step does that once.
+    It also fills in `loads`. Handing a day to compiled code takes longer than playing it, so a step
+    does that once.
     """
-    run_events(day, book, events, tariff_per_kwh, fees)
+    run_events(day, book, events, prices)
     cost, draw_kwh = settle(day, book.served)
-    slots, loads_kwh[:] = len(fees), 0.0
+    loads.available_kwh[:], loads.drawn_kwh[:] = 0.0, 0.0
     for ev, driver in enumerate(np.flatnonzero(book.served)):
-        for slot in range(slots):
-            loads_kwh[slot] += day.available_kwh[driver, slot]
-            loads_kwh[slots + slot] += draw_kwh[ev, slot]
+        for slot in range(len(prices.fees)):
+            loads.available_kwh[slot] += day.available_kwh[driver, slot]
+            loads.drawn_kwh[slot] += draw_kwh[ev, slot]
     return revenue(day, book), cost

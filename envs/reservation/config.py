@@ -184,6 +184,7 @@ class ReservationScenario(ChargingKeys, PriceKeys):
         "How long `solve` tightens the bound of a day that has no stored proof.",
         "s",
         "ours",
+        baselines="`milp`",
         ge=0,
         le=86_400,
     )

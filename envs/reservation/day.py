@@ -13,7 +13,7 @@ from evmarkets.envs.reservation.config import ReservationScenario
 from evmarkets.envs.reservation.supply import Supply
 
 
-class Day(NamedTuple):
+class ReservationDay(NamedTuple):
     """All that decides a day's outcome, apart from the station's prices.
 
     Arrays have shape (drivers,) unless noted, in order of arrival. Service starts at hour 0.
@@ -40,7 +40,7 @@ def draw_day(
     supply: Supply,
     rng: np.random.Generator,
     sessions: Sessions | None = None,
-) -> Day:
+) -> ReservationDay:
     """Driver models and longer stays leave the rest of the day as it is, so they compare fairly.
 
     With `sessions`, whose hours count from the start of service, each driver is one of those.
@@ -81,13 +81,13 @@ def fitted_stays(
     return Sessions(arrival, stay, np.minimum(energy, most_kwh))
 
 
-def day_of(scenario: ReservationScenario, supply: Supply, *columns: Floats) -> Day:
+def day_of(scenario: ReservationScenario, supply: Supply, *columns: Floats) -> ReservationDay:
     """A day from its drivers' request, arrival and departure times, energies, advantages and kW."""
     order = np.argsort(columns[1], kind="stable")
     request, arrival, departure, energy, advantage, power_kw = (column[order] for column in columns)
     starts, window = np.arange(scenario.slots), scenario.booking_window_hours
     parked = np.minimum(departure[:, None], starts + 1) - np.maximum(arrival[:, None], starts)
-    return Day(
+    return ReservationDay(
         request_hours=request,
         arrival_hours=arrival,
         departure_hours=departure,
@@ -110,7 +110,7 @@ def day_of(scenario: ReservationScenario, supply: Supply, *columns: Floats) -> D
     )
 
 
-def events_before(day: Day, hours: Sequence[int]) -> list[int]:
+def events_before(day: ReservationDay, hours: Sequence[int]) -> list[int]:
     """How many of `day.events` come before each of these hours."""
     event_hours = np.concatenate([day.request_hours, day.arrival_hours])[day.events]
     return event_hours.searchsorted(hours).tolist()

@@ -11,9 +11,9 @@ from evmarkets.envs.core.arrays import Floats, Observation
 from evmarkets.envs.core.market import MarketEnv
 from evmarkets.envs.core.scenario import ScenarioSource
 from evmarkets.envs.core.splits import Split
-from evmarkets.envs.reservation.booking import Status, empty_book, run_and_settle
+from evmarkets.envs.reservation.booking import Loads, Status, empty_book, run_and_settle
 from evmarkets.envs.reservation.config import ReservationScenario
-from evmarkets.envs.reservation.day import Day, events_before
+from evmarkets.envs.reservation.day import ReservationDay, events_before
 from evmarkets.envs.reservation.observation import (
     added_discounts,
     observation_ranges,
@@ -21,6 +21,7 @@ from evmarkets.envs.reservation.observation import (
     relative_prices,
 )
 from evmarkets.envs.reservation.prices import Prices
+from evmarkets.envs.reservation.render import ReservationRecord, describe, draw_timeline
 from evmarkets.envs.reservation.sampler import EpisodeSampler
 
 if TYPE_CHECKING:
@@ -53,6 +54,21 @@ class ReservationEnv(MarketEnv[ReservationScenario]):
 
     End: when service ends. That is after one step, or with `revise_hourly` after a step for each
     hour of booking and service.
+
+    Args:
+        scenario: "paper", "open", or a TOML file. By default, "paper".
+        render_mode: "rgb_array", "ansi" or None.
+        **overrides: Scenario keys to change.
+
+    Raises:
+        InputError: If the scenario, a key, a data file or the render mode is wrong.
+
+    Example:
+        >>> env = gym.make("evmarkets/Reservation-v0")
+        >>> observation, info = env.reset(seed=0)
+        >>> observation, reward, ended, _, info = env.step(env.unwrapped.action_for(0.9))
+        >>> ended, info["reserved"]
+        (True, 0.0)
     """
 
     scenario_class = ReservationScenario
@@ -63,56 +79,71 @@ class ReservationEnv(MarketEnv[ReservationScenario]):
         self, scenario: ScenarioSource = None, render_mode: str | None = None, **overrides: Any
     ) -> None:
         super().__init__(scenario, render_mode, **overrides)
-        keys = self.scenario
-        self.sampler = EpisodeSampler(keys)
+        scenario = self.scenario
+        self.sampler = EpisodeSampler(scenario)
         self._warn(self.sampler.caveats)
-        self.grid = self.sampler.grid
-        self._only_day = None if keys.days_vary else self.sampler.only_day()
+        self.price_steps = self.sampler.price_steps
+        self._only_day = None if scenario.days_vary else self.sampler.only_day()
         self._declare(
-            ["tariff", *(f"fee_{slot}" for slot in range(keys.slots))], observation_ranges(keys)
+            ["tariff", *(f"fee_{slot}" for slot in range(scenario.slots))],
+            observation_ranges(scenario),
         )
 
     def action_for(
         self, tariff_per_kwh: float, fees: Sequence[float | None] | Floats | None = None
     ) -> NDArray[np.float32]:
-        """The action that posts these prices. A fee of None closes its slot to reservations."""
-        return self.grid.action(tariff_per_kwh, fees)
+        """The action that posts these prices, each rounded to its nearest step.
 
-    def sample_day(self, rng: np.random.Generator) -> Day:
-        """Draw a new day, on the data of training days. The episode under way is untouched."""
-        return self.sampler.sample(rng)
+        Args:
+            tariff_per_kwh: The price of energy, within the scenario's range of tariffs.
+            fees: A reservation fee for each slot, in money. A fee of None closes its slot to
+                reservations. By default, all slots are closed.
 
-    def episode(self, split: Split, rng: np.random.Generator) -> tuple[Day, date | None]:
+        Returns:
+            An action for `step`, of shape (1 + slots,).
+
+        Raises:
+            InputError: If a price is out of range, or there is not one fee for each slot.
+
+        Example:
+            >>> env = gym.make("evmarkets/Reservation-v0").unwrapped
+            >>> env.action_for(0.9, [1.0, None, 0, -0.5, 2, 1]).shape
+            (7,)
+        """
+        return self.price_steps.action(tariff_per_kwh, fees)
+
+    def episode(self, split: Split, rng: np.random.Generator) -> tuple[ReservationDay, date | None]:
         """The day that a reset with this generator starts, and the date of its prices."""
         if self._only_day is None:
             return self.sampler.episode(split, rng)
         return self._only_day, self.scenario.prices_day
 
     def _start(self, split: Split) -> dict[str, Any]:
-        keys = self.scenario
+        scenario = self.scenario
         self.day, when = self.episode(split, self.np_random)
         self.book = empty_book(len(self.day.slot))
-        self.hour = keys.step_hours[0]
+        self.hour = scenario.step_hours[0]
         self.posted: list[Prices] = []
         self.totals = dict.fromkeys(self.accounts, 0.0)
-        self._events_before = events_before(self.day, keys.step_hours)
-        self._loads_kwh = np.zeros(2 * keys.slots)
-        self._discounts = np.zeros(keys.slots)
-        self._prices = relative_prices(keys, self.day.supply)
+        self._events_before = events_before(self.day, scenario.step_hours)
+        self._loads_kwh = np.zeros(2 * scenario.slots)
+        self._loads = Loads(self._loads_kwh[: scenario.slots], self._loads_kwh[scenario.slots :])
+        self._discounts = np.zeros(scenario.slots)
+        self._prices = relative_prices(scenario, self.day.supply)
         return {"day": str(when)} if when else {}
 
     def _advance(self, action: Floats) -> tuple[float, bool, dict[str, Any]]:
-        keys, prices, step = self.scenario, self.grid.prices(action), len(self.posted)
-        until = keys.step_hours[step + 1]
+        scenario, prices, step = self.scenario, self.price_steps.prices(action), len(self.posted)
+        until = scenario.step_hours[step + 1]
         events = self.day.events[self._events_before[step] : self._events_before[step + 1]]
-        paid, cost = run_and_settle(self.day, self.book, events, *prices, self._loads_kwh)
-        self._discounts += added_discounts(keys, prices.tariff_per_kwh, self.hour, until)
+        paid, cost = run_and_settle(self.day, self.book, events, prices, self._loads)
+        self._discounts += added_discounts(scenario, prices.tariff_per_kwh, self.hour, until)
         self.hour = until
         self.posted.append(prices)
 
         before, self.totals = self.totals, self._totals(paid, cost)
         info = {name: total - before[name] for name, total in self.totals.items()}
-        return info["revenue"] - info["cost"], until == keys.slots, info
+        return info["revenue"] - info["cost"], until == scenario.slots, info
 
     def _totals(self, paid: float, cost: float) -> dict[str, float]:
         day, book = self.day, self.book
@@ -133,21 +164,20 @@ class ReservationEnv(MarketEnv[ReservationScenario]):
             **{name: float(counts[status]) for name, status in _COUNTED.items()},
         }
 
-    def load_kwh(self) -> tuple[Floats, Floats]:
+    def load_kwh(self) -> Loads:
         """What the committed EVs could draw in each slot, and what the cheapest plan gives them."""
-        available_kwh, drawn_kwh = self._loads_kwh.reshape(2, -1).copy()
-        return available_kwh, drawn_kwh
+        return Loads(*map(np.copy, self._loads))
 
     def _observation(self) -> Observation:
         seen = observe(self.scenario, self.hour, self._loads_kwh, self._discounts, self._prices)
         return self._bounded(seen)
 
-    def _describe(self) -> str:
-        from evmarkets.envs.reservation.render import describe
+    def _record(self) -> ReservationRecord:
+        loads = self.load_kwh()
+        return ReservationRecord(self.day, self.book, loads, self.hour, self.posted, self.totals)
 
-        return describe(self)
+    def _describe(self) -> str:
+        return describe(self._record())
 
     def figure(self) -> "Figure":
-        from evmarkets.envs.reservation.render import draw_timeline
-
-        return draw_timeline(self)
+        return draw_timeline(self._record())

@@ -12,11 +12,12 @@ from numpy.typing import ArrayLike
 
 from evmarkets.envs.core.arrays import Flags, Floats, Indices, Observation
 from evmarkets.envs.core.market import checked_action, checked_options
-from evmarkets.envs.reservation.booking import Book, empty_book, run_and_settle
+from evmarkets.envs.reservation.booking import Book, Loads, empty_book, run_and_settle
 from evmarkets.envs.reservation.config import ReservationScenario
-from evmarkets.envs.reservation.day import Day, events_before
+from evmarkets.envs.reservation.day import ReservationDay, events_before
 from evmarkets.envs.reservation.env import ReservationEnv
 from evmarkets.envs.reservation.observation import added_discounts, observe, relative_prices
+from evmarkets.envs.reservation.prices import Prices
 
 
 class ReservationLockstep(VectorEnv):
@@ -30,7 +31,7 @@ class ReservationLockstep(VectorEnv):
 
     def __init__(self, num_envs: int, scenario: ReservationScenario) -> None:
         self._single = single = ReservationEnv(scenario)
-        self.num_envs, self._keys = num_envs, single.scenario
+        self.num_envs, self._scenario = num_envs, single.scenario
         self.single_action_space = single.action_space
         self.single_observation_space = single.observation_space
         self.action_space = batch_space(single.action_space, num_envs)
@@ -50,56 +51,56 @@ class ReservationLockstep(VectorEnv):
         return self._observations(), {}
 
     def step(self, actions: ArrayLike) -> tuple[Observation, Floats, Flags, Flags, dict[str, Any]]:
-        keys, grid = self._keys, self._single.grid
-        checked = checked_action(actions, (self.num_envs, keys.slots + 1))
-        tariffs, fees = grid.tariffs_at(checked[:, 0]), grid.fees_at(checked[:, 1:])
+        scenario, price_steps = self._scenario, self._single.price_steps
+        checked = checked_action(actions, (self.num_envs, scenario.slots + 1))
+        tariffs, fees = price_steps.tariffs_at(checked[:, 0]), price_steps.fees_at(checked[:, 1:])
         events = self._events_before[:, self._step : self._step + 2]
         before = self._money.copy()
         days = self._days, self._day_of_copy, events
         _advance(*days, self._books, tariffs, fees, self._money, self._loads_kwh)
-        hour, until = keys.step_hours[self._step : self._step + 2]
-        self._discounts += added_discounts(keys, tariffs[:, None], hour, until)
+        hour, until = scenario.step_hours[self._step : self._step + 2]
+        self._discounts += added_discounts(scenario, tariffs[:, None], hour, until)
         self._step += 1
         paid, cost = (self._money - before).T
-        ended = np.full(self.num_envs, until == keys.slots)
-        if until == keys.slots:
+        ended = np.full(self.num_envs, until == scenario.slots)
+        if until == scenario.slots:
             self._start()
         return self._observations(), paid - cost, ended, np.zeros_like(ended), {}
 
     def _seed(self, seeds: ArrayLike) -> None:
-        shared = seeds if self._keys.days_vary else [0] * self.num_envs
+        shared = seeds if self._scenario.days_vary else [0] * self.num_envs
         distinct, self._day_of_copy = np.unique(shared, return_inverse=True)
         self._generators = [gym.utils.seeding.np_random(each)[0] for each in distinct.tolist()]
 
     def _start(self) -> None:
-        keys, copies = self._keys, self.num_envs
+        scenario, copies = self._scenario, self.num_envs
         days = [self._single.episode(self._split, rng)[0] for rng in self._generators]
         self._days = _list_of(days[0])
         for day in days[1:]:
             _append(self._days, day)
-        self._events_before = np.array([events_before(day, keys.step_hours) for day in days])
-        prices = np.array([relative_prices(keys, day.supply) for day in days])
+        self._events_before = np.array([events_before(day, scenario.step_hours) for day in days])
+        prices = np.array([relative_prices(scenario, day.supply) for day in days])
         self._prices = prices[self._day_of_copy]
-        self._books = Book._make(np.tile(part, (copies, 1)) for part in empty_book(keys.drivers))
+        self._books = Book(*(np.tile(part, (copies, 1)) for part in empty_book(scenario.drivers)))
         self._step = 0
         self._money = np.zeros((copies, 2))  # revenue and cost so far
-        self._loads_kwh = np.zeros((copies, 2 * keys.slots))
-        self._discounts = np.zeros((copies, keys.slots))
+        self._loads_kwh = np.zeros((copies, 2 * scenario.slots))
+        self._discounts = np.zeros((copies, scenario.slots))
 
     def _observations(self) -> Observation:
-        hour = self._keys.step_hours[self._step]
-        seen = observe(self._keys, hour, self._loads_kwh, self._discounts, self._prices)
+        hour = self._scenario.step_hours[self._step]
+        seen = observe(self._scenario, hour, self._loads_kwh, self._discounts, self._prices)
         return self._single._bounded(seen)
 
 
 # A typed list's own methods would be compiled anew in every process.
 @njit(cache=True)
-def _list_of(day: Day) -> Any:
+def _list_of(day: ReservationDay) -> Any:
     return List([day])
 
 
 @njit(cache=True)
-def _append(days: Any, day: Day) -> None:
+def _append(days: Any, day: ReservationDay) -> None:
     days.append(day)
 
 
@@ -119,6 +120,5 @@ def _advance(
         book = Book(status[copy], served[copy], taken[copy], tariff_per_kwh[copy], fee[copy])
         day = days[index]
         events = day.events[event_ranges[index, 0] : event_ranges[index, 1]]
-        money[copy, 0], money[copy, 1] = run_and_settle(
-            day, book, events, tariffs[copy], fees[copy], loads_kwh[copy]
-        )
+        loads = Loads(loads_kwh[copy, : fees.shape[1]], loads_kwh[copy, fees.shape[1] :])
+        money[copy] = run_and_settle(day, book, events, Prices(tariffs[copy], fees[copy]), loads)

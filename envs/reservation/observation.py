@@ -7,34 +7,35 @@ from evmarkets.envs.reservation.config import ReservationScenario
 from evmarkets.envs.reservation.supply import Supply
 
 
-def observation_ranges(keys: ReservationScenario) -> dict[str, tuple[float, float]]:
+def observation_ranges(scenario: ReservationScenario) -> dict[str, tuple[float, float]]:
     per_slot = dict.fromkeys(("booked", "load"), (0.0, 1.0))
     per_slot |= dict.fromkeys(("discount", "day_ahead", "real_time"), (-10.0, 10.0))
-    return {"time": (0.0, 1.0)} | {
-        f"{name}_{slot}": limits for name, limits in per_slot.items() for slot in range(keys.slots)
-    }
+    slots = range(scenario.slots)
+    ranges = {f"{name}_{slot}": limits for name, limits in per_slot.items() for slot in slots}
+    return {"time": (0.0, 1.0)} | ranges
 
 
 def added_discounts(
-    keys: ReservationScenario, tariff_per_kwh: float | Floats, hour: int, until: int
+    scenario: ReservationScenario, tariff_per_kwh: float | Floats, hour: int, until: int
 ) -> Floats:
     """Walk-ins on their way are hidden, and past tariffs are all that hints at their number."""
-    middles, window = np.arange(keys.slots) + 0.5, keys.booking_window_hours
+    middles, window = np.arange(scenario.slots) + 0.5, scenario.booking_window_hours
     hours = np.minimum(middles, until) - np.maximum(middles - window, hour)
-    discount = (keys.rival_tariff_per_kwh - tariff_per_kwh) / (keys.tariff_range_per_kwh or 1.0)
+    discount = scenario.rival_tariff_per_kwh - tariff_per_kwh
+    discount /= scenario.tariff_range_per_kwh or 1.0
     return 10 * discount * np.maximum(hours, 0) / window
 
 
-def relative_prices(keys: ReservationScenario, supply: Supply) -> Floats:
+def relative_prices(scenario: ReservationScenario, supply: Supply) -> Floats:
     prices = np.concatenate([supply.day_ahead_per_kwh, supply.real_time_per_kwh])
-    return np.arcsinh(prices / (keys.rival_tariff_per_kwh or 1.0) - 1)
+    return np.arcsinh(prices / (scenario.rival_tariff_per_kwh or 1.0) - 1)
 
 
 def observe(
-    keys: ReservationScenario, hour: int, loads_kwh: Floats, discounts: Floats, prices: Floats
+    scenario: ReservationScenario, hour: int, loads_kwh: Floats, discounts: Floats, prices: Floats
 ) -> Floats:
     """`loads_kwh` is what the committed EVs could draw in each slot, then what they do draw."""
-    time = (hour + keys.booking_window_hours) / (keys.slots + keys.booking_window_hours)
-    shares = loads_kwh / (max(keys.sockets, 1) * keys.socket_kw)
+    time = (hour + scenario.booking_window_hours) / (scenario.slots + scenario.booking_window_hours)
+    shares = loads_kwh / (max(scenario.sockets, 1) * scenario.socket_kw)
     times = np.full((*shares.shape[:-1], 1), time)
     return np.concatenate([times, shares, discounts, prices], axis=-1)

@@ -22,7 +22,7 @@ class Prices(NamedTuple):
     fees: Floats  # (slots,)
 
 
-class PriceGrid:
+class PriceSteps:
     """Prices move in whole steps. That makes a float32 action exact, and the optimum provable."""
 
     def __init__(self, scenario: ReservationScenario, mean_energy_kwh: float | None = None) -> None:

@@ -11,45 +11,45 @@ from evmarkets.envs.data.sampling.hourly import HOURS, caveats_of, price_days
 from evmarkets.envs.data.sampling.log import Log, Sessions
 from evmarkets.envs.data.sampling.pairs import Pairs
 from evmarkets.envs.reservation.config import MAX_PRICE_PER_KWH, ReservationScenario
-from evmarkets.envs.reservation.day import Day, draw_day, fitted_stays
-from evmarkets.envs.reservation.prices import PriceGrid
+from evmarkets.envs.reservation.day import ReservationDay, draw_day, fitted_stays
+from evmarkets.envs.reservation.prices import PriceSteps
 from evmarkets.envs.reservation.supply import Supply, supply_for
 
 USUAL_FIRST_HOUR = 8
 
 
 class EpisodeSampler:
-    """Calendars are equal if their keys and their data are, so baselines cache plans by them."""
+    """Samplers are equal if their keys and their data are, so baselines cache plans by them."""
 
     def __init__(self, scenario: ReservationScenario) -> None:
-        self.scenario = keys = scenario
-        log = Log(keys) if keys.charging_file else None
-        self.first_hour = _first_hour(keys, log)
-        self._hours = ((self.first_hour + np.arange(keys.slots)) % HOURS).tolist()
-        usual = float(np.mean(keys.day_ahead_per_kwh))
+        self.scenario = scenario
+        log = Log(scenario) if scenario.charging_file else None
+        self.first_hour = _first_hour(scenario, log)
+        self._hours = ((self.first_hour + np.arange(scenario.slots)) % HOURS).tolist()
+        usual = float(np.mean(scenario.day_ahead_per_kwh))
         self._prices = prices = price_days(
-            keys, MAX_PRICE_PER_KWH, keys.prices_markup_per_kwh, usual, self._hours
+            scenario, MAX_PRICE_PER_KWH, scenario.prices_markup_per_kwh, usual, self._hours
         )
         if prices:
-            prices.tell_clock_changes(self._hours)
+            prices.note_clock_changes(self._hours)
         self._pairs = Pairs(prices, None)
         self._sessions = self._in_service(log) if log else {}
         self._supplies: dict[date | None, Supply] = {}
         self.caveats = caveats_of(prices, log)
-        if keys.prices_vary and not keys.drivers_vary:
+        if scenario.prices_vary and not scenario.drivers_vary:
             self.caveats.append(
                 "As prices change from day to day, the reference `milp` plays the best plan of a "
                 "short search, which is not proved optimal. Scores may be too high, and can pass "
                 "1. Set prices_day for one day that `solve` can prove."
             )
-        energy_kwh = fitted_stays(keys, self._sessions["training"])[2].mean() if log else None
-        self.grid = PriceGrid(keys, energy_kwh)
+        energy_kwh = fitted_stays(scenario, self._sessions["training"])[2].mean() if log else None
+        self.price_steps = PriceSteps(scenario, energy_kwh)
 
         digest = hashlib.sha256(repr(prices and prices.dates).encode())
         columns = [column for sessions in self._sessions.values() for column in sessions]
         for numbers in (*(prices.values.values() if prices else ()), *columns):
             digest.update(numbers.tobytes())
-        self._identity = keys, self.first_hour, digest.digest()
+        self._identity = scenario, self.first_hour, digest.digest()
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, EpisodeSampler) and self._identity == other._identity
@@ -57,22 +57,22 @@ class EpisodeSampler:
     def __hash__(self) -> int:
         return hash(self._identity)
 
-    def episode(self, split: Split, rng: np.random.Generator) -> tuple[Day, date | None]:
+    def episode(self, split: Split, rng: np.random.Generator) -> tuple[ReservationDay, date | None]:
         """An episode's day, and the date of its prices."""
         when = self._pairs.draw(split, rng)
         if not self.scenario.drivers_vary:
             rng = np.random.default_rng(self.scenario.day_seed)
         return self._day(when, split, rng), when
 
-    def only_day(self) -> Day:
+    def only_day(self) -> ReservationDay:
         """Where days do not vary, the one that every split and seed gives."""
         return self.episode("training", np.random.default_rng(0))[0]
 
-    def sample(self, rng: np.random.Generator) -> Day:
-        """New drivers, on the data of training days."""
+    def sample(self, rng: np.random.Generator) -> ReservationDay:
+        """New drivers, on the data of training days. An episode under way is untouched."""
         return self._day(self._pairs.draw("training", rng), "training", rng)
 
-    def _day(self, when: date | None, split: Split, rng: np.random.Generator) -> Day:
+    def _day(self, when: date | None, split: Split, rng: np.random.Generator) -> ReservationDay:
         if when not in self._supplies:
             self._supplies[when] = supply_for(self.scenario, self._day_ahead_per_kwh(when))
         return draw_day(self.scenario, self._supplies[when], rng, self._sessions.get(split))
@@ -85,22 +85,22 @@ class EpisodeSampler:
 
     def _in_service(self, log: Log) -> dict[Split, Sessions]:
         """The sessions that arrive during service, with hours counted from its start."""
-        keys, first = self.scenario, self.first_hour
+        scenario, first = self.scenario, self.first_hour
 
         def shifted(sessions: Sessions) -> Sessions:
             return sessions._replace(arrival_hours=(sessions.arrival_hours - first) % HOURS)
 
         log.keep(
-            lambda sessions: shifted(sessions).arrival_hours < keys.slots,
-            f"arrive in the {keys.slots} hours from {first:02}:00 (slots and first_hour)",
+            lambda sessions: shifted(sessions).arrival_hours < scenario.slots,
+            f"arrive in the {scenario.slots} hours from {first:02}:00 (slots and first_hour)",
         )
-        log.tell_if_few()
+        log.note_if_few()
         every = shifted(log.every)
-        _, stay_hours, energy_kwh = fitted_stays(keys, every)
-        log.tell_share(
+        _, stay_hours, energy_kwh = fitted_stays(scenario, every)
+        log.note_share(
             stay_hours < every.stay_hours, "stay past the end of service, and leave then"
         )
-        log.tell_share(
+        log.note_share(
             energy_kwh < every.energy_kwh,
             "take more than a socket gives in their stay, and get only that",
         )

@@ -4,17 +4,30 @@ The loads that the EVs can put on the slots form a polymatroid, and each slot's 
 it is optimal to fill the pieces of the cost curves in merit order, each as far as it will go.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from numba import njit
 
 from evmarkets.envs.core.arrays import Flags, Floats, Indices
-from evmarkets.envs.reservation.day import Day
+from evmarkets.envs.reservation.day import ReservationDay
 
 _NONE_KWH = 1e-12
 
 
+class _Flow(NamedTuple):
+    """The energy placed so far, and room for the search for more."""
+
+    draw: Floats  # (served, slots) in kWh
+    spare: Floats  # (served, slots): what an EV could still draw
+    unmet: Floats  # (served,): what it still needs
+    queue: Indices  # (slots,) that the search has reached, in order
+    mover: Indices  # (slots,): the EV that would move energy out of a slot
+    moves_to: Indices  # (slots,): and where to, or −1
+
+
 @njit(cache=True)
-def settle(day: Day, served: Flags) -> tuple[float, Floats]:
+def settle(day: ReservationDay, served: Flags) -> tuple[float, Floats]:
     """The station's net cost, and each served EV's draw in each slot, shape (served, slots)."""
     supply, evs = day.supply, np.flatnonzero(served)
     slots = len(supply.upward)
@@ -28,24 +41,23 @@ def settle(day: Day, served: Flags) -> tuple[float, Floats]:
             available[slot] += spare[ev, slot]
             cost += supply.costs[slot, 0] * spare[ev, slot]
 
-    scratch = np.empty((3, slots), np.int32)
+    queue, mover, moves_to = np.empty((3, slots), np.int32)
+    flow = _Flow(draw, spare, unmet, queue, mover, moves_to)
     for position in supply.merit_order:
         slot, piece = position // 2, position % 2
         width = available[slot] * (supply.loads[slot, piece + 1] - supply.loads[slot, piece])
-        cost += supply.slopes[slot, piece] * _raise_load(slot, width, draw, spare, unmet, scratch)
+        cost += supply.slopes[slot, piece] * _raise_load(flow, slot, width)
     return cost, draw
 
 
 @njit(cache=True)
-def _raise_load(
-    target: int, most_kwh: float, draw: Floats, spare: Floats, unmet: Floats, scratch: Indices
-) -> float:
+def _raise_load(flow: _Flow, target: int, most_kwh: float) -> float:
     """Add up to `most_kwh` to one slot's load, leaving the other loads as they are.
 
     This is a breadth-first search for augmenting paths. An EV that has all its energy can still
     move some to the target, if another EV takes its place in the slot that it leaves.
     """
-    queue, mover, moves_to = scratch[0], scratch[1], scratch[2]
+    draw, spare, unmet, queue, mover, moves_to = flow
     left, progress = most_kwh, True
     while progress and left > _NONE_KWH:
         moves_to[:] = -1

@@ -68,11 +68,7 @@ def _best_bids(upward: bool, knee: float, unit_costs: Floats) -> Floats:
 
 def bids_for(supply: Supply, available_kwh: Floats, load_kwh: Floats) -> Floats:
     """Day-ahead kWh, real-time kWh and capacity in kW that serve a load. Shape (slots, 3)."""
+    slots = zip(available_kwh, load_kwh, supply.loads, supply.bids, strict=True)
     return np.array(
-        [
-            [np.interp(load, available * loads, available * bid) for bid in bids.T]
-            for available, load, loads, bids in zip(
-                available_kwh, load_kwh, supply.loads, supply.bids, strict=True
-            )
-        ]
+        [[np.interp(load, kwh * at, kwh * bid) for bid in bids.T] for kwh, load, at, bids in slots]
     )

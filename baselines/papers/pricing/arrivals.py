@@ -13,7 +13,7 @@ from evmarkets.baselines.papers.claims import Setup
 from evmarkets.baselines.pricing.mechanisms import ConstantMarkup, FixedProfit
 from evmarkets.envs.core.arrays import Floats, Indices
 from evmarkets.envs.pricing.config import PricingScenario
-from evmarkets.envs.pricing.drivers import draw_drivers
+from evmarkets.envs.pricing.drivers import Driver, draw_drivers
 from evmarkets.envs.pricing.env import StationPricingEnv
 from evmarkets.envs.pricing.plan import Plan
 
@@ -26,14 +26,14 @@ MENU = {"max_energy_kwh": 8, "max_stay_hours": 5, "max_extra_use_kwh": 4}
 @dataclass
 class Arrival:
     env: StationPricingEnv
+    driver: Driver
     rng: np.random.Generator
 
     @cached_property
     def costs(self) -> Floats:
         """Each contract's marginal cost, without the menu's bounds, which assume Lemma 1."""
-        env, now = self.env, self.env.station.plan
-        assert env.driver is not None
-        vehicles = (env.grid[index].vehicle(env.driver.level_kwh) for index in range(len(env.grid)))
+        env, now, level_kwh = self.env, self.env.station.plan, self.driver.level_kwh
+        vehicles = (env.contracts[index].vehicle(level_kwh) for index in range(len(env.contracts)))
         states = (replace(now.state, parked=(*now.state.parked, ev)) for ev in vehicles)
         plans = (Plan.cheapest(env.scenario, state) for state in states)
         return np.array([plan.cost - now.cost if plan else np.inf for plan in plans])
@@ -41,8 +41,7 @@ class Arrival:
     @property
     def best_welfare(self) -> float:
         """The formula of Theorem 2."""
-        assert self.env.driver is not None
-        return float((self.env.utilities.of(self.env.driver) - self.costs).max(initial=0.0))
+        return float((self.env.utilities.of(self.driver) - self.costs).max(initial=0.0))
 
     def step(self, action: ArrayLike) -> dict[str, Any]:
         """What the environment makes of an action. The arrival stays as it is."""
@@ -53,8 +52,7 @@ class Arrival:
         return self.step(mechanism(self.env).act())
 
     def markup(self, mechanism: type[ConstantMarkup]) -> float:
-        assert self.env.driver is not None
-        return mechanism(self.env).markup(self.env.driver)
+        return mechanism(self.env).markup(self.driver)
 
     @cached_property
     def values(self) -> Floats:
@@ -99,5 +97,5 @@ def _of_station(setup: Setup, seed: int) -> Iterator[Arrival]:
     for stop in sorted(rng.permutation(count)[: 2 if setup.small else ARRIVALS_PER_STATION]):
         while len(env.visits) < stop:
             env.step(station.act())
-        if not env.menu().no_free_spot:
-            yield Arrival(deepcopy(env), rng.spawn(1)[0])
+        if env.driver and not env.menu().no_free_spot:
+            yield Arrival(deepcopy(env), env.driver, rng.spawn(1)[0])

@@ -86,7 +86,7 @@ class Trends:
     def falls_faster_past_peak(self, curve: Floats) -> Judged:
         return above(curve[self.at(1.5)] - curve[self.at(2.5)], curve[0] - curve[self.at(1.0)])
 
-    def rises_then_falls(self, curve: Floats) -> Judged:
+    def has_peak(self, curve: Floats) -> Judged:
         best = int(curve.mean(axis=1).argmax())
         holds = paired.every(paired.exceeds(curve[best], curve[end]) for end in (0, -1))
         return Judged(self._course(curve), holds, f"the top against each end: {paired.EXCEEDS}")

@@ -60,10 +60,9 @@ def _purchases(found: Sweep) -> Figure:
 
 def _prices(found: Sweep) -> Figure:
     figure, (panel,) = panels(1, height_in=3.4)
-    _line(panel, found.markups, found.v2g["peak_price"][LARGE], BLUE, "-", "arrives 8:00 to 17:00")
-    _line(
-        panel, found.markups, found.v2g["off_peak_price"][LARGE], ORANGE, "--", "arrives off-peak"
-    )
+    peak, off_peak = found.v2g["peak_price"][LARGE], found.v2g["off_peak_price"][LARGE]
+    _line(panel, found.markups, peak, BLUE, "-", "arrives 8:00 to 17:00")
+    _line(panel, found.markups, off_peak, ORANGE, "--", "arrives off-peak")
     panel.set(xlabel=MARKUP, ylabel="Price of a contract")
     legend_beside(panel)
     return figure
@@ -80,14 +79,5 @@ def _line(
     panel: Any, x: ArrayLike, days: Floats, colour: str, style: str, label: str, width: float = 1.3
 ) -> None:
     middle, error = (np.array(list(map(summary, days))) for summary in (mean, margin))
-    panel.plot(
-        x,
-        middle,
-        style,
-        color=colour,
-        linewidth=width,
-        marker="o",
-        markersize=2 + width,
-        label=label,
-    )
+    panel.plot(x, middle, f"o{style}", color=colour, lw=width, markersize=2 + width, label=label)
     panel.fill_between(x, middle - error, middle + error, color=colour, alpha=0.15, linewidth=0)

@@ -44,11 +44,11 @@ def sweep(setup: Setup) -> Sweep:
     )
 
 
-def _measure(setup: Setup, markups: list[float], **keys: object) -> Measures:
+def _measure(setup: Setup, markups: list[float], **service: object) -> Measures:
     base = {"fixed_profit_adds_safe_markup": True}
     days = []
     for battery_kwh, markup in product(BATTERIES_KWH, markups):
-        swept = {"battery_kwh": battery_kwh, "fixed_profit": markup, **keys}
+        swept = {"battery_kwh": battery_kwh, "fixed_profit": markup, **service}
         days += _play(setup.scenario(PricingScenario, base, **swept), 2 if setup.small else 24)
     shape = len(BATTERIES_KWH), len(markups), -1
     return {

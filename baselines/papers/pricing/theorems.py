@@ -10,7 +10,7 @@ from evmarkets.baselines.papers.pricing.arrivals import Arrival, random_arrivals
 from evmarkets.baselines.pricing import mechanisms
 from evmarkets.envs.core.arrays import Flags
 from evmarkets.envs.pricing.menu import TIE_TOLERANCE
-from evmarkets.envs.pricing.program import RELEASE, STORE, station_program
+from evmarkets.envs.pricing.program import flow_pairs, station_program
 from evmarkets.envs.solvers.linear import solve_program
 
 TOLERANCE = 10 * TIE_TOLERANCE
@@ -58,7 +58,7 @@ def _schedules(arrivals: list[Arrival]) -> list[Claim]:
         for arrival in arrivals
         if arrival.env.day.prices_per_kwh.min() > arrival.env.scenario.sell_discount_per_kwh
     ]
-    by_use = [arrival.costs.reshape(-1, arrival.env.grid.shape[2]) for arrival in arrivals]
+    by_use = [arrival.costs.reshape(-1, arrival.env.contracts.shape[2]) for arrival in arrivals]
     pairs = [(rows[:, :-1], rows[:, 1:]) for rows in by_use if rows.shape[1] > 1]
     cheaper = sum((more < less - TOLERANCE).any() for less, more in pairs)
     return [
@@ -99,9 +99,7 @@ def _flows_one_way(arrival: Arrival, *, negative_hour: bool) -> bool:
         program = program._replace(cost=cost)
     solution, hours = solve_program(program), len(state.prices_per_kwh)
     assert solution is not None  # the station's own plan is feasible
-    battery = solution.columns[: 5 * hours].reshape(5, hours)[[STORE, RELEASE]].T
-    pairs = np.concatenate([battery, solution.columns[5 * hours :].reshape(-1, 2)])
-    return bool(pairs.min(axis=1).max() <= TOLERANCE)
+    return bool(solution.columns[flow_pairs(program, hours)].min(axis=1).max() <= TOLERANCE)
 
 
 def _welfare(arrivals: list[Arrival]) -> list[Claim]:
@@ -227,7 +225,7 @@ def _constant_is_best(arrival: Arrival) -> bool:
 def _participation(arrivals: list[Arrival]) -> list[Claim]:
     opts_in, never_plain, more_sales, elsewhere = [], [], [], 0
     for arrival in arrivals:
-        extra_use, choices = arrival.env.grid.extra_use_kwh > 0, arrival.choices
+        extra_use, choices = arrival.env.contracts.extra_use_kwh > 0, arrival.choices
         signed, surplus = choices >= 0, arrival.values - arrival.costs
         with_use = surplus.max(axis=1, where=extra_use, initial=-np.inf)
         without = surplus.max(axis=1, where=~extra_use, initial=0.0)
@@ -269,6 +267,6 @@ def _participation(arrivals: list[Arrival]) -> list[Claim]:
 
 def _use_pays_for_wear(arrival: Arrival) -> Flags:
     """The premise of Theorem 8, for each contract's energy and stay."""
-    uses = arrival.env.grid.shape[2]
+    uses = arrival.env.contracts.shape[2]
     burdens = (arrival.costs + arrival.env.utilities.burden).reshape(-1, uses)
     return (burdens.min(axis=1) < burdens[:, 0] - TOLERANCE).repeat(uses)

@@ -20,6 +20,13 @@ from evmarkets.baselines.papers.pricing.figures import figures
 from evmarkets.baselines.papers.pricing.reasons import Reason, Reasons
 from evmarkets.baselines.papers.pricing.sweep import LARGE, PEAK_HOURS, SMALL, Sweep, sweep
 
+_PLACES = {  # of the measures of drivers
+    "stay_hours": "Figure 6, mean stay",
+    "extra_use_kwh": "Figure 7, mean extra battery use",
+    "most_parked": "Figure 8, most EVs parked at once",
+    "energy_kwh": "Figure 11, energy per EV",
+}
+
 
 def trends(setup: Setup) -> Findings:
     found = sweep(setup)
@@ -27,43 +34,24 @@ def trends(setup: Setup) -> Findings:
 
 
 def _claim(place: str, published: str, judged: Judged, why: Reason | None = None) -> Claim:
-    reason, cause = why or Reason()
-    if judged.holds is None:
+    (computed, holds, rule), (reason, cause) = judged, why or Reason()
+    if holds is None:
         reason = f"These days cannot decide it. {reason}".strip()
-    return statement(
-        place,
-        published,
-        judged.computed,
-        judged.holds,
-        rule=judged.rule,
-        reason=reason,
-        cause=cause,
-    )
+    return statement(place, published, computed, holds, rule=rule, reason=reason, cause=cause)
 
 
 def _money(found: Sweep) -> Iterator[Claim]:
     trend, why, v2g, no_v2g = Trends(found), Reasons(found), found.v2g, found.no_v2g
     admitted, surplus, profit = v2g["admitted_percent"], v2g["surplus"], v2g["profit"]
     # On the same days, a markup that runs from 0 to where few sign cannot fail these.
-    for place, published, judged in (
-        (
-            "Figure 3, share admitted",
-            "It falls as the markup β rises",
-            each_battery(trend.falls, admitted),
-        ),
-        (
-            "Figures 4 and 5, drivers' surplus",
-            "It falls as β rises",
-            each_battery(trend.falls, surplus),
-        ),
-        (
-            "Figures 4 and 5, profit",
-            "It rises with β, and then falls",
-            each_battery(trend.rises_then_falls, profit),
-        ),
-        ("Figure 12, mean price paid", "It rises with β", trend.rises(v2g["price"][LARGE])),
+    for place, published, judge, curves in (
+        ("Figure 3, share admitted", "It falls as the markup β rises", trend.falls, admitted),
+        ("Figures 4 and 5, drivers' surplus", "It falls as β rises", trend.falls, surplus),
+        ("Figures 4 and 5, profit", "It rises with β, and then falls", trend.has_peak, profit),
     ):
-        yield self_check(_claim(place, published, judged))
+        yield self_check(_claim(place, published, each_battery(judge, curves)))
+    price_rises = trend.rises(v2g["price"][LARGE])
+    yield self_check(_claim("Figure 12, mean price paid", "It rises with β", price_rises))
     yield _claim(
         "Figure 3, share admitted at low markups",
         "It is almost the same up to β = 1",
@@ -123,24 +111,12 @@ def _money(found: Sweep) -> Iterator[Claim]:
 
 def _drivers(found: Sweep) -> Iterator[Claim]:
     trend, why, v2g = Trends(found), Reasons(found), found.v2g
-    yield _claim(
-        "Figure 6, mean stay",
-        "It rises with β",
-        each_battery(trend.rises, v2g["stay_hours"]),
-        why.who_leaves,
-    )
-    yield _claim(
-        "Figure 7, mean extra battery use",
-        "It rises with β",
-        each_battery(trend.rises, v2g["extra_use_kwh"]),
-        why.who_leaves,
-    )
-    yield _claim(
-        "Figure 8, most EVs parked at once",
-        "It rises with β, up to β = 1",
-        each_battery(trend.rises_up_to_one, v2g["most_parked"]),
-        why.who_leaves,
-    )
+    for name, published, judge in (
+        ("stay_hours", "It rises with β", trend.rises),
+        ("extra_use_kwh", "It rises with β", trend.rises),
+        ("most_parked", "It rises with β, up to β = 1", trend.rises_up_to_one),
+    ):
+        yield _claim(_PLACES[name], published, each_battery(judge, v2g[name]), why.who_leaves)
     yield _claim(
         "Figure 11, change of energy per EV from β = 0 to 1",
         "It hardly changes",
@@ -152,12 +128,7 @@ def _drivers(found: Sweep) -> Iterator[Claim]:
         each_battery(trend.ends_above_one, v2g["energy_kwh"]),
         why.short_stays,
     )
-    for place, name in (
-        ("Figure 6, mean stay", "stay_hours"),
-        ("Figure 7, mean extra battery use", "extra_use_kwh"),
-        ("Figure 8, most EVs parked at once", "most_parked"),
-        ("Figure 11, energy per EV", "energy_kwh"),
-    ):
+    for name, place in _PLACES.items():
         yield _claim(
             f"{place}, with the small battery against the large",
             "The small battery raises it",

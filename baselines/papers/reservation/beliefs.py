@@ -13,8 +13,9 @@ AT_HALF_LEAD = (0.8629, 0.8530, 0.8175, 0.7293, 0.5205)  # with 0, 1, … socket
 
 
 def walk_in_chance(setup: Setup) -> Findings:
-    keys, leads = setup.scenario(ReservationScenario), np.linspace(0, 1, 101)
-    chances = 1 - walk_in_risk(keys.sockets, keys.expected_demand, leads, STAY)
+    scenario = setup.scenario(ReservationScenario)
+    sockets, leads = scenario.sockets, np.linspace(0, 1, 101)
+    chances = 1 - walk_in_risk(sockets, scenario.expected_demand, leads, STAY)
     rise, start = np.diff(chances, axis=0).max(initial=-1), chances[0].min(initial=1)
     claims = [
         statement(
@@ -36,18 +37,18 @@ def walk_in_chance(setup: Setup) -> Findings:
                 "Figure 3.3",
                 f"the chance at a lead of 0.5, with {taken} taken",
                 reference,
-                chances[len(leads) // 2, taken] if taken < keys.sockets else 0.0,
+                chances[len(leads) // 2, taken] if taken < sockets else 0.0,
             )
             for taken, reference in enumerate(AT_HALF_LEAD)
         ),
     ]
 
     figure, (panel,) = panels(1, height_in=3.6)
-    shown = np.unique(np.linspace(0, keys.sockets - 1, min(keys.sockets, len(PALETTE)), dtype=int))
+    shown = np.unique(np.linspace(0, sockets - 1, min(sockets, len(PALETTE)), dtype=int))
     for taken, colour in zip(shown, PALETTE, strict=False):
         panel.plot(leads, chances[:, taken], color=colour, label=f"{taken} taken")
     panel.set(xlabel="Lead time, as a share of the booking window", ylabel="Chance of service")
-    if keys.sockets:
+    if sockets:
         legend_beside(panel)
     caption = f"A walk-in's chance of service (3.5), for a stay of {STAY} of the booking window."
     return Findings(claims, [Plot("figure-3-3", caption, figure)])

@@ -29,14 +29,14 @@ class Control(Setup):
 def sample_days(setup: Setup, **swept: Any) -> list[ReservationEnv]:
     """The scenario's day and those of the next seeds, with prices posted once as in the thesis."""
     swept |= {"new_day_each_episode": False, "revise_hourly": False}
-    keys = setup.scenario(ReservationScenario, **swept)
-    if keys.days_vary:  # prices would be found on one day, and played on another
+    scenario = setup.scenario(ReservationScenario, **swept)
+    if scenario.days_vary:  # prices would be found on one day, and played on another
         raise InputError(
             "The thesis's claims compare prices on fixed days. With a prices_file set prices_day, "
             "and with a charging_file set charging_day."
         )
     count = SMALL_DAYS if setup.small else DAYS
-    seeds = [(keys.day_seed + later) % _SEEDS for later in range(count)]
+    seeds = [(scenario.day_seed + later) % _SEEDS for later in range(count)]
     envs = [ReservationEnv(setup.scenario(ReservationScenario, day_seed=s, **swept)) for s in seeds]
     for env in envs:
         env.reset()
@@ -53,13 +53,14 @@ def with_reservations(setup: Setup, **swept: Any) -> list[ReservationEnv]:
     """Each day, played to its end at the search's best prices."""
     effort = CONTROL_EFFORT if isinstance(setup, Control) and swept else EFFORT
     effort = SMALL_EFFORT if setup.small else effort
-    return [play(e, search(e.day, e.grid, effort).prices) for e in sample_days(setup, **swept)]
+    envs = sample_days(setup, **swept)
+    return [play(env, search(env.day, env.price_steps, effort).prices) for env in envs]
 
 
 def without_reservations(setup: Setup, **swept: Any) -> list[ReservationEnv]:
     """The same under `fcfs`."""
     envs = sample_days(setup, **swept)
-    return [play(e, best_without_reservations(e.day, e.grid).prices) for e in envs]
+    return [play(e, best_without_reservations(e.day, e.price_steps).prices) for e in envs]
 
 
 def profit(env: ReservationEnv) -> float:

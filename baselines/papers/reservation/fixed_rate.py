@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from evmarkets.baselines.papers.claims import Findings, Plot, Setup, self_check, statement
-from evmarkets.baselines.papers.reservation.rules import ROUNDING
+from evmarkets.baselines.papers.claims import Findings, Plot, Setup, statement
+from evmarkets.baselines.papers.reservation.rules import ROUNDING, identity
 from evmarkets.baselines.papers.reservation.type_games import named, two_types
 from evmarkets.baselines.reservation.games import Equilibrium
 from evmarkets.envs.core.drawing import BLUE, panels
@@ -49,15 +49,15 @@ def one_fee(setup: Setup) -> Findings:
     ends = [e.revenue_per_server for e in capped if e.classes in {("none",) * 2, ("all",) * 2}]
     slopes = [e.revenue_per_server / e.fees[0] for e in capped if e.classes == ("none", "all")]
     # Within these classes the thresholds are fixed, so both follow from revenue = fee × count.
-    identities = [
-        statement(
+    claims += [
+        identity(
             "Figure A.3: one fee earns nothing where none or all reserve, by the thesis's formulas",
             "0",
             f"at most {max(ends):.3g}",
             max(ends) <= ROUNDING,
             rule="within 1e-9",
         ),
-        statement(
+        identity(
             "Figure A.3: where just type 2 reserves, and all of it, revenue is linear in the fee, "
             "by the thesis's formulas",
             "linear",
@@ -66,7 +66,6 @@ def one_fee(setup: Setup) -> Findings:
             rule="constant within 1e-9",
         ),
     ]
-    claims += map(self_check, identities)
     return Findings(claims, [_classes_plot(capped, exact), _fixed_revenue_plot(capped)])
 
 

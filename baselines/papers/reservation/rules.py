@@ -66,9 +66,8 @@ def trend(
     side = " and ".join(f"{word} {limit:g}" for word, limit in sides if math.isfinite(limit))
     rule = f"95% interval of the mean over days is {side}"
     if len(sample) < _FEWEST_DAYS:
-        return Claim(
-            claim, published, "no value", rule, "undetermined", f"{_TOO_FEW} {reason}".strip()
-        )
+        reason = f"{_TOO_FEW} {reason}".strip()
+        return statement(claim, published, "no value", None, rule=rule, reason=reason)
     low, high = interval(sample)
     holds = True if least < low and high < most else False if high <= least or most <= low else None
     computed = (
@@ -106,6 +105,11 @@ def one_day(
     inside = low - within - ROUNDING <= published <= high + within + ROUNDING
     verdict: Verdict = "agrees" if inside else "differs"
     return Claim(claim, published, computed, rule, verdict, reason, cause, estimate=median(sample))
+
+
+def identity(claim: str, published: str, computed: str, holds: bool | None, *, rule: str) -> Claim:
+    """A statement that is built into our model, so that only a fault in our code can fail it."""
+    return self_check(statement(claim, published, computed, holds, rule=rule))
 
 
 def own_check(place: str, quantity: str, reference: float, computed: float) -> Claim:

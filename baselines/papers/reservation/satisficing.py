@@ -23,12 +23,11 @@ from evmarkets.baselines.papers.reservation.rules import (
 from evmarkets.baselines.reservation.search import profits
 from evmarkets.envs.core.arrays import Floats
 from evmarkets.envs.core.drawing import legend_beside, panels
-from evmarkets.envs.reservation.booking import empty_book, revenue, run_events
+from evmarkets.envs.reservation.booking import Loads, empty_book, run_and_settle
 from evmarkets.envs.reservation.config import ReservationScenario
-from evmarkets.envs.reservation.day import Day
+from evmarkets.envs.reservation.day import ReservationDay
 from evmarkets.envs.reservation.env import ReservationEnv
-from evmarkets.envs.reservation.prices import CLOSED, PriceGrid
-from evmarkets.envs.reservation.settlement import settle
+from evmarkets.envs.reservation.prices import CLOSED, Prices, PriceSteps
 
 DRAWS, SMALL_DRAWS = 100, 8  # of the tastes: so many to set the fees, and as many to judge them
 _SHARES_OF_LIMIT = np.linspace(0, 1, 25) ** 2  # the incentives tried, finest near zero
@@ -47,9 +46,12 @@ class Outcomes(NamedTuple):
 @also_without_capacity_pay
 def stochastic_satisficing(setup: Setup) -> Findings:
     tariff = setup.scenario(ReservationScenario).rival_tariff_per_kwh
-    keys = {"fixed_tariff_per_kwh": tariff, "driver_model": "satisficing"}
-    booked, plain = days.with_reservations(setup, **keys), days.without_reservations(setup, **keys)
-    tasteful = days.sample_days(setup, **keys | {"driver_model": "stochastic-satisficing"})
+    swept = {"fixed_tariff_per_kwh": tariff, "driver_model": "satisficing"}
+    booked, plain = (
+        days.with_reservations(setup, **swept),
+        days.without_reservations(setup, **swept),
+    )
+    tasteful = days.sample_days(setup, **swept | {"driver_model": "stochastic-satisficing"})
     # Tastes per kWh are independent of all else, so any day can borrow from those that were drawn.
     tastes = np.concatenate(
         [
@@ -58,43 +60,44 @@ def stochastic_satisficing(setup: Setup) -> Findings:
         ]
     )
     rng, draws = np.random.default_rng(0), SMALL_DRAWS if setup.small else DRAWS
-    chance_booked, chance_plain = [], []
+    random_booked, random_plain = [], []
     for env in plain:
         day = env.day
         drawn = rng.choice(tastes, (2 * draws, len(day.slot))) * day.energy_kwh
         versions = [day._replace(advantage=day.advantage + taste) for taste in drawn]
-        fees = _best_incentives(versions[:draws], env.grid)
-        chance_booked.append(_expected(versions[draws:], fees))
-        chance_plain.append(_expected(versions[draws:], np.full_like(fees, CLOSED)))
+        fees = _best_incentives(versions[:draws], env.price_steps)
+        random_booked.append(_expected(versions[draws:], fees))
+        random_plain.append(_expected(versions[draws:], np.full_like(fees, CLOSED)))
     certain = [[_played(env) for env in envs] for envs in (booked, plain)]
     outcomes = [
         Outcomes(*map(np.array, zip(*rows, strict=True)))
-        for rows in (*certain, chance_booked, chance_plain)
+        for rows in (*certain, random_booked, random_plain)
     ]
     dearest = plain[0].day.supply.costs[:, -1].max() / plain[0].scenario.charging_efficiency
-    return Findings(_claims(*outcomes, tariff=tariff, dearest_per_kwh=dearest), [_plot(*outcomes)])
+    return Findings(_claims(outcomes, tariff, dearest), [_plot(*outcomes)])
 
 
 def _played(env: ReservationEnv) -> tuple[float, Floats, Floats, Floats]:
     return days.profit(env), *env.load_kwh(), env.posted[-1].fees
 
 
-def _expected(versions: list[Day], fees: Floats) -> tuple[float, Floats, Floats, Floats]:
+def _expected(versions: list[ReservationDay], fees: Floats) -> tuple[float, Floats, Floats, Floats]:
     rows = []
     for day in versions:
-        book = empty_book(len(day.slot))
-        run_events(day, book, day.events, day.rival_tariff_per_kwh, fees)
-        cost, draw_kwh = settle(day, book.served)
-        rows.append((revenue(day, book) - cost, book.served @ day.available_kwh, draw_kwh.sum(0)))
+        book, loads = empty_book(len(day.slot)), Loads(*np.zeros((2, len(fees))))
+        prices = Prices(day.rival_tariff_per_kwh, fees)
+        paid, cost = run_and_settle(day, book, day.events, prices, loads)
+        rows.append((paid - cost, *loads))
     earned, available, load = (np.mean(column, axis=0) for column in zip(*rows, strict=True))
     return earned, available, load, fees
 
 
-def _best_incentives(versions: list[Day], grid: PriceGrid) -> Floats:
+def _best_incentives(versions: list[ReservationDay], price_steps: PriceSteps) -> Floats:
     """Fees of high mean profit, found one slot at a time."""
-    options = np.append(CLOSED, grid.nearest(-grid.fee_steps * grid.fee_step * _SHARES_OF_LIMIT))
-    fees, tariffs = np.full(grid.slots, CLOSED), np.repeat(grid.tariffs, len(options))
-    for slot in [*range(grid.slots)] * _SWEEPS:
+    limit = price_steps.fee_steps * price_steps.fee_step
+    options = np.append(CLOSED, price_steps.nearest(-limit * _SHARES_OF_LIMIT))
+    fees, tariffs = np.full(price_steps.slots, CLOSED), np.repeat(price_steps.tariffs, len(options))
+    for slot in [*range(price_steps.slots)] * _SWEEPS:
         tried = np.tile(fees, (len(options), 1))
         tried[:, slot] = options
         earned = np.mean([profits(day, tariffs, tried) for day in versions], axis=0)
@@ -102,12 +105,16 @@ def _best_incentives(versions: list[Day], grid: PriceGrid) -> Floats:
     return fees
 
 
-def _loss_percent(certain: Outcomes, by_chance: Outcomes) -> Floats:
-    return 100 - 100 * np.array([*map(ratio, by_chance.profit, certain.profit)])
+def _loss_percent(certain: Outcomes, random: Outcomes) -> Floats:
+    return 100 - 100 * np.array([*map(ratio, random.profit, certain.profit)])
 
 
 def _unevenness(outcomes: Outcomes) -> Floats:
     return np.array([ratio(hours.std(), hours.mean()) for hours in outcomes.available_kwh])
+
+
+def _relative_gap(hours: Floats, others: Floats) -> float:
+    return ratio(np.abs(hours - others).sum(), others.sum())
 
 
 def _likeness(fees: Floats, others: Floats) -> float:
@@ -117,18 +124,11 @@ def _likeness(fees: Floats, others: Floats) -> float:
     return np.corrcoef(fees[both], others[both])[0, 1]
 
 
-def _claims(
-    booked: Outcomes,
-    plain: Outcomes,
-    chance_booked: Outcomes,
-    chance_plain: Outcomes,
-    *,
-    tariff: float,
-    dearest_per_kwh: float,
-) -> list[Claim]:
-    plain_loss = _loss_percent(plain, chance_plain)
-    booked_loss = _loss_percent(booked, chance_booked)
-    sales = ratio(chance_plain.load_kwh.sum(), plain.load_kwh.sum())
+def _claims(outcomes: list[Outcomes], tariff: float, dearest_per_kwh: float) -> list[Claim]:
+    booked, plain, random_booked, random_plain = outcomes
+    plain_loss = _loss_percent(plain, random_plain)
+    booked_loss = _loss_percent(booked, random_booked)
+    sales = ratio(random_plain.load_kwh.sum(), plain.load_kwh.sum())
     reason = (
         "A negative loss is a gain. Most drivers are nearer to a rival, so choice by chance wins "
         f"more of them than it loses, and multiplies sales without reservations by {sales:.1f}. "
@@ -166,7 +166,7 @@ def _claims(
             "Figure 4.7: choice by chance smooths the available power over the hours",
             "smoother",
             "change in its coefficient of variation, mean of both schemes",
-            (_unevenness(chance_booked) + _unevenness(chance_plain)) / 2
+            (_unevenness(random_booked) + _unevenness(random_plain)) / 2
             - (_unevenness(booked) + _unevenness(plain)) / 2,
             NEGATIVE,
         ),
@@ -174,30 +174,25 @@ def _claims(
             "Figure 4.7: incentives still set the two schemes apart",
             "a notable difference",
             "relative change in available power with reservations, summed by size over the hours",
-            [
-                ratio(np.abs(one - other).sum(), other.sum())
-                for one, other in zip(
-                    chance_booked.available_kwh, chance_plain.available_kwh, strict=True
-                )
-            ],
+            [*map(_relative_gap, random_booked.available_kwh, random_plain.available_kwh)],
             (0.1, math.inf),
-            f"An incentive pays in only {np.mean(chance_booked.fees < 0):.0%} of the hours, since "
+            f"An incentive pays in only {np.mean(random_booked.fees < 0):.0%} of the hours, since "
             "many drivers come without one.",
         ),
         trend(
             "Section 4.3.4: the fees keep a similar shape",
             "similar",
             "correlation over the hours of the two models' fees",
-            [*map(_likeness, booked.fees, chance_booked.fees)],
+            [*map(_likeness, booked.fees, random_booked.fees)],
             POSITIVE,
         ),
     ]
 
 
-def _plot(booked: Outcomes, plain: Outcomes, *by_chance: Outcomes) -> Plot:
+def _plot(booked: Outcomes, plain: Outcomes, *random: Outcomes) -> Plot:
     figure, axes = panels(2, height_in=5.5)
     titles = "Reservations", "First come, first served"
-    for panel, title, *pair in zip(axes, titles, (booked, plain), by_chance, strict=True):
+    for panel, title, *pair in zip(axes, titles, (booked, plain), random, strict=True):
         for outcomes, name, line in zip(pair, ("certain", "by chance"), ("s--", "o-"), strict=True):
             days.draw_power(panel, outcomes.available_kwh[0], outcomes.load_kwh[0], name, line)
         panel.set(title=title, ylabel="Mean power (kW)", ylim=(0, None))

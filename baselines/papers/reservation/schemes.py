@@ -2,13 +2,14 @@
 
 import numpy as np
 
-from evmarkets.baselines.papers.claims import Claim, Findings, Plot, Setup, self_check, statement
+from evmarkets.baselines.papers.claims import Claim, Findings, Plot, Setup, statement
 from evmarkets.baselines.papers.reservation import days
 from evmarkets.baselines.papers.reservation.capacity_pay import NO_PAY, also_without_capacity_pay
 from evmarkets.baselines.papers.reservation.rules import (
     NEGATIVE,
     POSITIVE,
     ROUNDING,
+    identity,
     mean,
     one_day,
     ratio,
@@ -34,7 +35,7 @@ def optimised_tariff(setup: Setup) -> Findings:
     thin = days.without_reservations(Setup(small=setup.small), charging_efficiency=0.9, **NO_PAY)
     first = days.sample_days(setup)[0]
     days.play(first, Milp(first).prices())
-    proof = stored.load(first.day, first.grid)
+    proof = stored.load(first.day, first.price_steps)
     basis = "proved optimal" if proof and proof.closed else "the search's, not proved optimal"
     note = f"The scenario's own day, under `milp` and `fcfs`. The prices of `milp` are {basis}."
     claims = [
@@ -56,21 +57,19 @@ def _profits(booked: Days, plain: Days) -> list[Claim]:
     earned, unbooked = days.table(days.profit, [booked, plain])
     at_high_fees = []
     for env in plain:
-        highest = np.full((1, env.grid.slots), env.scenario.fee_limit)
+        highest = np.full((1, env.price_steps.slots), env.scenario.fee_limit)
         at_high_fees.append(profits(env.day, np.array([_tariff(env)]), highest)[0])
     least, apart = (earned - unbooked).min(), np.abs(at_high_fees - unbooked).max()
     return [
         # The search starts from the plan without reservations, so it cannot end below it.
-        self_check(
-            statement(
-                "Section 4: reservations never earn less than first come, first served, "
-                "which is the case of a high fee",
-                "never less",
-                f"least gain over {len(plain)} days: {least:z.2f}; "
-                f"a fee of {plain[0].scenario.fee_limit:g} changes profit by at most {apart:.2f}",
-                bool(least >= -ROUNDING and apart <= ROUNDING),
-                rule="on every day, no loss and no change, to 1e-9",
-            )
+        identity(
+            "Section 4: reservations never earn less than first come, first served, "
+            "which is the case of a high fee",
+            "never less",
+            f"least gain over {len(plain)} days: {least:z.2f}; "
+            f"a fee of {plain[0].scenario.fee_limit:g} changes profit by at most {apart:.2f}",
+            bool(least >= -ROUNDING and apart <= ROUNDING),
+            rule="on every day, no loss and no change, to 1e-9",
         ),
         trend(
             "Section 5: reservations earn more than first come, first served",
@@ -161,15 +160,13 @@ def _drivers(booked: Days, plain: Days, at_one: Days) -> list[Claim]:
     gained_by = "Figure 4.4: the drivers who are served only with reservations"
     return [
         # This is the rule (3.4) by which our drivers choose.
-        self_check(
-            statement(
-                "Figure 4.4: at a tariff of 1 without reservations, those who come are those to "
-                "whom the station is nearest",
-                "exactly those",
-                f"{misplaced} exceptions among {chose} drivers who saw a free socket",
-                misplaced == 0 if chose else None,
-                rule="no exception",
-            )
+        identity(
+            "Figure 4.4: at a tariff of 1 without reservations, those who come are those to "
+            "whom the station is nearest",
+            "exactly those",
+            f"{misplaced} exceptions among {chose} drivers who saw a free socket",
+            misplaced == 0 if chose else None,
+            rule="no exception",
         ),
         trend(
             f"{gained_by} have long lead times",
@@ -190,7 +187,7 @@ def _drivers(booked: Days, plain: Days, at_one: Days) -> list[Claim]:
 
 def _power_plot(booked: ReservationEnv, plain: ReservationEnv, note: str) -> Plot:
     figure, (power, fees) = panels(2, height_in=5)
-    hours = np.arange(booked.grid.slots) + 1
+    hours = np.arange(booked.price_steps.slots) + 1
     for env, name, line in ((booked, "reservations", "o-"), (plain, "first come", "s--")):
         days.draw_power(power, *env.load_kwh(), name, line)
     power.set(ylabel="Mean power (kW)", ylim=(0, None))

@@ -1,21 +1,14 @@
 """Appendix A's game with two slots: Figures A.5 to A.7."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import minimize
 
-from evmarkets.baselines.papers.claims import (
-    Claim,
-    Findings,
-    Plot,
-    Setup,
-    number,
-    self_check,
-    statement,
-)
-from evmarkets.baselines.papers.reservation.rules import ROUNDING
+from evmarkets.baselines.papers.claims import Cause, Claim, Findings, Plot, Setup, number, statement
+from evmarkets.baselines.papers.reservation.rules import ROUNDING, identity
 from evmarkets.baselines.reservation.games import TwoSlotGame
 from evmarkets.baselines.reservation.games.counts import capped_mean
 from evmarkets.envs.core.arrays import Floats
@@ -56,14 +49,9 @@ def _best_revenue(ours: float) -> Claim:
         f"{capped(THRESHOLD):.4f}, and at most {most:.4f} at any threshold that rounds to 0.2. "
         f"Without the cap of (A.26), the same numbers give {sum(FEES) * (1 - THRESHOLD):.4f}."
     )
-    return number(
-        "Figure A.5: the best revenue per server",
-        REVENUE,
-        ours,
-        within=5e-5,
-        reason=reason,
-        cause="paper" if most < REVENUE - 1e-3 else "unexplained",  # a margin for rounded fees
-    )
+    cause: Cause = "paper" if most < REVENUE - 1e-3 else "unexplained"  # a margin for rounded fees
+    claim = "Figure A.5: the best revenue per server"
+    return number(claim, REVENUE, ours, within=5e-5, reason=reason, cause=cause)
 
 
 def two_slots(setup: Setup) -> Findings:
@@ -80,21 +68,11 @@ def two_slots(setup: Setup) -> Findings:
     )
     first, second = _game(LENGTH).fees(THRESHOLD)
     point = "at threshold 0.2 and slot length 0.49, with the order of walk-ins chosen to fit"
+    at_peak = partial(number, within=5e-3, reason=reason, cause="our-assumption")
     claims = [
         _best_revenue(revenue),
-        *(
-            number(
-                f"Figure A.5: the best {name}",
-                *pair,
-                within=5e-3,
-                reason=reason,
-                cause="our-assumption",
-            )
-            for name, pair in (
-                ("threshold", (THRESHOLD, threshold)),
-                ("slot length", (LENGTH, length)),
-            )
-        ),
+        at_peak("Figure A.5: the best threshold", THRESHOLD, threshold),
+        at_peak("Figure A.5: the best slot length", LENGTH, length),
         number(f"Figure A.6: the first slot's fee {point}", FEES[0], first, within=5e-5),
         number(f"Figure A.6: the second slot's fee {point}", FEES[1], second, within=5e-5),
         *_shapes(levels, fees, chances),
@@ -106,13 +84,9 @@ def two_slots(setup: Setup) -> Findings:
 
 def _shapes(lengths: Floats, fees: Floats, chances: Floats) -> list[Claim]:
     moved, fall = np.ptp(fees, axis=0).max(axis=0), -np.diff(chances, axis=0).min()
-    unreserved = fees[:, -1]
-    line, parabola = (
-        np.abs(
-            np.polyval(np.polyfit(lengths, unreserved[:, 0], n), lengths) - unreserved[:, 0]
-        ).max()
-        for n in (1, 2)
-    )
+    first, second = fees[:, -1].T  # each slot's no-reservation fee, by slot length
+    fits = (np.polyval(np.polyfit(lengths, first, degree), lengths) for degree in (1, 2))
+    line, parabola = (np.abs(fit - first).max() for fit in fits)
     return [
         statement(
             "Figure A.6: the slot length moves the first slot's fee, and not the second's",
@@ -129,23 +103,19 @@ def _shapes(lengths: Floats, fees: Floats, chances: Floats) -> list[Claim]:
             rule="no fall above 1e-9",
         ),
         # The length enters a walk-in's prospects only through (A.27), so neither can fail.
-        self_check(
-            statement(
-                "Figure A.7: the first slot's no-reservation fee is quadratic in the slot length",
-                "quadratic",
-                f"off a parabola by {parabola:.1g}, and off a line by {line:.1g}",
-                bool(line > ROUNDING >= parabola),
-                rule="a parabola fits within 1e-9, and a line does not",
-            )
+        identity(
+            "Figure A.7: the first slot's no-reservation fee is quadratic in the slot length",
+            "quadratic",
+            f"off a parabola by {parabola:.1g}, and off a line by {line:.1g}",
+            bool(line > ROUNDING >= parabola),
+            rule="a parabola fits within 1e-9, and a line does not",
         ),
-        self_check(
-            statement(
-                "Figure A.7: the second slot's does not depend on the slot length",
-                "constant",
-                f"{unreserved[:, 1].min():.4f} to {unreserved[:, 1].max():.4f}",
-                bool(np.ptp(unreserved[:, 1]) <= ROUNDING),
-                rule="constant within 1e-9",
-            )
+        identity(
+            "Figure A.7: the second slot's does not depend on the slot length",
+            "constant",
+            f"{second.min():.4f} to {second.max():.4f}",
+            bool(np.ptp(second) <= ROUNDING),
+            rule="constant within 1e-9",
         ),
     ]
 

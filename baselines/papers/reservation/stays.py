@@ -28,9 +28,9 @@ def longer_stays(setup: Setup) -> Findings:
     earned, served = days.table(days.profit, sweep), days.table(days.served, sweep)
     steps = np.diff(earned, axis=0)
     steepest = int(steps.mean(axis=1).argmin())
-    supply, keys = sweep[0][0].day.supply, sweep[0][0].scenario
-    idle, _, charging = -keys.socket_kw * supply.costs.mean(axis=0)
-    charging += keys.socket_kw * keys.charging_efficiency * keys.rival_tariff_per_kwh
+    supply, scenario = sweep[0][0].day.supply, sweep[0][0].scenario
+    idle, _, charging = -scenario.socket_kw * supply.costs.mean(axis=0)
+    charging += scenario.socket_kw * scenario.charging_efficiency * scenario.rival_tariff_per_kwh
     steps_down = (steps < -ROUNDING).any(axis=0)
     reason = (
         f"At our market prices, which the thesis does not give, an idle EV earns {idle:.1f} an "
@@ -64,9 +64,8 @@ def longer_stays(setup: Setup) -> Findings:
         ),
     ]
     figure, axes = panels(2, height_in=5)
-    for panel, values, name in zip(
-        axes, (earned, served), ("Profit (money)", "Drivers served"), strict=True
-    ):
+    names = "Profit (money)", "Drivers served"
+    for panel, values, name in zip(axes, (earned, served), names, strict=True):
         days.draw_mean(panel, EXTRA_HOURS, values, color=BLUE, label="Mean over days")
         panel.plot(EXTRA_HOURS, values[:, 0], "--", color=GREY, label="The scenario's day")
         panel.set_ylabel(name)

@@ -9,16 +9,8 @@ from itertools import product
 
 import numpy as np
 
-from evmarkets.baselines.papers.claims import (
-    Claim,
-    Findings,
-    Plot,
-    Setup,
-    number,
-    self_check,
-    statement,
-)
-from evmarkets.baselines.papers.reservation.rules import ROUNDING, own_check
+from evmarkets.baselines.papers.claims import Claim, Findings, Plot, Setup, number, statement
+from evmarkets.baselines.papers.reservation.rules import ROUNDING, identity, own_check
 from evmarkets.baselines.reservation.games import DriverType, Equilibrium, TypesGame, four_types
 from evmarkets.baselines.reservation.games.one_slot import Formulas
 from evmarkets.envs.core.drawing import BLUE, ORANGE, PALETTE, RED, legend_beside, panels
@@ -84,15 +76,13 @@ def differentiated_rates(setup: Setup) -> Findings:
             rule="apart by more than 0.0005",
         ),
         # The fees are made from the thresholds, so this tests only our root finder.
-        self_check(
-            statement(
-                "Section A.2 and Lemma 0.1: a fee for each type can bring about five classes of "
-                "equilibrium, among them one in which some of each type reserve",
-                named(wanted),
-                named(reached),
-                set(reached) == wanted,
-                rule="each is found at the fees (A.5) of thresholds 0, 0.5 and 1",
-            )
+        identity(
+            "Section A.2 and Lemma 0.1: a fee for each type can bring about five classes of "
+            "equilibrium, among them one in which some of each type reserve",
+            named(wanted),
+            named(reached),
+            set(reached) == wanted,
+            rule="each is found at the fees (A.5) of thresholds 0, 0.5 and 1",
         ),
         printed("type 1's no-reservation fee", SAFE_FEES[0], lambda g: g.fees(1)[0]),
         printed("type 2's no-reservation fee", SAFE_FEES[1], lambda g: g.fees(1)[1]),
@@ -147,14 +137,12 @@ def four_types_of_driver(setup: Setup) -> Findings:
     by_slots, by_servers = (np.abs(fees[:, 0] - fees[:, other]).max() for other in (2, 1))
     claims = [
         # All our types start in the first slot, so the equality is built in.
-        self_check(
-            statement(
-                "Figure A.8 and Lemma 0.2: the fee does not depend on the number of slots",
-                "equal for types 1 and 3, and for 2 and 4",
-                f"apart by at most {by_slots:.2g}, by construction",
-                bool(by_slots <= ROUNDING),
-                rule="within 1e-9",
-            )
+        identity(
+            "Figure A.8 and Lemma 0.2: the fee does not depend on the number of slots",
+            "equal for types 1 and 3, and for 2 and 4",
+            f"apart by at most {by_slots:.2g}, by construction",
+            bool(by_slots <= ROUNDING),
+            rule="within 1e-9",
         ),
         statement(
             "Figure A.8 and Lemma 0.2: the fee depends on the number of servers",

@@ -18,7 +18,20 @@ _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(24)
 
 
 class Equilibrium(NamedTuple):
-    """Each tuple has an entry per type. `classes` says if "none", "some" or "all" reserve."""
+    """Thresholds that no driver wants to depart from. Each tuple has an entry per type.
+
+    Attributes:
+        classes: Whether "none", "some" or "all" of the type reserve.
+        thresholds: The lead above which its drivers reserve.
+        fees: The fee that they pay.
+        revenue_per_server: The station's expected revenue, over its servers.
+
+    Example:
+        >>> from evmarkets.baselines.reservation import games
+        >>> game = games.TypesGame(6, [games.DriverType(rate=6)])
+        >>> game.equilibria(1.0)[0].classes
+        ('none',)
+    """
 
     classes: tuple[str, ...]
     thresholds: tuple[float, ...]
@@ -27,7 +40,17 @@ class Equilibrium(NamedTuple):
 
 
 class Game(ABC):
-    """Thresholds and fees are one number per type, or one number for all types."""
+    """The base of the games. Thresholds and fees are one number per type, or one for all types.
+
+    Attributes:
+        servers: The number of servers.
+        rates: The mean number of drivers of each type.
+
+    Example:
+        >>> from evmarkets.baselines.reservation import games
+        >>> isinstance(games.four_types(), games.Game)
+        True
+    """
 
     servers: int
     rates: Floats  # mean number of drivers of each type
@@ -45,7 +68,23 @@ class Game(ABC):
         """The leads at which `_reserving` is not smooth."""
 
     def chances(self, thresholds: ArrayLike) -> tuple[Floats, Floats]:
-        """π_AR and π_AR': each type's chance of service at its threshold, reserving and not."""
+        """π_AR and π_AR': each type's chance of service at its threshold, reserving and not.
+
+        Args:
+            thresholds: The leads above which drivers reserve, from 0 to 1. One per type, or one.
+
+        Returns:
+            The chances with a reservation, and those without. Each has shape (types,).
+
+        Raises:
+            InputError: If a threshold is out of range, or their number is wrong.
+
+        Example:
+            >>> from evmarkets.baselines.reservation import games
+            >>> game = games.TypesGame(6, [games.DriverType(rate=6)])
+            >>> np.round(game.chances(0.5), 4).tolist()
+            [[0.9161], [0.6957]]
+        """
         reserving, walking_in = self._prospects(self._checked(thresholds))
         return reserving[:, 0], walking_in[:, 0]
 
@@ -53,11 +92,42 @@ class Game(ABC):
         """(A.5) and (A.24): the fees at which the drivers at the thresholds are indifferent.
 
         At thresholds of 1 these are the fees above which it is an equilibrium that none reserve.
+
+        Args:
+            thresholds: The leads above which drivers reserve, from 0 to 1. One per type, or one.
+
+        Returns:
+            A fee for each type, in the unit of the utilities.
+
+        Raises:
+            InputError: If a threshold is out of range, or their number is wrong.
+
+        Example:
+            >>> from evmarkets.baselines.reservation import games
+            >>> game = games.TypesGame(6, [games.DriverType(rate=6)])
+            >>> game.fees(0.5).round(4).tolist()
+            [0.2406]
         """
         return self._fees(self._checked(thresholds))
 
     def reservations(self, thresholds: ArrayLike) -> Floats:
-        """The expected number of each type that reserve and are served."""
+        """The expected number of each type that reserve and are served.
+
+        Args:
+            thresholds: The leads above which drivers reserve, from 0 to 1. One per type, or one.
+
+        Returns:
+            A number for each type.
+
+        Raises:
+            InputError: If a threshold is out of range, or their number is wrong.
+
+        Example:
+            >>> from evmarkets.baselines.reservation import games
+            >>> game = games.TypesGame(6, [games.DriverType(rate=6)])
+            >>> game.reservations(0.5).round(2).tolist()
+            [2.95]
+        """
         levels = self._checked(thresholds)
         served = np.zeros(len(levels))
         for kind, lowest in enumerate(levels):
@@ -69,13 +139,44 @@ class Game(ABC):
         return self.rates * served
 
     def revenue_per_server(self, thresholds: ArrayLike) -> float:
-        """Expected revenue at the fees that bring these thresholds about."""
+        """Expected revenue at the fees that bring these thresholds about.
+
+        Args:
+            thresholds: The leads above which drivers reserve, from 0 to 1. One per type, or one.
+
+        Returns:
+            The fees times the reservations served, over the number of servers.
+
+        Raises:
+            InputError: If a threshold is out of range, or their number is wrong.
+
+        Example:
+            >>> from evmarkets.baselines.reservation import games
+            >>> game = games.TypesGame(6, [games.DriverType(rate=6)])
+            >>> round(game.revenue_per_server(0.5), 4)
+            0.1183
+        """
         return float(self.fees(thresholds) @ self.reservations(thresholds) / self.servers)
 
     def equilibria(self, fees: ArrayLike) -> list[Equilibrium]:
         """The equilibria at these fees, highest revenue first.
 
-        Roots are sought from a grid, so two that almost touch can be missed.
+        Roots are sought from evenly spaced thresholds, so two that almost touch can be missed.
+
+        Args:
+            fees: One per type, or one for all.
+
+        Returns:
+            Each equilibrium that was found.
+
+        Raises:
+            InputError: If a fee is not a finite number, or their number is wrong.
+
+        Example:
+            >>> from evmarkets.baselines.reservation import games
+            >>> game = games.TypesGame(6, [games.DriverType(rate=6)])
+            >>> [found.classes for found in game.equilibria(0.2)]
+            [('some',), ('some',), ('none',)]
         """
         posted = self._per_type("fees", fees)
         found: list[Floats] = []
@@ -95,7 +196,7 @@ class Game(ABC):
     def highest_fee(self, kind: int, others: ArrayLike | None = None) -> float:
         """The highest fee at which a type's driver at the threshold is indifferent.
 
-        It is found by grid and local search.
+        It is found by a scan and local search.
 
         Args:
             kind: The type's position, from 0.
@@ -105,8 +206,14 @@ class Game(ABC):
         Returns:
             The fee, in the unit of the utilities.
 
+        Raises:
+            InputError: If there is no such type, or a threshold is wrong.
+
         Example:
-            `game.highest_fee(0, others=0)` is the limit for type 1 when all of type 2 reserve.
+            >>> from evmarkets.baselines.reservation import games
+            >>> game = games.TypesGame(12, [games.DriverType(6), games.DriverType(3, servers=2)])
+            >>> round(game.highest_fee(0, others=0), 3)  # when all of the second type reserve
+            0.349
         """
         count = len(self.rates)
         check_number("kind", kind, 0, count - 1, whole=True)
@@ -120,11 +227,34 @@ class Game(ABC):
         return fee(_maximise(fee, int(free.sum())))
 
     def no_reservation_fee(self) -> float:
-        """(A.10): the one fee for all types above which it is an equilibrium that none reserve."""
+        """(A.10): the one fee for all types above which it is an equilibrium that none reserve.
+
+        Returns:
+            The highest of `fees(1)`.
+
+        Example:
+            >>> from evmarkets.baselines.reservation import games
+            >>> game = games.TypesGame(6, [games.DriverType(rate=6)])
+            >>> round(game.no_reservation_fee(), 4)
+            0.1606
+        """
         return float(self.fees(1).max())
 
     def best_fees(self, common_threshold: bool = False) -> Equilibrium:
-        """Differentiated rates: the equilibrium of highest revenue, by grid and local search."""
+        """Differentiated rates: the equilibrium of highest revenue, by a scan and local search.
+
+        Args:
+            common_threshold: Whether all types must have the same threshold.
+
+        Returns:
+            The best equilibrium that was found, with the fees that bring it about.
+
+        Example:
+            >>> from evmarkets.baselines.reservation import games
+            >>> game = games.TypesGame(6, [games.DriverType(rate=6)])
+            >>> round(game.best_fees().revenue_per_server, 4)
+            0.1368
+        """
         size = 1 if common_threshold else len(self.rates)
 
         def revenue(levels: Floats) -> float:
@@ -134,8 +264,18 @@ class Game(ABC):
         return self._equilibrium(levels, self._fees(levels))
 
     def best_fixed_fee(self) -> Equilibrium:
-        """A fixed rate: the same with one fee for all types, by a grid that is refined twice."""
-        low, high = 0.0, max(self._fees(levels).max() for levels in _grid(len(self.rates), 21))
+        """A fixed rate: the same with one fee for all types, by a scan that is refined twice.
+
+        Returns:
+            The best equilibrium that was found. Its fees are all equal.
+
+        Example:
+            >>> from evmarkets.baselines.reservation import games
+            >>> game = games.TypesGame(6, [games.DriverType(rate=6)])
+            >>> round(game.best_fixed_fee().revenue_per_server, 3)
+            0.137
+        """
+        low, high = 0.0, max(self._fees(levels).max() for levels in _starts(len(self.rates), 21))
         found = []
         for _ in range(3):
             found += [each for fee in np.linspace(low, high, 17) for each in self.equilibria(fee)]
@@ -174,7 +314,7 @@ class Game(ABC):
         else:
             # In a crowded game fees are flat, except where about one driver walks in.
             one_walks_in = np.full(free.sum(), 1 / max(self.rates.sum(), 2))
-            for start in (*_grid(free.sum(), 4), one_walks_in):
+            for start in (*_starts(free.sum(), 4), one_walks_in):
                 yield filled(root(gains, start, options={"maxfev": 60, "xtol": 1e-11}).x)
 
     def _equilibrium(self, levels: Floats, fees: Floats) -> Equilibrium:
@@ -199,16 +339,16 @@ class Game(ABC):
 
 
 def _maximise(value: Callable[[Floats], float], size: int) -> Floats:
-    """The thresholds of highest value: the best of a grid, improved by local search."""
-    start, options = max(_grid(size, 21), key=value), {"xatol": 1e-6, "fatol": 1e-12}
+    """The thresholds of highest value: the best of evenly spaced ones, improved by local search."""
+    start, options = max(_starts(size, 21), key=value), {"xatol": 1e-6, "fatol": 1e-12}
     best = minimize(
         lambda x: -value(x), start, method="Nelder-Mead", bounds=[(0, 1)] * size, options=options
     )
     return np.asarray(best.x)
 
 
-def _grid(size: int, points: int) -> list[Floats]:
-    """Starting thresholds: a full grid for up to two types, and its diagonal for more."""
+def _starts(size: int, points: int) -> list[Floats]:
+    """Starting thresholds: all combinations for up to two types, and equal ones for more."""
     axis = (np.arange(points) + 0.5) / points
     if size > 2:
         return [np.full(size, level) for level in axis]

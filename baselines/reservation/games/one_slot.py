@@ -22,9 +22,23 @@ MAX_SERVERS_EACH = 4
 
 
 class DriverType(NamedTuple):
-    rate: float  # the mean number of such drivers
-    servers: int | tuple[int, ...] = 1  # that each needs at once, or in each slot: S_m of (A.2)
-    utility: float = 1.0  # of being served
+    """A type of driver in a `TypesGame`, which checks the values.
+
+    Args:
+        rate: The mean number of such drivers, from 0 to 100.
+        servers: How many each needs at once, at most 4. A tuple gives the need in each of up to 24
+            slots, S_m of (A.2).
+        utility: The worth of being served.
+
+    Example:
+        >>> from evmarkets.baselines.reservation import games
+        >>> games.DriverType(3, servers=2)
+        DriverType(rate=3, servers=2, utility=1.0)
+    """
+
+    rate: float
+    servers: int | tuple[int, ...] = 1
+    utility: float = 1.0
 
 
 class TypesGame(Game):
@@ -38,6 +52,20 @@ class TypesGame(Game):
     Over several slots, (A.2) multiplies each slot's chance of room. We read (A.3) as holding its
     lottery in the driver's first slot only, which gives Lemma 0.2. "exact" takes only types that
     start together and never need more servers later, so that the first slot decides.
+
+    Args:
+        servers: The number of servers, from 1 to 100.
+        types: One to four types of driver.
+        formulas: "exact", "thesis" or "thesis-capped".
+
+    Raises:
+        InputError: If an argument is out of range, or "exact" cannot take these types.
+
+    Example:
+        >>> from evmarkets.baselines.reservation import games
+        >>> game = games.TypesGame(6, [games.DriverType(rate=6)])
+        >>> game.fees(0.5).round(4).tolist()
+        [0.2406]
     """
 
     def __init__(
@@ -67,6 +95,23 @@ class TypesGame(Game):
         self._lotteries = [self._lottery(row[row > 0][0]) for row in needs]
 
     def reservations(self, thresholds: ArrayLike) -> Floats:
+        """The expected number of each type that reserve and are served, by the game's formulas.
+
+        Args:
+            thresholds: The leads above which drivers reserve, from 0 to 1. One per type, or one.
+
+        Returns:
+            A number for each type.
+
+        Raises:
+            InputError: If a threshold is out of range, or their number is wrong.
+
+        Example:
+            >>> from evmarkets.baselines.reservation import games
+            >>> game = games.TypesGame(6, [games.DriverType(rate=6)])
+            >>> game.reservations(0.5).round(2).tolist()
+            [2.95]
+        """
         if self.formulas == "exact":
             return super().reservations(thresholds)
         reserving = self.rates * (1 - self._checked(thresholds))
@@ -141,5 +186,22 @@ def four_types(servers: int = 6, rate: float = 6.0, formulas: Formulas = "exact"
 
     All four start in the first slot and keep their servers, so the second slot refuses nobody and
     only the number of servers tells the types apart. That is Lemma 0.2.
+
+    Args:
+        servers: The number of servers, from 2 to 100.
+        rate: The mean number of drivers of each type, from 0 to 100.
+        formulas: As in `TypesGame`.
+
+    Returns:
+        The game, with its types in that order.
+
+    Raises:
+        InputError: If an argument is out of range.
+
+    Example:
+        >>> from evmarkets.baselines.reservation import games
+        >>> fees = games.four_types().fees(0.5)
+        >>> np.allclose(fees[:2], fees[2:])
+        True
     """
     return TypesGame(servers, [DriverType(rate, 1), DriverType(rate, 2)] * 2, formulas)

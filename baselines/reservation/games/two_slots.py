@@ -18,6 +18,20 @@ class TwoSlotGame(Game):
     The thesis omits the probabilities, so they follow from its rules. A reservation that the first
     slot cannot hold competes for the second by its time of booking. Walk-ins who have waited come
     after all reservations, and before the second slot's own walk-ins.
+
+    Args:
+        servers: The number of servers, from 1 to 100.
+        rates: The mean number of drivers of each slot, from 0 to 100.
+        slot_length: A slot's length as a share of the longest lead time, from 0 to 1.
+
+    Raises:
+        InputError: If an argument is out of range.
+
+    Example:
+        >>> from evmarkets.baselines.reservation import games
+        >>> game = games.TwoSlotGame(6, rates=(6, 6), slot_length=0.49)
+        >>> game.fees(0.2).round(4).tolist()
+        [0.2043, 0.2898]
     """
 
     def __init__(self, servers: int, rates: Sequence[float], slot_length: float) -> None:
@@ -43,8 +57,14 @@ class TwoSlotGame(Game):
         Returns:
             Expected revenue per server, at the fees that bring these thresholds about.
 
+        Raises:
+            InputError: If a threshold is out of range, or their number is wrong.
+
         Example:
-            `TwoSlotGame(6, (6, 6), 0.49).capped_revenue_per_server(0.2)`
+            >>> from evmarkets.baselines.reservation import games
+            >>> game = games.TwoSlotGame(6, rates=(6, 6), slot_length=0.49)
+            >>> round(game.capped_revenue_per_server(0.2), 4)
+            0.3607
         """
         means = self.rates * (1 - self._checked(thresholds))
         paying = [capped_mean(mean, self.servers) for mean in means]

@@ -98,7 +98,7 @@ def test_a_menu_that_drops_extra_use_fails_the_theorems_on_choice(monkeypatch):
     def without_extra_use(menu, values):
         index = choose(menu, values)
         if index is not None:
-            index -= menu._grid[index].extra_use_kwh
+            index -= menu._contracts[index].extra_use_kwh
             menu.solve(index)
         return index
 

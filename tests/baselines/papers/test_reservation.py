@@ -175,9 +175,9 @@ def test_the_thesis_is_blamed_only_where_its_own_numbers_contradict_a_26():
 )
 def test_a_verdict_that_turns_on_capacity_pay_says_so(paid, unpaid, verdict, cause):
     def experiment(setup):
-        keys = setup.scenario(ReservationScenario)
-        assert keys.drivers == 7
-        pay = keys.up_capacity_per_kw + keys.down_capacity_per_kw
+        scenario = setup.scenario(ReservationScenario)
+        assert scenario.drivers == 7
+        pay = scenario.up_capacity_per_kw + scenario.down_capacity_per_kw
         return Findings([Claim("", "", "", "", paid if pay else unpaid)])
 
     setup = Setup({"drivers": 7})

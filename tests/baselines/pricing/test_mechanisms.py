@@ -94,11 +94,11 @@ def test_myopic_optimal_is_unchanged_by_solving_the_whole_menu(keys):
     assert best_markup(env, env.driver.level_kwh) == pytest.approx(lazily, rel=1e-3)
 
 
-def least_preferred_stay(rules, desired_kwh, contract, price):
+def least_preferred_stay(scenario, desired_kwh, contract, price):
     """From which preferred stay on a driver accepts this price, by a search for the root."""
 
     def surplus(preferred):
-        return plain.utility(rules, Driver(0, 0, desired_kwh, preferred, 0), *contract) - price
+        return plain.utility(scenario, Driver(0, 0, desired_kwh, preferred, 0), *contract) - price
 
     return 0 if surplus(0) >= 0 else np.inf if surplus(200) < 0 else brentq(surplus, 0, 200)
 
@@ -122,21 +122,21 @@ def test_the_best_markup_equals_a_plain_search(scale, patience_hours, overstay, 
         fixed_profit_is_zeta=zeta,
     ).unwrapped
     env.reset(seed=1)
-    rules, level, state = env.scenario, env.driver.level_kwh, env.station.plan.state
+    scenario, level, state = env.scenario, env.driver.level_kwh, env.station.plan.state
     costs = plain.whole_menu(
-        rules, state.prices_per_kwh[:4], state.solar_kwh[:4], state.battery_level_kwh, [], level
+        scenario, state.prices_per_kwh[:4], state.solar_kwh[:4], state.battery_level_kwh, [], level
     )
     costs = {contract: cost for contract, cost in costs.items() if cost < np.inf}
     # A shorter horizon moves a cost by no more than the spread between buying and selling.
-    exact = dict(zip(map(env.grid.__getitem__, range(27)), exact_costs(env), strict=True))
+    exact = dict(zip(map(env.contracts.__getitem__, range(27)), exact_costs(env), strict=True))
     assert costs == pytest.approx({contract: exact[contract] for contract in costs}, abs=0.01)
-    nodes, weights = desired_energy_nodes(rules, level)
+    nodes, weights = desired_energy_nodes(scenario, level)
 
     def profit(markup):
         stays = [
-            [least_preferred_stay(rules, r, c, exact[c] + markup) for c in costs] for r in nodes
+            [least_preferred_stay(scenario, r, c, exact[c] + markup) for c in costs] for r in nodes
         ]
-        chances = np.exp(-np.array(stays) / rules.preferred_stay_mean_hours)
+        chances = np.exp(-np.array(stays) / scenario.preferred_stay_mean_hours)
         return markup * ((weights @ chances).max() if zeta else weights @ chances.max(axis=1))
 
     markup = make_baseline("fixed-profit" if zeta else "myopic-optimal", env).markup(env.driver)

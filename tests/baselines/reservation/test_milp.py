@@ -51,10 +51,10 @@ def solve(name="milp", **keys):
 @given(SMALL_DAYS)
 def test_the_milp_and_its_bounds_agree_with_enumeration(keys):
     env = make(**keys, **COARSE, tariff_step_per_kwh=0.1)
-    day, grid = env.day, env.grid
-    enumerated = plain.enumerate_profits(env.scenario, day, grid.tariffs)
-    for tariff, best in zip(grid.tariffs, enumerated, strict=True):
-        thresholds = thresholds_at(day, grid, tariff)
+    day, price_steps = env.day, env.price_steps
+    enumerated = plain.enumerate_profits(env.scenario, day, price_steps.tariffs)
+    for tariff, best in zip(price_steps.tariffs, enumerated, strict=True):
+        thresholds = thresholds_at(day, price_steps, tariff)
         model = FeeModel(day, thresholds)
         assert solve_problem(model.problem).value == pytest.approx(best, abs=1e-6)
         assert replay(env, *model.prices()) == pytest.approx(best, abs=1e-6)
@@ -62,8 +62,8 @@ def test_the_milp_and_its_bounds_agree_with_enumeration(keys):
     assert welfare_bound(day) >= max(enumerated) - 1e-9
 
     # From a poor start, the proof has to find the optimum by itself.
-    found = proof.begin(day, grid, best_without_reservations(day, grid))
-    for _ in proof.tighten(day, grid, found):
+    found = proof.begin(day, price_steps, best_without_reservations(day, price_steps))
+    for _ in proof.tighten(day, price_steps, found):
         assert (found.bounds >= np.array(enumerated) - 1e-6).all()
     assert [found.plan.profit, found.bound] == pytest.approx([max(enumerated)] * 2, abs=1e-6)
 
@@ -72,22 +72,22 @@ def test_the_milp_and_its_bounds_agree_with_enumeration(keys):
 @given(SMALL_DAYS, st.sampled_from([0.85, 0.95, 1.0, 1.1]))
 def test_the_milps_prices_earn_its_objective_on_small_days(keys, tariff):
     env = make(**keys | {"drivers": 2 * keys["drivers"]}, slots=4)
-    model = FeeModel(env.day, thresholds_at(env.day, env.grid, tariff))
+    model = FeeModel(env.day, thresholds_at(env.day, env.price_steps, tariff))
     objective = solve_problem(model.problem).value
     assert replay(env, *model.prices()) == pytest.approx(objective, abs=1e-6)
 
 
 def test_the_stored_plan_is_the_milps_optimum_and_replays():
     env = make()
-    kept = stored.load(env.day, env.grid)
+    kept = stored.load(env.day, env.price_steps)
     assert kept is not None, f"run `{stored.COMMAND}`"
     assert kept.closed
-    assert len(kept.bounds) == len(env.grid.tariffs)
+    assert len(kept.bounds) == len(env.price_steps.tariffs)
     prices = kept.plan.prices
     assert replay(env, *prices) == pytest.approx(kept.bound, abs=1e-6)
     assert plain.profit(env.scenario, env.day, lambda _: prices) == pytest.approx(kept.bound)
 
-    model = FeeModel(env.day, thresholds_at(env.day, env.grid, prices.tariff_per_kwh))
+    model = FeeModel(env.day, thresholds_at(env.day, env.price_steps, prices.tariff_per_kwh))
     objective = proof.solve_beyond(model.problem, kept.bound - 1, **proof._OPTIONS).value
     assert objective == pytest.approx(kept.bound, abs=1e-6)
     assert replay(env, *model.prices()) == pytest.approx(objective, abs=1e-6)
@@ -107,7 +107,7 @@ def test_no_changed_key_reads_the_stored_plan():
     scenario = make().scenario
     unused = {"revise_hourly", "solve_time_limit_s", "logit_scale", "satisficing_spread_per_kwh"}
     unused.add("fee_action_centre")
-    # These need a file, and tests/envs/feeds/ covers them.
+    # These need a file, and tests/envs/data/sampling/ covers them.
     unused |= {name for name, _ in scenario if name.startswith(("prices_", "first_hour"))}
     unused |= {"charging_file", "charging_options", "charging_day"}
     special = {
@@ -124,7 +124,7 @@ def test_no_changed_key_reads_the_stored_plan():
             changed = special.get(name) or (value + 1 if whole else value * 0.95 or 0.01)
             env = make(**{name: changed})
             env.reset(seed=1)
-            assert stored.load(env.day, env.grid) is None, name
+            assert stored.load(env.day, env.price_steps) is None, name
 
 
 @pytest.mark.parametrize(
@@ -132,13 +132,13 @@ def test_no_changed_key_reads_the_stored_plan():
 )
 def test_a_stored_plan_of_another_format_or_profit_is_ignored(old, new, tmp_path, monkeypatch):
     env = make()
-    kept = stored.load(env.day, env.grid)
+    kept = stored.load(env.day, env.price_steps)
     monkeypatch.setattr(stored, "PATH", tmp_path / "paper.toml")
-    stored.save(env.day, env.grid, kept)
-    assert np.array_equal(stored.load(env.day, env.grid).bounds, kept.bounds)
+    stored.save(env.day, env.price_steps, kept)
+    assert np.array_equal(stored.load(env.day, env.price_steps).bounds, kept.bounds)
     stored.PATH.write_text(stored.PATH.read_text("utf-8").replace(old, new), "utf-8")
     stored._read.cache_clear()
-    assert stored.load(env.day, env.grid) is None
+    assert stored.load(env.day, env.price_steps) is None
 
 
 def test_another_day_reports_its_gap_and_plays_the_same_under_any_limit():
@@ -168,7 +168,7 @@ def test_a_small_day_is_proved_unless_its_model_is_too_large(monkeypatch):
 
 def test_solve_says_when_the_proof_finds_better_prices_than_those_played(monkeypatch):
     def poor(scenario):
-        return best_without_reservations(env.day, env.grid)
+        return best_without_reservations(env.day, env.price_steps)
 
     env = make(drivers=12, fixed_tariff_per_kwh=1.05)
     monkeypatch.setattr(mechanisms, "_plan_for_the_day", poor)
@@ -216,9 +216,9 @@ def test_milp_never_earns_less_than_fcfs_nor_fcfs_than_the_rivals_tariff(keys, d
 def test_best_static_beats_every_tariff_without_reservations_on_unseen_days():
     env, rng = make("open"), np.random.default_rng(5)
     tariff, fees = evmarkets.make_baseline("best-static", env).prices()
-    tariffs = np.append(env.grid.tariffs[35:56], tariff)
+    tariffs = np.append(env.price_steps.tariffs[35:56], tariff)
     lists = np.vstack([np.full((21, 6), np.inf), fees])
-    earned = sum(profits(env.sample_day(rng), tariffs, lists) for _ in range(500))
+    earned = sum(profits(env.sampler.sample(rng), tariffs, lists) for _ in range(500))
     assert earned.argmax() == 21
 
 
@@ -233,5 +233,5 @@ def test_best_static_pays_for_reservations_in_every_slot_at_any_scale_of_the_fee
     assert (fees < -2).all()
     changes = np.vstack([np.zeros(6), *(size * np.eye(6) for size in (-2, -0.5, 0.5, 2))])
     rng, tariffs = np.random.default_rng(5), np.full(len(changes), 1.1)
-    earned = sum(profits(envs[0].sample_day(rng), tariffs, fees + changes) for _ in range(1000))
+    earned = sum(profits(envs[0].sampler.sample(rng), tariffs, fees + changes) for _ in range(1000))
     assert earned[0] > 0.99 * earned.max()

@@ -9,7 +9,7 @@ import pytest
 import plain_pricing as plain
 from evmarkets import InputError, priced_menu
 from evmarkets.envs.pricing.config import PricingScenario
-from evmarkets.envs.pricing.contracts import ContractGrid, Vehicle
+from evmarkets.envs.pricing.contracts import MenuContracts, Vehicle
 from evmarkets.envs.pricing.drivers import Driver, Utilities
 from evmarkets.envs.pricing.menu import Menu
 from evmarkets.envs.pricing.plan import Plan
@@ -67,7 +67,7 @@ def random_station(seed):
     """
     rng = np.random.default_rng(seed)
     while True:
-        rules = PricingScenario(
+        scenario = PricingScenario(
             **SMALL_MENU,
             utility_scale=float(rng.choice([0.02, 0.16, 1])),
             wear_cost_per_kwh=float(rng.choice([0, 0.07])),
@@ -78,8 +78,8 @@ def random_station(seed):
             ev_efficiency=rng.uniform(0.8, 1),
         )
         if seed >= 24:
-            rules = PricingScenario.load(
-                rules,
+            scenario = PricingScenario.load(
+                scenario,
                 ev_discharge_kw=rng.uniform(0.5, 2) if seed % 4 < 2 else rng.uniform(4, 7),
                 ev_discharge_efficiency=rng.uniform(0.7, 1),
                 battery_discharge_efficiency=rng.uniform(0.7, 1),
@@ -92,9 +92,9 @@ def random_station(seed):
             need, level = rng.uniform(-2, 2 * stay), rng.uniform(2, 17)
             parked.append(Vehicle(need, stay, abs(need) + rng.uniform(0, 8), level))
         state = StationState(
-            prices, rng.uniform(0, 3, 5), rng.uniform(0, rules.battery_kwh), tuple(parked)
+            prices, rng.uniform(0, 3, 5), rng.uniform(0, scenario.battery_kwh), tuple(parked)
         )
-        plan = Plan.cheapest(rules, state)
+        plan = Plan.cheapest(scenario, state)
         if plan is None or (seed % 4 == 1 and not plan.gap):
             continue
         if seed % 6 != 2 or plan.with_vehicle(Vehicle(2, 1, 2, 12))[0] is None:
@@ -104,22 +104,24 @@ def random_station(seed):
 @pytest.mark.parametrize("seed", range(32))
 def test_choice_and_price_equal_the_whole_menu_in_pulp(seed):
     plan, level, rng = random_station(seed)
-    rules, state, grid = plan.scenario, plan.state, ContractGrid(plan.scenario)
-    costs = plain.whole_menu(rules, *vars(state).values(), level)
+    scenario, state, contracts = plan.scenario, plan.state, MenuContracts(plan.scenario)
+    costs = plain.whole_menu(scenario, *vars(state).values(), level)
     expected = np.array(list(costs.values()))
 
     for _ in range(25):
         driver = Driver(0, level, rng.uniform(2, 20), rng.exponential(2.5), 0)
         rates = rng.normal(0, 0.2, 4) * rng.integers(2, size=4)
-        menu = Menu([plan], grid, level)
-        index = menu.choose(Utilities(rules, grid).of(driver) - grid.markups(rates))
-        contract, price = plain.choice(rules, driver, costs, rates)
-        assert (None if index is None else grid[index]) == contract
+        menu = Menu([plan], contracts, level)
+        index = menu.choose(Utilities(scenario, contracts).of(driver) - contracts.markups(rates))
+        contract, price = plain.choice(scenario, driver, costs, rates)
+        assert (None if index is None else contracts[index]) == contract
         if contract:
-            assert menu.costs[index] + grid.markups(rates)[index] == pytest.approx(price, abs=1e-6)
+            assert menu.costs[index] + contracts.markups(rates)[index] == pytest.approx(
+                price, abs=1e-6
+            )
         assert (menu.costs <= expected + 1e-6).all()
 
-    for index in rng.permutation(len(grid)).tolist():
+    for index in rng.permutation(len(contracts)).tolist():
         assert menu.solve(index) == pytest.approx(expected[index], abs=1e-6)
         assert (menu.costs <= expected + 1e-6).all(), "a cut removed a contract's true cost"
 
@@ -127,18 +129,20 @@ def test_choice_and_price_equal_the_whole_menu_in_pulp(seed):
 @pytest.mark.parametrize("utility", ["multiplicative", "additive"])
 @pytest.mark.parametrize("patience_hours", [0.1, 1, 24, 1000])
 def test_utilities_equal_the_plain_formula(utility, patience_hours):
-    rules = PricingScenario(
+    scenario = PricingScenario(
         **SMALL_MENU,
         utility=utility,
         discharge_contracts=True,
         patience_hours=patience_hours,
         overstay_cost_per_hour=0.7,
     )
-    grid = ContractGrid(rules)
-    utilities = Utilities(rules, grid)
+    contracts = MenuContracts(scenario)
+    utilities = Utilities(scenario, contracts)
     for preferred in (0, 0.4, 1, 2.5, 30):
         driver = Driver(0, 8, 3.5, preferred, -0.3)
-        expected = [plain.utility(rules, driver, *grid[index]) for index in range(len(grid))]
+        expected = [
+            plain.utility(scenario, driver, *contracts[index]) for index in range(len(contracts))
+        ]
         assert utilities.of(driver) == pytest.approx(expected)
         assert (utilities.lowest() <= utilities.of(driver)).all()
         assert (utilities.of(driver) <= utilities.highest()).all()

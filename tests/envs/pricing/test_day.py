@@ -20,44 +20,49 @@ SLACK = 1e-6
 
 def audit(env, steps):
     """Check a finished day from its hourly flows and the signed contracts alone."""
-    rules, day = env.scenario, env.day
+    scenario, day = env.scenario, env.day
     signed = [visit for visit in env.visits if visit.contract]
     flows = [[] for _ in signed]
-    battery, bill = rules.battery_start_kwh, 0.0
-    assert len(env.station.history) == day.hours + rules.max_stay_hours
+    battery, bill = scenario.battery_start_kwh, 0.0
+    assert len(env.station.history) == day.hours + scenario.max_stay_hours
     for hour, (_, did) in enumerate(env.station.history):
         present = [
             own
             for own, visit in zip(flows, signed, strict=True)
             if 0 <= hour - int(visit.driver.arrival_hours) < visit.contract.stay_hours
         ]
-        assert rules.spots is None or len(present) <= rules.spots
+        assert scenario.spots is None or len(present) <= scenario.spots
         drawn = 0.0
         for own, (into, out) in zip(present, did.ev_flows_kwh, strict=True):
             assert 0 <= min(into, out) <= SLACK
-            assert max(into, out) <= rules.ev_power_kw + SLACK
+            assert max(into, out) <= scenario.ev_power_kw + SLACK
             own.append(into - out)
-            drawn += into / rules.ev_efficiency - out * rules.ev_efficiency
+            drawn += into / scenario.ev_efficiency - out * scenario.ev_efficiency
         net = did.bought_kwh - did.sold_kwh
         assert net - drawn == pytest.approx(did.stored_kwh - did.released_kwh, abs=SLACK)
-        assert abs(net) <= rules.grid_kw + SLACK
+        assert abs(net) <= scenario.grid_kw + SLACK
         assert min(did.stored_kwh, did.released_kwh) <= SLACK
-        assert max(did.stored_kwh, did.released_kwh) <= rules.battery_power_kw + SLACK
-        efficiency = rules.battery_efficiency
+        assert max(did.stored_kwh, did.released_kwh) <= scenario.battery_power_kw + SLACK
+        efficiency = scenario.battery_efficiency
         harvested = (did.battery_end_kwh - battery + did.released_kwh / efficiency) / efficiency
         assert -SLACK <= harvested - did.stored_kwh <= day.solar_kwh[hour] + SLACK
         battery = did.battery_end_kwh
-        assert 0 <= battery <= rules.battery_kwh + SLACK
-        bill += day.prices_per_kwh[hour] * net + rules.sell_discount_per_kwh * max(-net, 0)
-    assert battery == pytest.approx(rules.battery_start_kwh, abs=SLACK)
+        assert 0 <= battery <= scenario.battery_kwh + SLACK
+        bill += day.prices_per_kwh[hour] * net + scenario.sell_discount_per_kwh * max(-net, 0)
+    assert battery == pytest.approx(scenario.battery_start_kwh, abs=SLACK)
 
     for own, visit in zip(flows, signed, strict=True):
         energy, _, extra = visit.contract
         levels = visit.driver.level_kwh + np.cumsum(own)
         assert sum(own) >= energy - SLACK
         assert np.abs(own).sum() <= abs(energy) + extra + SLACK
-        assert rules.ev_min_kwh - SLACK <= levels.min() <= levels.max() <= rules.ev_max_kwh + SLACK
-        assert rules.v2g or min(own) >= -SLACK
+        assert (
+            scenario.ev_min_kwh - SLACK
+            <= levels.min()
+            <= levels.max()
+            <= scenario.ev_max_kwh + SLACK
+        )
+        assert scenario.v2g or min(own) >= -SLACK
 
     payments, last = sum(step[4]["revenue"] for step in steps), steps[-1][4]
     assert last["grid_cost"] == pytest.approx(bill, abs=SLACK)
@@ -92,8 +97,8 @@ def test_accounts_balance_and_contracts_are_honoured(seed, lowest_price, keys, s
 
 
 def test_drivers_follow_the_papers_distributions():
-    rules, rng = PricingScenario(), np.random.default_rng(0)
-    days = [draw_drivers(rules, np.array(rules.arrivals_per_hour), rng) for _ in range(100)]
+    scenario, rng = PricingScenario(), np.random.default_rng(0)
+    days = [draw_drivers(scenario, np.array(scenario.arrivals_per_hour), rng) for _ in range(100)]
     arrival, level, desired, stay, _ = np.array([driver for day in days for driver in day]).T
     assert np.mean((arrival >= 8) & (arrival < 17)) == pytest.approx(135 / 210, abs=0.01)
     assert len(arrival) == pytest.approx(21_000, rel=0.02)

@@ -103,7 +103,7 @@ def test_sockets_suffice_reservations_hold_and_all_get_their_energy(keys, seed):
         promised |= set(np.flatnonzero(env.book.status == Status.RESERVED))
     day, served = env.day, np.flatnonzero(env.book.served)
     assert promised <= set(served)
-    sockets = socket_of(env)
+    sockets = socket_of(env.day, env.book)
     for now in day.arrival_hours:
         parked = [i for i in served if day.arrival_hours[i] <= now < day.departure_hours[i]]
         assert len(parked) == len({sockets[i] for i in parked}) <= keys["sockets"]
@@ -132,7 +132,7 @@ def test_settlement_equals_the_lp_where_energy_must_be_moved_between_many_evs(se
     rng = np.random.default_rng(seed)
     prices = rng.uniform(-0.2, 1, 12).tolist()
     env = make(slots=12, day_ahead_per_kwh=prices, socket_kw=11, slack_max_hours=2, drivers=25)
-    day = env.sample_day(rng)
+    day = env.sampler.sample(rng)
     expected = plain.energy_bill(env.scenario, day, range(25))
     assert settle(day, np.ones(25, bool))[0] == pytest.approx(expected, abs=1e-7)
 
@@ -142,7 +142,7 @@ def test_settlement_equals_the_lp_where_energy_must_be_moved_between_many_evs(se
 def test_nothing_seen_depends_on_a_driver_who_has_not_asked(seed, hours):
     env = make()
     env.reset(seed=seed)
-    now, other = hours - 12, env.sample_day(np.random.default_rng(seed + 1))
+    now, other = hours - 12, env.sampler.sample(np.random.default_rng(seed + 1))
     past, future = (
         np.column_stack(
             [d.request_hours, d.arrival_hours, d.departure_hours, d.energy_kwh, d.advantage]
@@ -217,11 +217,15 @@ def test_cases_and_driver_models_keep_the_same_drivers():
 
 @pytest.mark.parametrize("keys", [{}, {"fee_step": 7e-5}, {"fixed_tariff_per_kwh": 0.873}])
 def test_a_float32_action_posts_exactly_the_prices_asked_for(keys):
-    grid, rng = make(**keys).grid, np.random.default_rng(0)
-    for tariff in np.resize(grid.tariffs, 500):
-        counts = [-grid.fee_steps, grid.fee_steps - 1, *rng.integers(-1, 1, 3) * rng.integers(2000)]
-        fees = [*(np.array(counts) * grid.fee_step), math.inf]
-        posted = grid.prices(grid.action(tariff, fees).astype(float))
+    price_steps, rng = make(**keys).price_steps, np.random.default_rng(0)
+    for tariff in np.resize(price_steps.tariffs, 500):
+        counts = [
+            -price_steps.fee_steps,
+            price_steps.fee_steps - 1,
+            *rng.integers(-1, 1, 3) * rng.integers(2000),
+        ]
+        fees = [*(np.array(counts) * price_steps.fee_step), math.inf]
+        posted = price_steps.prices(price_steps.action(tariff, fees).astype(float))
         assert (posted.tariff_per_kwh, posted.fees.tolist()) == (tariff, fees)
 
 
@@ -229,15 +233,15 @@ def test_a_float32_action_posts_exactly_the_prices_asked_for(keys):
 def test_each_ev_charges_within_its_own_power_limit(seed):
     env = make("paper", day_seed=seed, ev_min_kw=11, slack_max_hours=1)
     env.reset()
-    day, keys = env.day, env.scenario
+    day, scenario = env.day, env.scenario
     stay_hours = day.departure_hours - day.arrival_hours
     power_kw = day.available_kwh.sum(axis=1) / stay_hours
     assert 11 <= power_kw.min() < 16 < 45 < power_kw.max() <= 50
     slack_hours = stay_hours - day.energy_kwh / power_kw
     assert 0 <= slack_hours.min() < slack_hours.max() <= 1
     *_, info = env.step(env.action_for(0.9, [1] * 6))
-    served = list(plain.play(keys, day, lambda _: (0.9, [1] * 6)))
-    assert info["cost"] == pytest.approx(plain.energy_bill(keys, day, served, power_kw))
+    served = list(plain.play(scenario, day, lambda _: (0.9, [1] * 6)))
+    assert info["cost"] == pytest.approx(plain.energy_bill(scenario, day, served, power_kw))
 
 
 def test_a_logged_stay_gives_an_ev_only_what_it_can_draw():
@@ -252,9 +256,9 @@ def test_drivers_compare_with_the_rivals_tariff_of_their_hour():
     flat, env = make("paper"), make("paper", rival_surcharge_per_kwh=surcharges)
     flat.reset(), env.reset()
 
-    def options(keys, day, i, tariff, taken):
+    def options(scenario, day, i, tariff, taken):
         dearer = {"rival_tariff_per_kwh": 1 + surcharges[math.floor(day.arrival_hours[i])]}
-        return plain.options(keys.model_copy(update=dearer), day, i, tariff, taken)
+        return plain.options(scenario.model_copy(update=dearer), day, i, tariff, taken)
 
     served = plain.play(flat.scenario, flat.day, lambda _: (0.97, fees), options)
     *_, info = env.step(env.action_for(0.97, fees))

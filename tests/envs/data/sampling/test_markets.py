@@ -124,7 +124,7 @@ def test_reservation_draws_prices_and_keeps_its_drivers(prices):
         above_mean = day - MEAN_DAY["training"] + 10 * (hours - hours.mean())
         assert env.day.supply.day_ahead_per_kwh == pytest.approx(1 + above_mean / 1000)
         assert np.array_equal(env.day.arrival_hours, paper.day.arrival_hours)
-        assert stored.load(env.day, env.grid) is None
+        assert stored.load(env.day, env.price_steps) is None
 
 
 def test_reservation_draws_drivers_from_the_sessions_of_the_split(log):
@@ -138,7 +138,7 @@ def test_reservation_draws_drivers_from_the_sessions_of_the_split(log):
 
     env.reset(seed=0, options=EVALUATION)
     assert drivers(env.day) == {(90, 1, 50), (240, 0, 6)}  # 0 stands for the end of service
-    assert drivers(env.sample_day(np.random.default_rng(0))) == {(15, 2, 4), (120, 0, 10)}
+    assert drivers(env.sampler.sample(np.random.default_rng(0))) == {(15, 2, 4), (120, 0, 10)}
     assert told(env, "Only the 81 of 104 sessions that arrive in the 6 hours from 09:00")
     assert told(env, "6 of 81 sessions stay past the end of service")
     assert told(env, "6 of 81 sessions take more than a socket gives")
