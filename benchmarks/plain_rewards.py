@@ -21,13 +21,11 @@ import plain_contracts
 import plain_pricing
 import plain_reservation
 import plain_storage
-from evmarkets.envs.bidding.auction import HAIR
+from evmarkets.envs.bidding.auction import EPSILON
 from evmarkets.envs.bidding.clearing import BID_TIE_PER_MWH
 from evmarkets.envs.contracts.screening.dynamics import Lot
 from evmarkets.envs.contracts.stackelberg.dynamics import Fleet
 from evmarkets.envs.core.arrays import Floats
-from evmarkets.envs.storage.bidder import dynamics as season
-from evmarkets.envs.storage.operator import dynamics as rows
 
 
 def pricing(env: Any, action: Floats, after: Any) -> float:
@@ -38,7 +36,7 @@ def pricing(env: Any, action: Floats, after: Any) -> float:
 
 
 def bidding(env: Any, action: Floats, after: Any) -> float:
-    day, evs, buses = env.day, env.grid.evs, env.grid.fleet_bus
+    day, evs, buses = env.day, env.network.evs, env.network.fleet_bus
     shape = after.outcome.station_mw.shape  # (hours, fleets, stations)
     offers, shares, bids = (
         part if part is None else np.broadcast_to(part, shape) for part in after.outcome.postings
@@ -55,7 +53,7 @@ def bidding(env: Any, action: Floats, after: Any) -> float:
     for hour in plain_bidding.HOURS:
         sold_kw = [_shared(plans[f][0][hour], offers[hour, f], on_sale_kw[hour, f]) for f in fleets]
         sold = evs[:, None] * sold_kw / 1000
-        home, priced = evs * [plan[1][hour] for plan in plans] / 1000, (1 - HAIR) * sold
+        home, priced = evs * [plan[1][hour] for plan in plans] / 1000, (1 - EPSILON) * sold
         lmp = plain_bidding.clearing(env, hour, home + priced.sum(axis=1))[1][buses]
         profit += (sold * (offers[hour] - lmp[:, None])).sum()
         if bids is not None:
@@ -64,7 +62,7 @@ def bidding(env: Any, action: Floats, after: Any) -> float:
                 for (fleet, station), mw in np.ndenumerate(priced)
             ]
             _, ahead, _, cleared = plain_bidding.clearing(env, hour, home, bids=demands)
-            cleared = np.reshape(cleared, sold.shape).sum(axis=1) / (1 - HAIR)
+            cleared = np.reshape(cleared, sold.shape).sum(axis=1) / (1 - EPSILON)
             profit += cleared @ (lmp - ahead[buses])
             profit -= (sold.sum() - cleared.sum()) * env.scenario.deviation_charge_per_mwh
     return profit
@@ -116,27 +114,28 @@ def contract(env: Any, action: Floats, after: Any) -> float:
 def operator(env: Any, action: Floats, after: Any) -> float:
     day, slot = after.day, env.slot
     if slot < 0:
-        return -day[rows.DISPATCH] @ day[rows.GENERATOR] / 1000
-    demand, dispatch, kept, taken = day[[rows.DEMAND, rows.DISPATCH, rows.KEPT, rows.TAKEN], slot]
-    shortfall = demand - dispatch + kept + taken - (day[rows.KEPT, slot - 1] if slot else 0)
-    bill = plain_storage.bill(shortfall, day[rows.RESERVE, slot])
+        return -day.dispatch_kwh @ day.generator_cost / 1000
+    demand, dispatch = day.demand_kwh[slot], day.dispatch_kwh[slot]
+    kept, taken = day.kept_kwh[slot], day.taken_kwh[slot]
+    shortfall = demand - dispatch + kept + taken - (day.kept_kwh[slot - 1] if slot else 0)
+    bill = plain_storage.bill(shortfall, day.reserve_cost[slot])
     return env.scenario.ev_value * taken / 1000 - bill
 
 
 def bidder(env: Any, action: Floats, after: Any) -> float:
     """A day of the season. The dispatch and the payment were fixed before, so they are state."""
-    keys, state = env.scenario, env.batch.state[0]
-    departures = after.records()[: env.day, season.REPORTED].astype(int).tolist()
-    deadlines = env.records()[env.day - 1, season.DEADLINES :].astype(int)
+    keys, season = env.scenario, env.season
+    departures = after.season.departures[: env.day].astype(int).tolist()
+    deadlines = season.deadlines[env.day - 1].astype(int)
     reported = deadlines[keys.bidder] = departures[-1]
     leaving = np.bincount(deadlines, keys.capacities_kwh, keys.slots)
-    taken = _handed_over_kwh(keys, env.block(season.NET_DEMAND), leaving)[reported]
+    taken = _handed_over_kwh(keys, season.net_demand_kwh, leaving)[reported]
     value = keys.ev_value * taken * keys.capacities_kwh[keys.bidder] / leaving[reported] / 1000
     return (
-        state[season.PAYMENT]
-        + (state[season.EXPECTED_VALUE] - value if keys.payments == "full" else 0.0)
+        season.payment
+        + (season.expected_value - value if keys.payments == "full" else 0.0)
         + (-keys.missed_deadline_cost if reported > env.deadline else value)
-        - plain_storage.fine(keys, env.block(season.REPORT), departures)
+        - plain_storage.fine(keys, season.report, departures)
     )
 
 

@@ -1,4 +1,4 @@
-"""Markets whose rules run on many copies at once, and the single environment on such rules."""
+"""Dynamics that run on many copies of a market at once, and the single environment on them."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
@@ -14,7 +14,11 @@ from evmarkets.envs.core.splits import SPLITS, Split
 
 
 class Batch(NamedTuple):
-    """The arrays that rules write in place, with a row per copy."""
+    """The arrays that dynamics write in place, with a row per copy.
+
+    `state` is one array because numba takes time for each array that Python passes to a kernel.
+    A market names its parts with a named tuple of views.
+    """
 
     state: Floats  # (copies, state_size)
     observations: Observation  # (copies, observations), within their ranges
@@ -33,7 +37,7 @@ class Dynamics(ABC, Generic[ScenarioT]):
     action_names: list[str]
     observation_ranges: Mapping[str, tuple[float, float]]
     state_size: int
-    draws: int  # uniform numbers in [0, 1) that make up all of an episode's chance
+    draws: int  # uniform numbers in [0, 1) that decide all that is random in an episode
 
     def __init__(self, scenario: ScenarioT, split: Split = "training") -> None:
         self.scenario = scenario
@@ -95,7 +99,7 @@ class BatchedEnv(OldAttributes, MarketEnv[ScenarioT], Generic[ScenarioT, Dynamic
     def _advance(self, action: Floats) -> tuple[float, bool, dict[str, Any]]:
         self.dynamics.advance(self.batch, _ONLY_COPY, action[None])
         (values,) = self.batch.accounts.tolist()
-        info = dict(zip(self.accounts, values, strict=False))
+        info = dict(zip(self.accounts, values))  # noqa: B905 (a keyword would slow each step)
         return values[0] - values[1], self.batch.ended.item(), info
 
     def _observation(self) -> Observation:

@@ -1,4 +1,4 @@
-"""The native vector form of a market with batched rules."""
+"""The native vector form of a market with batched dynamics."""
 
 from collections.abc import Sequence
 from typing import Any, ClassVar
@@ -25,10 +25,27 @@ Seeds = int | Sequence[int | None] | None
 
 
 class MarketVectorEnv(OldAttributes, VectorEnv):
-    """After `reset(seed=s)`, copy i plays the same episodes as a single environment seeded s + i.
+    """Many copies of a market in one process, stepped together. `gym.make_vec` returns it.
 
-    `autoreset_mode` is Gymnasium's next-step (the default) or same-step. The split that `reset`
-    was given holds for the episodes that follow. `render` draws each copy as the single form does.
+    After `reset(seed=s)`, copy i plays the same episodes as a single environment seeded s + i.
+    `render` draws each copy as the single form does.
+
+    Args:
+        num_envs: The number of copies, from 1 to 65,536. Large scenarios allow fewer.
+        scenario: A scenario's name or TOML file. By default, the environment's first.
+        render_mode: "rgb_array", "ansi" or None.
+        autoreset_mode: Gymnasium's next-step or same-step mode.
+        **overrides: Scenario keys to change.
+
+    Raises:
+        InputError: If an argument or a key is wrong.
+
+    Example:
+        >>> envs = gym.make_vec("evmarkets/StorageOperator-v0", num_envs=3)
+        >>> observations, _ = envs.reset(seed=0)
+        >>> observations, rewards, ended, _, info = envs.step(np.zeros((3, 7)))
+        >>> rewards.shape, info["cost"].shape
+        ((3,), (3,))
     """
 
     single_class: ClassVar[type[BatchedEnv]]
@@ -43,12 +60,8 @@ class MarketVectorEnv(OldAttributes, VectorEnv):
         **overrides: Any,
     ) -> None:
         self._single = single = self.single_class(scenario, render_mode, **overrides)
-        self.scenario, self.dynamics, self.render_mode = (
-            single.scenario,
-            single.dynamics,
-            render_mode,
-        )
-        self.caveats = single.caveats
+        self.scenario, self.dynamics = single.scenario, single.dynamics
+        self.render_mode, self.caveats = render_mode, single.caveats
         shown = 3 * len(single.observation_names)  # each with its bounds
         width = self.dynamics.state_size + max(self.dynamics.draws, _DRAWS_AHEAD, shown)
         most = min(MAX_COPIES, MAX_NUMBERS // width)
@@ -75,6 +88,18 @@ class MarketVectorEnv(OldAttributes, VectorEnv):
     def reset(
         self, *, seed: Seeds = None, options: dict[str, Any] | None = None
     ) -> tuple[Observation, dict[str, Any]]:
+        """Start an episode in every copy.
+
+        Args:
+            seed: The first copy's seed, or a list with a seed or None for each copy.
+            options: "split" is as in the single form, and also holds for the episodes that follow.
+
+        Returns:
+            The observations, with a row per copy, and an empty info.
+
+        Raises:
+            InputError: If an option is unknown, or the seeds do not fit the copies.
+        """
         split = checked_options(options, ("split",))["split"]
         if seed is not None or not self._generators:
             self._seed(seed)
@@ -83,6 +108,19 @@ class MarketVectorEnv(OldAttributes, VectorEnv):
         return self._batch.observations.copy(), {}
 
     def step(self, actions: ArrayLike) -> tuple[Observation, Floats, Flags, Flags, dict[str, Any]]:
+        """Apply an action in every copy, and start a new episode where one has ended.
+
+        Args:
+            actions: A row for each copy.
+
+        Returns:
+            Each copy's observation, reward, termination and truncation (always False), and an
+            info with an array for each account.
+
+        Raises:
+            InputError: If the actions have the wrong shape or hold NaN.
+            gymnasium.error.ResetNeeded: Before the first reset.
+        """
         if not self._generators:
             raise gym.error.ResetNeeded("The episodes have not started. Call reset() first.")
         batch = self._batch

@@ -1,4 +1,4 @@
-"""Actions as dials: −1 is nothing, 0 is a natural amount, and 1 is the most that is allowed."""
+"""Action scaling: −1 is nothing, 0 is a natural amount, and 1 is the most that is allowed."""
 
 import numpy as np
 from numba import njit

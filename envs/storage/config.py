@@ -19,7 +19,7 @@ MAX_FLEET_STEPS = 2000
 MAX_DISPATCH_STEPS = 1_000_000  # a float32 action can still name each one
 # Budgets for solving (9), in the unit of `work_per_outcome`: roughly one inner step.
 WORK_PER_SCENARIO, WORK_PER_EPISODE = 2_000_000_000, 20_000_000
-FEWEST_SAMPLES = 100
+FEWEST_SAMPLES, MAX_OUTCOMES = 100, 200_000
 MAX_MERGED_NUMBERS = 10_000_000  # held at once while listing outcomes
 PER_EV_KEYS = ("capacity_kwh", "ev_value", "trip_kwh", "trip_value")
 ROUNDING = 5e-5  # of one probability that is printed with four decimals
@@ -72,7 +72,7 @@ class StorageScenario(ChargingKeys, PriceKeys):
         None, "A slot's length in them. If unset, the slots fill 24 hours.", "h", "ours", ge=0.25
     )
 
-    # The grid
+    # The power system
     demand_kwh: tuple[Energy, ...] = key(
         (36.7387, 38.5138, 56.6975, 73.9188, 57.6061),
         f"Demand in each of 2 to {MAX_SLOTS} slots, 0 to 1,000,000.",
@@ -165,12 +165,12 @@ class StorageScenario(ChargingKeys, PriceKeys):
         "ours",
     )
     max_outcomes: int = key(
-        200_000,
+        MAX_OUTCOMES,
         "Sample deadlines that can fall in more ways than this. Large markets have a lower limit.",
         "",
         "ours",
         ge=FEWEST_SAMPLES,
-        le=200_000,
+        le=MAX_OUTCOMES,
     )
 
     @property

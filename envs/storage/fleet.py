@@ -95,11 +95,11 @@ class Fleet(NamedTuple):
 
 
 @njit(cache=True)
-def drawn_deadline(distribution: Floats, chance: float) -> int:
+def drawn_deadline(distribution: Floats, uniform: float) -> int:
     """The slot, counted from 0, that a uniform number picks."""
     deadline = 0
     for slot in range(len(distribution)):
-        if chance >= 0 and distribution[slot] > 0:
+        if uniform >= 0 and distribution[slot] > 0:
             deadline = slot
-        chance -= distribution[slot]
+        uniform -= distribution[slot]
     return deadline

@@ -64,8 +64,8 @@ def seen_by(ev: int, scenario: BidderScenario, fleet: Fleet) -> BidderScenario:
     )
 
 
-def rules_for_each(scenario: BidderScenario, reports: Floats) -> dict[int, BidderDynamics]:
-    """The single bidder's rules, for each EV that takes part."""
+def dynamics_for_each(scenario: BidderScenario, reports: Floats) -> dict[int, BidderDynamics]:
+    """The single bidder's dynamics, for each EV that takes part."""
     capacities_kwh = tuple(_capacities_kwh(scenario, as_reported(scenario, reports)).tolist())
     return {
         ev: BidderDynamics(
@@ -78,15 +78,13 @@ def rules_for_each(scenario: BidderScenario, reports: Floats) -> dict[int, Bidde
 
 @lru_cache(maxsize=8)
 def _settle(scenario: BidderScenario, report_bytes: bytes) -> dict[int, Settled]:
-    reports, truths = (
-        np.frombuffer(report_bytes).reshape(-1, scenario.slots),
-        scenario.distributions,
-    )
+    reports = np.frombuffer(report_bytes).reshape(-1, scenario.slots)
     present = np.flatnonzero(reports.any(axis=1)).tolist()
     if not present:
         return {}
     system, fleet = System.of(scenario), as_reported(scenario, reports)
     most = scenario.most_outcomes(scenario.slots)
+    truths = scenario.distributions
     lies = abs(reports - truths).max(axis=1)
     first = max(present, key=lies.__getitem__)
 

@@ -20,7 +20,7 @@ KEPT, TAKEN, WORTH = range(3)  # the rows of a plan, and of each slot's workspac
 _kernel = njit(cache=True, error_model="numpy", _nrt=False)
 
 
-class Day(NamedTuple):
+class ScheduleProblem(NamedTuple):
     """What a schedule depends on."""
 
     net_kwh: Floats  # (slots,) demand less dispatch
@@ -60,19 +60,19 @@ def _schedule_each(
 ) -> tuple[Floats, Floats]:
     costs, plans = np.empty(len(leaving_kwh)), np.zeros((len(leaving_kwh), 3, len(net_kwh)))
     for row in range(len(costs)):
-        day = Day(net_kwh, prices, leaving_kwh[row], values, step)
-        costs[row] = schedule(day, work, plans[row])
+        problem = ScheduleProblem(net_kwh, prices, leaving_kwh[row], values, step)
+        costs[row] = schedule(problem, work, plans[row])
     return costs, plans
 
 
 @_kernel
-def schedule(day: Day, work: Floats, plan: Floats) -> float:
+def schedule(problem: ScheduleProblem, work: Floats, plan: Floats) -> float:
     """Fill in `plan`, of shape (3, slots), and return (5) without the generator."""
-    net_kwh, prices, leaving_kwh, tier_values, step_kwh = day
+    net_kwh, prices, leaving_kwh, tier_values, step_kwh = problem
     if step_kwh:
-        _in_steps(day, work, plan)
+        _in_steps(problem, work, plan)
     else:
-        _continuously(day, plan)
+        _continuously(problem, plan)
     cost = held = 0.0
     for slot in range(len(net_kwh)):
         kept, taken = plan[KEPT, slot], plan[TAKEN, slot]
@@ -92,12 +92,12 @@ def _room_kwh(leaving_kwh: Floats, tier_values: Floats, slot: int, worth: float)
 
 
 @_kernel
-def _in_steps(day: Day, work: Floats, plan: Floats) -> None:
+def _in_steps(problem: ScheduleProblem, work: Floats, plan: Floats) -> None:
     """A dynamic program, in which `work[slot, :, held]` says what to do with so many steps.
 
     Costs are convex, so each further step simply goes to the best of its three uses.
     """
-    net_kwh, prices, leaving_kwh, tier_values, step_kwh = day
+    net_kwh, prices, leaving_kwh, tier_values, step_kwh = problem
     slots, staying, steps_per_mwh = len(net_kwh), 0, KWH_PER_MWH / step_kwh
     for slot in range(slots - 1, -1, -1):
         # What each step is worth to the EVs that leave, the dearest first, and to later slots.
@@ -136,29 +136,29 @@ def _in_steps(day: Day, work: Floats, plan: Floats) -> None:
 
 
 @_kernel
-def _continuously(day: Day, plan: Floats) -> None:
+def _continuously(problem: ScheduleProblem, plan: Floats) -> None:
     """Solve the convex QP through its dual, the worth of energy in each slot.
 
     The worth stays as it is from slot to slot, unless the batteries would run empty or full.
     """
-    net_kwh, prices, leaving_kwh, tier_values, _ = day
+    net_kwh, prices, leaving_kwh, tier_values, _ = problem
     connected, largest_net, dearest = 0.0, 0.0, 1.0
     for slot in range(len(net_kwh)):
         connected += _room_kwh(leaving_kwh, tier_values, slot, -np.inf)
         largest_net, dearest = max(largest_net, -net_kwh[slot]), max(dearest, abs(prices[slot]))
     reach = 2 * dearest * (1 + (largest_net + connected) / KWH_PER_MWH)  # no worth is beyond it
-    held, worth = 0.0, _worth_at(0.0, 0, -reach, reach, day)
+    held, worth = 0.0, _worth_at(0.0, 0, -reach, reach, problem)
     for slot in range(len(net_kwh)):
-        wanted = sum(_wanted_kwh(worth, slot, day))
+        wanted = sum(_wanted_kwh(worth, slot, problem))
         if slot and wanted < 0:
-            worth = _worth_at(0.0, slot, -reach, worth, day)
+            worth = _worth_at(0.0, slot, -reach, worth, problem)
         elif slot and wanted > connected:
-            worth = _worth_at(connected, slot, worth, reach, day)
+            worth = _worth_at(connected, slot, worth, reach, problem)
         going = _room_kwh(leaving_kwh, tier_values, slot, -np.inf)
         connected -= going
         tie = TIE_PER_MWH * (1 + abs(worth))
-        most_now = _wanted_kwh(worth - tie, slot, day)[0]
-        kept = max(_wanted_kwh(worth + tie, slot, day)[1], min(held - most_now, connected))
+        most_now = _wanted_kwh(worth - tie, slot, problem)[0]
+        kept = max(_wanted_kwh(worth + tie, slot, problem)[1], min(held - most_now, connected))
         # Tiers that are worth more than the reserves' price are filled whatever is left over.
         bought = _room_kwh(leaving_kwh, tier_values, slot, prices[slot] + TIE_PER_MWH)
         plan[TAKEN, slot] = min(max(held - net_kwh[slot] - kept, bought), going)
@@ -166,9 +166,9 @@ def _continuously(day: Day, plan: Floats) -> None:
 
 
 @njit(cache=True, error_model="numpy", forceinline=True)
-def _wanted_kwh(worth: float, first: int, day: Day) -> tuple[float, float]:
+def _wanted_kwh(worth: float, first: int, problem: ScheduleProblem) -> tuple[float, float]:
     """The stored energy that slot `first` would use at this worth, and that it would pass on."""
-    net_kwh, prices, leaving_kwh, tier_values, _ = day
+    net_kwh, prices, leaving_kwh, tier_values, _ = problem
     now = later = staying = 0.0
     for slot in range(len(net_kwh) - 1, first - 1, -1):
         later = min(max(now + later, 0.0), staying)
@@ -186,11 +186,13 @@ def _wanted_kwh(worth: float, first: int, day: Day) -> tuple[float, float]:
 
 
 @_kernel
-def _worth_at(held_kwh: float, slot: int, low: float, high: float, day: Day) -> float:
+def _worth_at(
+    held_kwh: float, slot: int, low: float, high: float, problem: ScheduleProblem
+) -> float:
     """By bisection, the worth at which this slot wants just the energy that is held."""
     while high - low > 0.01 * TIE_PER_MWH * (1 + abs(low)):
         middle = (low + high) / 2
-        if sum(_wanted_kwh(middle, slot, day)) > held_kwh:
+        if sum(_wanted_kwh(middle, slot, problem)) > held_kwh:
             low = middle
         else:
             high = middle

@@ -13,7 +13,7 @@ WITHIN = 1e-5  # the paper's values are exact, and a report is a float32
 
 def example_1(setup: Setup) -> Findings:
     claims = []
-    for early, bidder, conduct, system_cost, ev_cost in (
+    for early, bidder, behaviour, system_cost, ev_cost in (
         (0.21, Truthful, "is truthful", 2, 0),
         (0.21, Overstate, "reports 0.19", 2.1, -0.21),
         (0.19, Truthful, "is truthful", 1.9, -0.19),
@@ -25,7 +25,7 @@ def example_1(setup: Setup) -> Findings:
             "overstatement": 1 - 0.19 / 0.21,
         }
         env = StorageBidderEnv(bidder_scenario(setup, {"payments": "none"}, **keys))
-        solved, case = bidder(env).solve(1), f"if p = {early} and the EV {conduct}"
+        solved, case = bidder(env).solve(1), f"if p = {early} and the EV {behaviour}"
         claims += [
             _value(f"the total cost {case}", system_cost, solved.decisions["system_cost_per_day"]),
             _value(f"the EV's cost {case}", ev_cost, 0.0 - solved.value),

@@ -1,4 +1,4 @@
-"""Ways to report and to leave, played side by side through the bidder's rules."""
+"""Ways to report and to leave, played side by side through the bidder's dynamics."""
 
 from typing import NamedTuple
 
@@ -6,8 +6,8 @@ import numpy as np
 
 from evmarkets.baselines.storage.bidder.response import overstated
 from evmarkets.envs.core.arrays import Floats
-from evmarkets.envs.storage.bidder.dynamics import BidderDynamics, read_departure
-from evmarkets.envs.storage.bidder.env import report_action
+from evmarkets.envs.storage.bidder.dynamics import BidderDynamics
+from evmarkets.envs.storage.bidder.env import departure_action, report_action
 
 # A lie that is smaller than the window can last a whole season. At 10,000 days that is 0.03.
 LEAST_LIE = 0.1
@@ -15,10 +15,10 @@ LEAST_LIE = 0.1
 
 class Strategy(NamedTuple):
     report: Floats
-    departures: Floats  # the chance of reporting each slot, by true deadline
+    departures: Floats  # the probability of reporting each slot, by true deadline
 
 
-class Days(NamedTuple):
+class DailyResults(NamedTuple):
     """Each array has the shape (strategies, seasons, days)."""
 
     utility: Floats
@@ -59,42 +59,30 @@ def play_seasons(
     seasons: int,
     rng: np.random.Generator,
     others_lie: bool = False,
-) -> Days:
+) -> DailyResults:
     """All strategies meet the same deadlines. Others who lie leave as early as they ever do."""
     scenario, count = dynamics.scenario, len(strategies) * seasons
     days, slots = scenario.season_days, scenario.slots
-    chance = rng.random((seasons, days, scenario.fleet_size))
+    uniforms = rng.random((seasons, days, scenario.fleet_size))
     if others_lie:
-        chance[..., np.arange(scenario.fleet_size) != scenario.bidder] = 0.0
+        uniforms[..., np.arange(scenario.fleet_size) != scenario.bidder] = 0.0
     batch, copies = dynamics.new_batch(count), np.arange(count, dtype=np.int32)
-    dynamics.start(
-        batch, copies, np.tile(chance.reshape(seasons, -1), (len(strategies), 1)), "evaluation"
-    )
+    shared = np.tile(uniforms.reshape(seasons, -1), (len(strategies), 1))
+    dynamics.start(batch, copies, shared, "evaluation")
     reports = [report_action(strategy.report, slots) for strategy in strategies]
     actions = np.repeat(reports, seasons, axis=0).astype(np.float64)
     dynamics.advance(batch, copies, actions)
 
     limits = np.repeat([each.departures.cumsum(axis=1)[:, :-1] for each in strategies], seasons, 0)
-    first, action_for = (
-        list(dynamics.observation_ranges).index("deadline_1"),
-        _departure_actions(slots),
-    )
+    true = dynamics.state_of(batch).deadlines[:, :, scenario.bidder].astype(int)
+    pairs = np.ndindex(slots, slots)  # of a reported and a true deadline
+    action_for = np.reshape([departure_action(*pair, slots)[-1] for pair in pairs], (slots, slots))
     names = "revenue", "cost", "fine", "system_cost"
     columns, kept = [dynamics.accounts.index(name) for name in names], np.zeros((days, count, 4))
-    for day in range(days):
-        deadlines = batch.observations[:, first : first + slots].argmax(axis=1)
+    for day, deadlines in enumerate(true.T):
         reported = (limits[copies, deadlines] <= rng.random((count, 1))).sum(axis=1)
-        actions[:, -1] = action_for[deadlines, reported]
+        actions[:, -1] = action_for[reported, deadlines]
         dynamics.advance(batch, copies, actions)
         kept[day] = batch.accounts[:, columns]
     revenue, cost, fine, system_cost = kept.T.reshape(4, len(strategies), seasons, days)
-    return Days(revenue - cost, fine, system_cost)
-
-
-def _departure_actions(slots: int) -> Floats:
-    """By true and reported deadline."""
-    actions = np.zeros((slots, slots))
-    for deadline in range(slots):
-        for action in np.linspace(-1, 1, 8 * slots):
-            actions[deadline, read_departure(action, deadline, slots)] = action
-    return actions
+    return DailyResults(revenue - cost, fine, system_cost)

@@ -75,7 +75,8 @@ def theorem_1(setup: Setup) -> Findings:
         drawn = rng.dirichlet(np.full(table.slots, 2.0), table.fleet_size).tolist()
         dynamics = _long_season(setup, {"deadline_distributions": drawn} if market else A_AMONG_D)
         trials.append(_trial(dynamics, rng, others_lie=bool(market % 2)))
-    where = f"in {len(trials)} markets, over {SEASONS} seasons of {dynamics.scenario.season_days:,} days"
+    days = dynamics.scenario.season_days
+    where = f"in {len(trials)} markets, over {SEASONS} seasons of {days:,} days"
     gains = np.concatenate([trial.gains for trial in trials])
     distinct = gains[np.concatenate([trial.distinct for trial in trials])]
     truthful = np.array([trial.truthful for trial in trials])

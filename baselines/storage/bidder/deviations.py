@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from evmarkets.baselines.deviation import BestResponse, Strategies, play_together
-from evmarkets.baselines.storage.bidder.conduct import Conduct, ResponsePolicy, conduct_of
+from evmarkets.baselines.storage.bidder.departures import ResponsePolicy, departures_of
 from evmarkets.baselines.storage.bidder.mechanisms import GAP, daily_bound
 from evmarkets.baselines.storage.bidder.response import Response
 from evmarkets.baselines.storage.bidder.season import Season
@@ -14,10 +14,10 @@ from evmarkets.envs.core.arrays import Floats
 from evmarkets.envs.core.errors import InputError
 from evmarkets.envs.core.splits import seeds
 from evmarkets.envs.core.statistics import standard_error
-from evmarkets.envs.storage.bidder.dynamics import COUNTS, REPORT, BidderDynamics
+from evmarkets.envs.storage.bidder.dynamics import BidderDynamics
 from evmarkets.envs.storage.bidder.parallel import StorageBidderParallelEnv
 from evmarkets.envs.storage.fleet import Fleet, Outcomes
-from evmarkets.envs.storage.joint import as_reported, rules_for_each, seen_by
+from evmarkets.envs.storage.joint import as_reported, dynamics_for_each, seen_by
 from evmarkets.envs.storage.payments import Participant, Prospect
 from evmarkets.envs.storage.program import allowed_gap
 from evmarkets.envs.storage.reports import Answers
@@ -80,7 +80,7 @@ class _Rivals:
         return self._found[kind]
 
     def meeting(self, dynamics: BidderDynamics, leaving: Floats) -> BidderDynamics:
-        """These rules, with others that leave by these distributions whatever they reported."""
+        """These dynamics, with others that leave by these distributions whatever they reported."""
         ev, met = dynamics.scenario.bidder, copy.copy(dynamics)
         if np.delete(abs(leaving - self.reports), ev, axis=0).sum() > 1e-12:
             met.answers = copy.copy(dynamics.answers)
@@ -96,10 +96,9 @@ class _Expected(_Rivals):
         scenario, self.profile = env.single.dynamics.scenario, profile
         reports = env.reports(np.array([_first_action(strategy) for strategy in profile]))
         leaving = np.tile(scenario.distributions, (scenario.season_days, 1, 1))
-        self.conducts: dict[int, Conduct] = {}
-        for ev, dynamics in rules_for_each(scenario, reports).items():
-            self.conducts[ev] = conduct_of(profile[ev], Season(dynamics, reports[ev]))
-            leaving[:, ev] = self.conducts[ev].chances.sum(axis=1)
+        for ev, dynamics in dynamics_for_each(scenario, reports).items():
+            departures = departures_of(profile[ev], Season(dynamics, reports[ev]))
+            leaving[:, ev] = departures.probabilities.sum(axis=1)
         super().__init__(env, reports, leaving)
         possible = (self.fleet.distributions + leaving.mean(axis=0)) / 2
         self.sampled = any(
@@ -114,14 +113,11 @@ class _Expected(_Rivals):
             best, response = value, present
         reports = self.reports.copy()
         reports[ev] = self.scenario.distributions[ev]
-        own = rules_for_each(self.scenario, reports)[ev].answers.ev
+        own = dynamics_for_each(self.scenario, reports)[ev].answers.ev
         bound = self.scenario.season_days * daily_bound(self.scenario, own)
         # The bound and the payment rest on different solves of (9), each with its own gap.
-        gaps = (
-            2
-            * self.scenario.season_days
-            * allowed_gap(own.system, self.scenario.capacities_kwh.sum())
-        )
+        gap = allowed_gap(own.system, self.scenario.capacities_kwh.sum())
+        gaps = 2 * self.scenario.season_days * gap
         return BestResponse.computed(value, best, response, bound, max(GAP * abs(bound), gaps))
 
     def _return(self, ev: int, strategy: Known) -> float:
@@ -130,16 +126,17 @@ class _Expected(_Rivals):
         reports[ev] = self.env.reports(_first_action(strategy)[None])[0]
         if not reports[ev].any():
             return 0.0
-        dynamics = rules_for_each(self.scenario, reports)[ev]
-        chances, fines = conduct_of(strategy, Season(dynamics, reports[ev]))
+        dynamics = dynamics_for_each(self.scenario, reports)[ev]
+        probabilities, fines = departures_of(strategy, Season(dynamics, reports[ev]))
         _, firsts, alike = np.unique(
-            np.delete(self.leaving, ev, axis=1).reshape(len(chances), -1),
+            np.delete(self.leaving, ev, axis=1).reshape(len(probabilities), -1),
             return_index=True,
             return_inverse=True,
             axis=0,
         )
         seasons = (Season(self.meeting(dynamics, self.leaving[day]), reports[ev]) for day in firsts)
-        return float((np.array([s.utilities for s in seasons])[alike] * chances).sum() - fines)
+        utilities = np.array([season.utilities for season in seasons])[alike]
+        return float((utilities * probabilities).sum() - fines)
 
 
 def _first_action(strategy: Known) -> Floats:
@@ -153,7 +150,7 @@ def _simulated(
     reports, counts = np.zeros((2, env.max_num_agents, env.scenario.slots))
     for seed in seeds("selection", episodes):
         play_together(env, strategies, seed)
-        reports, counts = reports + env.blocks(REPORT), counts + env.blocks(COUNTS)
+        reports, counts = reports + env.seasons.report, counts + env.seasons.counts
     truths, present = env.single.dynamics.fleet.distributions, reports.any(axis=1, keepdims=True)
     reports, leaving = (np.where(present, part, truths) for part in (reports, counts))
     reports, leaving = (part / part.sum(axis=1, keepdims=True) for part in (reports, leaving))

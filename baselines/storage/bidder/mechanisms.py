@@ -14,7 +14,7 @@ from evmarkets.baselines.storage.bidder.season import Season
 from evmarkets.envs.core.arrays import Floats
 from evmarkets.envs.core.errors import InputWarning
 from evmarkets.envs.storage.bidder.config import BidderScenario
-from evmarkets.envs.storage.bidder.dynamics import COUNTS, BidderDynamics
+from evmarkets.envs.storage.bidder.dynamics import BidderDynamics
 from evmarkets.envs.storage.bidder.env import StorageBidderEnv
 from evmarkets.envs.storage.payments import Participant
 from evmarkets.envs.storage.program import best_dispatch
@@ -36,7 +36,7 @@ class Truthful(Baseline[StorageBidderEnv]):
 
     def __init__(self, env: gym.Env) -> None:
         super().__init__(env)
-        self._seasons: dict[BidderDynamics, Season] = {}  # with data, each split has its own rules
+        self._seasons: dict[BidderDynamics, Season] = {}  # with data, one for each split
 
     def distribution(self) -> Floats:
         return self.env.dynamics.answers.truth
@@ -99,7 +99,7 @@ class Overstate(Truthful):
 
 
 class BestResponse(Truthful):
-    """The best report on a grid, and the best departures given the counts so far."""
+    """The best report in steps of 1 / `report_grid`, and the best departures after it."""
 
     def __init__(self, env: gym.Env) -> None:
         super().__init__(env)
@@ -111,10 +111,10 @@ class BestResponse(Truthful):
         if dynamics not in self._responses:
             self._responses[dynamics] = best_response(dynamics.scenario)
             if self._responses[dynamics].restricted:
+                slots, days = dynamics.shape
                 warnings.warn(
-                    f"A season of {dynamics.scenario.season_days:,} days and {dynamics.scenario.slots} "
-                    "slots is too long for best-response's dynamic program. It only overstates, "
-                    "and leaves truthfully.",
+                    f"A season of {days:,} days and {slots} slots is too long for best-response's "
+                    "dynamic program. It only overstates, and leaves truthfully.",
                     InputWarning,
                     stacklevel=2,
                 )
@@ -125,12 +125,15 @@ class BestResponse(Truthful):
         return self.response.season
 
     def departure(self, deadline: int) -> int:
-        return self.response.departure(deadline, self.env.block(COUNTS))
+        return self.response.departure(deadline, self.env.season.counts)
 
     def decisions(self) -> dict[str, Any]:
         response = self.response
-        search = {"report_grid": response.grid or None, "reports_tried": response.reports_tried}
-        return super().decisions() | search | {"restricted": response.restricted}
+        return super().decisions() | {
+            "report_grid": response.report_grid or None,
+            "reports_tried": response.reports_tried,
+            "restricted": response.restricted,
+        }
 
     def expectation(self) -> Solved:
         value, bound = self.response.value, self.episode_bound()

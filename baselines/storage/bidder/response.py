@@ -33,11 +33,11 @@ class Response:
         self._slots = slots
         self.restricted = bool(dynamics.fines.any()) and not Counts.fit(slots, days)
         self.counts = Counts(slots, days) if dynamics.fines.any() and not self.restricted else None
-        self.grid = 0 if self.restricted else _grid(dynamics)
+        self.report_grid = 0 if self.restricted else _report_grid(dynamics)
         reports = [overstated(dynamics.answers.truth, tenths / 10) for tenths in range(11)]
-        if self.grid:
-            totals = list(combinations_with_replacement(range(self.grid + 1), slots - 1))
-            reports += list(np.diff(totals, prepend=0, append=self.grid) / self.grid)
+        if steps := self.report_grid:
+            totals = list(combinations_with_replacement(range(steps + 1), slots - 1))
+            reports += list(np.diff(totals, prepend=0, append=steps) / steps)
         self.reports_tried, self.value = len(reports), 0.0
         self.season: Season | None = None
         for season in (Season(dynamics, report) for report in reports):
@@ -75,11 +75,11 @@ class Response:
         return season.unfined_value()
 
 
-def _grid(dynamics: BidderDynamics) -> int:
-    """`report_grid`, or the finest grid below it that is small enough."""
+def _report_grid(dynamics: BidderDynamics) -> int:
+    """`report_grid`, or the highest value below it that gives few enough reports."""
     most = MAX_SOLVED_REPORTS if dynamics.answers.table is None else MAX_REPORTS
-    grids = range(dynamics.scenario.report_grid, 0, -1)
-    return next(grid for grid in grids if comb(grid + dynamics.scenario.slots - 1, grid) <= most)
+    slots, finest = dynamics.scenario.slots, dynamics.scenario.report_grid
+    return next(steps for steps in range(finest, 0, -1) if comb(steps + slots - 1, steps) <= most)
 
 
 @lru_cache(maxsize=4)

@@ -54,18 +54,18 @@ class Season:
         frequencies = self.truth @ np.eye(len(departures))[departures]
         return float(
             sum(
-                fine * _chance_to_stray(day, frequencies, self.report, self.windows[day - 1])
+                fine * _stray_probability(day, frequencies, self.report, self.windows[day - 1])
                 for day, fine in enumerate(self.fines, start=1)
                 if fine
             )
         )
 
 
-def _chance_to_stray(day: int, frequencies: Floats, report: Floats, window: float) -> float:
+def _stray_probability(day: int, frequencies: Floats, report: Floats, window: float) -> float:
     """The probability of (12). Multinomial counts are Poisson counts, given their sum.
 
     A fine can be so large that rounding errors in 1 − P(within) would outweigh the season. So this
-    adds up the chances that each slot is the first to stray.
+    adds up the probabilities that each slot is the first to stray.
     """
     reach = int(8 * np.sqrt(day)) + 20  # further from the mean lies less than rounding error
     shares = np.minimum(frequencies, 1)[:, None]
@@ -78,9 +78,9 @@ def _chance_to_stray(day: int, frequencies: Floats, report: Floats, window: floa
     for out, within in zip(*np.fft.rfft([poisson * outside, poisson * ~outside]), strict=True):
         straying = straying * (out + within) + earlier_within * out
         earlier_within = earlier_within * within
-    chance = np.fft.irfft(straying)[int(day - counts[:, 0].sum()) % (2 * reach)]
+    total = np.fft.irfft(straying)[int(day - counts[:, 0].sum()) % (2 * reach)]
     alone = (np.exp(own + rest) * outside).sum(axis=1)  # each slot's binomial tails, which limit it
-    return min(float(np.clip(chance, alone.max(), alone.sum()) / certain), 1.0)
+    return min(float(np.clip(total, alone.max(), alone.sum()) / certain), 1.0)
 
 
 def _log_poisson(count: Indices | int, mean: Floats | int) -> Floats:

@@ -12,7 +12,6 @@ from evmarkets.baselines.storage.vcg import vcg_payments
 from evmarkets.envs.core.arrays import Floats
 from evmarkets.envs.core.statistics import standard_error
 from evmarkets.envs.storage.fleet import MAX_SAMPLES, Outcomes
-from evmarkets.envs.storage.operator.dynamics import DISPATCH, LEAVING, MIXED_IN
 from evmarkets.envs.storage.operator.env import StorageOperatorEnv
 from evmarkets.envs.storage.program import Plan, best_dispatch, expected_cost
 from evmarkets.envs.storage.schedule import best_schedules
@@ -38,7 +37,7 @@ class Operator(Baseline[StorageOperatorEnv]):
         return b""
 
     def plan(self) -> Plan:
-        public = self.env.day[: MIXED_IN + 1].tobytes()
+        public = np.array([*self.env.system()[:4], self.env.day.mixed_in]).tobytes()
         name = type(self), self.env.scenario, self.env.dynamics.scenario, public, self.secrets()
         if name not in _plans:
             if len(_plans) >= MAX_KEPT_PLANS:
@@ -47,10 +46,10 @@ class Operator(Baseline[StorageOperatorEnv]):
         return _plans[name]
 
     def act(self) -> ArrayLike:
-        env, slot = self.env, self.env.slot
-        if slot < 0:
+        env, day = self.env, self.env.day
+        if (slot := int(day.steps) - 1) < 0:
             return env.dispatch_action(self.plan().dispatch_kwh)
-        schedule = best_schedules(env.system(), env.day[DISPATCH], env.day[None, LEAVING:])
+        schedule = best_schedules(env.system(), day.dispatch_kwh, day.leaving_kwh[None])
         return env.battery_action(schedule.kept_kwh[0, slot], schedule.taken_kwh[0, slot])
 
     def decisions(self) -> dict[str, Any]:
@@ -84,7 +83,7 @@ class NoStorage(Operator):
     """The best dispatch without EVs. The batteries stay empty."""
 
     def beliefs(self) -> Outcomes:
-        return certainly(np.zeros_like(self.env.day[LEAVING:]))
+        return certainly(np.zeros_like(self.env.day.leaving_kwh))
 
     def act(self) -> ArrayLike:
         return super().act() if self.env.slot < 0 else np.full(len(self.env.action_names), -1.0)
@@ -128,16 +127,16 @@ class Clairvoyant(Operator):
     knows = "clairvoyant"
 
     def beliefs(self) -> Outcomes:
-        return certainly(self.env.day[LEAVING:])
+        return certainly(self.env.day.leaving_kwh)
 
     def secrets(self) -> bytes:
-        return self.env.day[LEAVING:].tobytes()
+        return self.env.day.leaving_kwh.tobytes()
 
     def episode_bound(self) -> float:
         return -self.plan().bound
 
     def decisions(self) -> dict[str, Any]:
-        return {"leaving_kwh": self.env.day[LEAVING:].sum(axis=0).tolist(), **super().decisions()}
+        return {"leaving_kwh": self.env.day.leaving_kwh.sum(axis=0).tolist(), **super().decisions()}
 
     def expectation(self, episodes: int, report: Report) -> Solved:
         outcomes = self.env.fleet().every_outcome(MAX_CLAIRVOYANT_SOLVES)

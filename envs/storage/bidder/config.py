@@ -48,17 +48,19 @@ class BidderScenario(StorageScenario):
     # The baselines
     overstatement: float = key(
         0.2,
-        "The share of its report that `overstate` moves to the last slot.",
+        "The share of the report that is moved to the last slot.",
         "",
         "ours",
+        baselines="`overstate`",
         ge=0,
         le=1,
     )
     report_grid: int = key(
         10,
-        "`best-response` tries probabilities in steps of 1 over this.",
+        "Reported probabilities are tried in steps of 1 over this.",
         "",
         "ours",
+        baselines="`best-response`",
         ge=1,
         le=1000,
     )

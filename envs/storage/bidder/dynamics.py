@@ -4,9 +4,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numba import njit
-from numpy.lib.stride_tricks import as_strided
 
-from evmarkets.envs.core.arrays import Flags, Floats, Indices, Observation
+from evmarkets.envs.core.arrays import Floats, Indices, Observation
 from evmarkets.envs.core.dynamics import Batch, Dynamics
 from evmarkets.envs.core.splits import Split
 from evmarkets.envs.storage.bidder.config import BidderScenario
@@ -14,30 +13,50 @@ from evmarkets.envs.storage.fleet import Fleet, drawn_deadline
 from evmarkets.envs.storage.payments import strays, windows_and_fines
 from evmarkets.envs.storage.reports import Answers, answers_for
 from evmarkets.envs.storage.sampler import EpisodeSampler
-from evmarkets.envs.storage.schedule import TAKEN, Day, schedule, workspace
+from evmarkets.envs.storage.schedule import TAKEN, ScheduleProblem, schedule, workspace
 from evmarkets.envs.storage.system import KWH_PER_MWH
 from evmarkets.envs.storage.valuation import own_value
-
-# The entries of each part of `Seasons`. A record ends with every EV's true deadline.
-STEPS, PAYMENT, EXPECTED_VALUE, GENERATOR_COST, _TOTALS = range(5)
-REPORT, COUNTS, NET_DEMAND, _BLOCKS = range(4)
-REPORTED, UTILITY, FINE, DEADLINES = range(4)
+from evmarkets.envs.storage.views import as_tables
 
 NO_WEIGHT = -0.5  # an action at or below this gives a slot no probability
 ON_TIME = 0.5  # an action within this of zero reports the true deadline
-# An observation has these entries, and then a block with an entry per slot for each further name.
-_NOW = ("reporting", "season_done", "window")
-_PER_SLOT = ("true_probability", "reported_probability", "deadline", "frequency_gap")
-_REPORTING, _SEASON_DONE, _WINDOW = range(len(_NOW))
-_TRUTH, _REPORT, _DEADLINE, _GAP = range(len(_PER_SLOT))
 
 
-class Seasons(NamedTuple):
-    """Views of a batch's state."""
+class SeasonState(NamedTuple):
+    """Views of `Batch.state`. Each shape is one copy's, and a batch has a first axis of copies."""
 
-    totals: Floats  # (copies, 4), STEPS to GENERATOR_COST
-    blocks: Floats  # (copies, 3, slots), REPORT to NET_DEMAND
-    records: Floats  # (copies, days, DEADLINES + EVs)
+    steps: Floats  # () so far, which is the day that waits for a report, counted from 1
+    payment: Floats  # () a day, (10)
+    expected_value: Floats  # () of a day's energy, given the report
+    generator_cost: Floats  # () a day
+    report: Floats  # (slots,) the reported distribution; zeros if there is none
+    counts: Floats  # (slots,) how often each slot has been reported as the deadline
+    net_demand_kwh: Floats  # (slots,) demand less dispatch
+    departures: Floats  # (days,) the reported deadlines
+    utilities: Floats  # (days,)
+    fines: Floats  # (days,)
+    deadlines: Floats  # (days, EVs) the true ones
+
+    def of_copy(self, copy: int) -> "SeasonState":
+        return SeasonState._make(part[copy] for part in self)
+
+
+_TOTALS, _BY_SLOT, _BY_DAY = 4, 3, 3  # its fields of shape (), (slots,) and (days,)
+
+
+class Seen(NamedTuple):
+    """Views of `Batch.observations`, whose entries have these names."""
+
+    reporting: Observation  # (copies,)
+    season_done: Observation  # (copies,)
+    window: Observation  # (copies,)
+    true_probability: Observation  # (copies, slots)
+    reported_probability: Observation  # (copies, slots)
+    deadline: Observation  # (copies, slots)
+    frequency_gap: Observation  # (copies, slots)
+
+
+_NOW, _PER_SLOT = Seen._fields[:3], Seen._fields[3:]
 
 
 class Terms(NamedTuple):
@@ -65,9 +84,9 @@ class BidderDynamics(Dynamics[BidderScenario]):
         self, scenario: BidderScenario, split: Split = "training", answers: Answers | None = None
     ) -> None:
         # One dispatch and one payment serve a whole season, so it has the split's mean costs.
-        calendar = EpisodeSampler(scenario)
-        super().__init__(scenario := calendar.profile(split))
-        self.caveats += calendar.caveats
+        sampler = EpisodeSampler(scenario)
+        super().__init__(scenario := sampler.profile(split))
+        self.caveats += sampler.caveats
         self.fleet, self.answers = Fleet.of(scenario), answers or answers_for(scenario)
         self.windows, self.fines = windows_and_fines(scenario)
         slots, system = range(1, scenario.slots + 1), self.answers.system
@@ -78,9 +97,8 @@ class BidderDynamics(Dynamics[BidderScenario]):
             for slot in slots
         }
         self.draws = scenario.season_days * scenario.fleet_size
-        self.shape = scenario.slots, scenario.season_days
-        records = scenario.season_days * DEADLINES + self.draws
-        self.state_size = _TOTALS + _BLOCKS * scenario.slots + records
+        self.shape = _, days = scenario.slots, scenario.season_days
+        self.state_size = _TOTALS + _BY_SLOT * scenario.slots + _BY_DAY * days + self.draws
         terms = Terms(
             prices=system.reserve_cost,
             tiers_kwh=self.fleet.tiers_kwh,
@@ -93,7 +111,7 @@ class BidderDynamics(Dynamics[BidderScenario]):
             settled=scenario.payments == "full",
             work=workspace(scenario.slots, self.fleet.tiers_kwh.sum(), system.step_kwh),
         )
-        self._terms = tuple(terms)  # numba takes loose arguments from Python faster than named ones
+        self._terms = tuple(terms)  # numba takes a plain tuple from Python faster than a named one
         if self.answers.ev.others.sampled:
             count = len(self.answers.ev.others.probabilities)
             self.caveats.append(
@@ -101,41 +119,44 @@ class BidderDynamics(Dynamics[BidderScenario]):
             )
 
     def start(self, batch: Batch, copies: Indices, uniforms: Floats, split: Split) -> None:
-        fleet, bidder = self.fleet, self.scenario.bidder
-        _start(batch.state, batch.observations, copies, uniforms, fleet.distributions, bidder)
+        _start(batch[:], copies, uniforms, self.fleet.distributions, self.scenario.bidder)
 
     def advance(self, batch: Batch, copies: Indices, actions: Floats) -> None:
-        if _advance(*batch, copies, actions, *self._terms):
-            self._answer(batch, copies[(batch.state[copies, STEPS] == 1) & ~batch.ended[copies]])
+        if _advance(batch[:], copies, actions, self._terms):
+            state = self.state_of(batch)
+            self._answer(state, copies[(state.steps[copies] == 1) & ~batch.ended[copies]])
 
-    def seasons(self, batch: Batch) -> Seasons:
-        return Seasons(*_views(batch.state, *self.shape))
+    def state_of(self, batch: Batch) -> SeasonState:
+        return _state_of(batch.state, *self.shape)
 
-    def _answer(self, batch: Batch, copies: Indices) -> None:
+    def _answer(self, state: SeasonState, copies: Indices) -> None:
         """Fix the season's dispatch and payment for copies that have just reported."""
-        (totals, blocks, _), system = self.seasons(batch), self.answers.system
-        reports = blocks[:, REPORT][copies]
+        reports, system = state.report[copies], self.answers.system
         prospect = self.answers.to(reports)
-        payment, totals[copies, EXPECTED_VALUE] = self.answers.ev.day_ahead(prospect, reports)
-        totals[copies, PAYMENT] = 0.0 if self.scenario.payments == "none" else payment
+        payment, state.expected_value[copies] = self.answers.ev.day_ahead(prospect, reports)
+        state.payment[copies] = 0.0 if self.scenario.payments == "none" else payment
         bills = prospect.dispatch_kwh * system.generator_cost / KWH_PER_MWH
-        totals[copies, GENERATOR_COST] = bills.sum(axis=1)
-        blocks[:, NET_DEMAND][copies] = system.demand_kwh - prospect.dispatch_kwh
-
-
-@njit(cache=True, inline="always")
-def _tables(rows: Any, first: int, height: int, width: int) -> Any:
-    """A view of each row from entry `first` on as a table. numba cannot reshape such a slice."""
-    across, along = rows.strides
-    return as_strided(rows[:, first:], (len(rows), height, width), (across, width * along, along))
+        state.generator_cost[copies] = bills.sum(axis=1)
+        state.net_demand_kwh[copies] = system.demand_kwh - prospect.dispatch_kwh
 
 
 @njit(cache=True, forceinline=True)
-def _views(state: Floats, slots: int, days: int) -> tuple[Floats, Floats, Floats]:
-    """The parts of `Seasons`, which lie one after the other in a copy's state."""
-    first_record = _TOTALS + _BLOCKS * slots
-    records = _tables(state, first_record, days, (state.shape[1] - first_record) // days)
-    return state[:, :_TOTALS], _tables(state, _TOTALS, _BLOCKS, slots), records
+def _state_of(rows: Floats, slots: int, days: int) -> SeasonState:
+    """The state is one array, since each further array would slow every call from Python."""
+    by_slot = as_tables(rows[:, _TOTALS:], _BY_SLOT, slots)
+    rest = rows[:, _TOTALS + _BY_SLOT * slots :]
+    by_day = as_tables(rest, days, rest.shape[1] // days)
+    totals = rows[:, 0], rows[:, 1], rows[:, 2], rows[:, 3]
+    slotwise = by_slot[:, 0], by_slot[:, 1], by_slot[:, 2]
+    daily = by_day[:, :, 0], by_day[:, :, 1], by_day[:, :, 2], by_day[:, :, _BY_DAY:]
+    return SeasonState(*totals, *slotwise, *daily)
+
+
+@njit(cache=True, forceinline=True)
+def seen_in(rows: Observation, slots: int) -> Seen:
+    by_slot = as_tables(rows[:, len(_NOW) :], len(_PER_SLOT), slots)
+    blocks = by_slot[:, 0], by_slot[:, 1], by_slot[:, 2], by_slot[:, 3]
+    return Seen(rows[:, 0], rows[:, 1], rows[:, 2], *blocks)
 
 
 @njit(cache=True, error_model="numpy", forceinline=True)
@@ -151,10 +172,11 @@ def read_report(action: Floats, report: Floats) -> bool:
 
 
 @njit(cache=True)
-def deadline_today(state: Floats, bidder: int, slots: int, days: int) -> int:
-    """The first copy's. Policies ask for it at every step, which is too often to return views."""
-    totals, _, records = _views(state, slots, days)
-    return int(records[0, min(int(totals[0, STEPS]), days) - 1, DEADLINES + bidder])
+def day_and_deadline(rows: Floats, copy: int, ev: int, slots: int, days: int) -> tuple[int, int]:
+    """Policies ask for these at every step, which is too often to hand views to Python."""
+    state = _state_of(rows, slots, days)
+    day = int(state.steps[copy])
+    return day, int(state.deadlines[copy, min(day, days) - 1, ev])
 
 
 @njit(cache=True, forceinline=True)
@@ -179,90 +201,72 @@ def daily_accounts(
 
 
 @njit(cache=True, error_model="numpy")
-def _start(
-    state: Floats,
-    observations: Observation,
-    copies: Indices,
-    uniforms: Floats,
-    distributions: Floats,
-    bidder: int,
-) -> None:
-    evs, slots = distributions.shape
-    days = uniforms.shape[1] // evs
-    records = Seasons(*_views(state, slots, days)).records
-    per_slot = _tables(observations, len(_NOW), len(_PER_SLOT), slots)
+def _start(arrays: Any, copies: Indices, uniforms: Floats, truths: Floats, bidder: int) -> None:
+    """`truths` is each EV's distribution, as (EVs, slots)."""
+    batch, (evs, slots) = Batch(*arrays), truths.shape
+    state = _state_of(batch.state, slots, uniforms.shape[1] // evs)
+    seen = seen_in(batch.observations, slots)
     for index, copy in enumerate(copies):
-        state[copy], observations[copy] = 0.0, 0.0
+        batch.state[copy], batch.observations[copy] = 0.0, 0.0
         for ev in range(evs):
-            distribution, deadlines = distributions[ev], records[copy, :, DEADLINES + ev]
-            for day, number in enumerate(uniforms[index, ev::evs]):
-                deadlines[day] = drawn_deadline(distribution, number)
-        observations[copy, _REPORTING] = observations[copy, _WINDOW] = 1.0
+            truth, deadlines = truths[ev], state.deadlines[copy, :, ev]
+            for day, uniform in enumerate(uniforms[index, ev::evs]):
+                deadlines[day] = drawn_deadline(truth, uniform)
+        seen.reporting[copy] = seen.window[copy] = 1.0
         for slot in range(slots):
-            per_slot[copy, _TRUTH, slot] = distributions[bidder, slot]
+            seen.true_probability[copy, slot] = truths[bidder, slot]
 
 
 @njit(cache=True, error_model="numpy")
-def _advance(
-    state: Floats,
-    observations: Observation,
-    accounts: Floats,
-    ended: Flags,
-    copies: Indices,
-    actions: Floats,
-    *loose_terms: Any,
-) -> int:
+def _advance(arrays: Any, copies: Indices, actions: Floats, constants: Any) -> int:
     """Returns the number of copies that have just reported a distribution."""
-    terms = Terms(*loose_terms)
+    (rows, observations, accounts, ended), terms = arrays, Terms(*constants)
     (evs, tiers), slots, days = terms.tiers_kwh.shape, len(terms.prices), len(terms.fines)
-    totals, blocks, records = _views(state, slots, days)
-    per_slot = _tables(observations, len(_NOW), len(_PER_SLOT), slots)
+    state, seen = _state_of(rows, slots, days), seen_in(observations, slots)
     net_kwh, leaving_kwh, plan = np.zeros(slots), np.zeros((tiers, slots)), np.zeros((3, slots))
-    today = Day(net_kwh, terms.prices, leaving_kwh, terms.tier_values, terms.step_kwh)
+    today = ScheduleProblem(net_kwh, terms.prices, leaving_kwh, terms.tier_values, terms.step_kwh)
     own_kwh, reports = terms.tiers_kwh[terms.bidder], 0
     for signed in copies:
         copy = np.uintp(signed)  # spares each index a check for counting from the end
-        day = int(totals[copy, STEPS])  # counted from 1
-        totals[copy, STEPS] += 1
+        day = int(state.steps[copy])  # counted from 1
+        state.steps[copy] += 1
         if day == 0:
-            takes_part = read_report(actions[copy], blocks[copy, REPORT])
+            takes_part = read_report(actions[copy], state.report[copy])
             accounts[copy], ended[copy], reports = 0.0, not takes_part, reports + takes_part
         else:
-            record = records[copy, day - 1]
-            deadline = int(record[DEADLINES + terms.bidder])
+            deadline = int(state.deadlines[copy, day - 1, terms.bidder])
             reported = read_departure(actions[copy, slots], deadline, slots)
-            blocks[copy, COUNTS, reported] += 1
+            state.counts[copy, reported] += 1
             fine, window = 0.0, terms.windows[day - 1]
             for slot in range(slots):
-                net_kwh[slot] = blocks[copy, NET_DEMAND, slot]
-                if strays(blocks[copy, COUNTS, slot], day, blocks[copy, REPORT, slot], window):
+                net_kwh[slot] = state.net_demand_kwh[copy, slot]
+                if strays(state.counts[copy, slot], day, state.report[copy, slot], window):
                     fine = terms.fines[day - 1]
             for tier in range(tiers):
                 for slot in range(slots):
                     leaving_kwh[tier, slot] = 0.0
                 for ev in range(evs):
-                    slot = reported if ev == terms.bidder else int(record[DEADLINES + ev])
-                    leaving_kwh[tier, slot] += terms.tiers_kwh[ev, tier]
-            cost = schedule(today, terms.work, plan) + totals[copy, GENERATOR_COST]
+                    leaves = reported if ev == terms.bidder else state.deadlines[copy, day - 1, ev]
+                    leaving_kwh[tier, int(leaves)] += terms.tiers_kwh[ev, tier]
+            cost = schedule(today, terms.work, plan) + state.generator_cost[copy]
             taken_kwh, late = plan[TAKEN, reported], reported > deadline
             value = own_value(taken_kwh, reported, leaving_kwh, terms.tier_values, own_kwh)
-            payment, expected_value = totals[copy, PAYMENT], totals[copy, EXPECTED_VALUE]
+            payment, expected_value = state.payment[copy], state.expected_value[copy]
             revenue, settlement, enjoyed, delay = daily_accounts(
                 payment, expected_value, value, late, terms.late_cost, terms.settled
             )
             paid = revenue, fine + delay, payment, settlement, enjoyed, fine, delay, cost
             for account, amount in enumerate(paid):
                 accounts[copy, account] = amount
-            record[REPORTED], record[FINE] = reported, fine
-            record[UTILITY], ended[copy] = revenue - (fine + delay), day == days
+            state.departures[copy, day - 1], state.fines[copy, day - 1] = reported, fine
+            state.utilities[copy, day - 1], ended[copy] = revenue - (fine + delay), day == days
 
-        over = ended[copy]
-        coming = -1 if over else records[copy, day, DEADLINES + terms.bidder]
-        observations[copy, _REPORTING], observations[copy, _SEASON_DONE] = 0.0, day / days
-        observations[copy, _WINDOW] = 1.0 if over else min(terms.windows[day], 1.0)
+        coming = -1 if ended[copy] else state.deadlines[copy, day, terms.bidder]
+        seen.reporting[copy], seen.season_done[copy] = 0.0, day / days
+        seen.window[copy] = 1.0 if ended[copy] else min(terms.windows[day], 1.0)
         for slot in range(slots):
-            probability, count = blocks[copy, REPORT, slot], blocks[copy, COUNTS, slot]
-            per_slot[copy, _REPORT, slot] = probability
-            per_slot[copy, _DEADLINE, slot] = slot == coming
-            per_slot[copy, _GAP, slot] = count / day - probability if day else 0.0
+            probability, count = state.report[copy, slot], state.counts[copy, slot]
+            seen.reported_probability[copy, slot] = probability
+            seen.deadline[copy, slot] = slot == coming
+            seen.frequency_gap[copy, slot] = count / day - probability if day else 0.0
     return reports

@@ -5,13 +5,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from evmarkets.envs.core.arrays import Floats
 from evmarkets.envs.core.dynamics import BatchedEnv
 from evmarkets.envs.core.errors import InputError
 from evmarkets.envs.core.vector import MarketVectorEnv
-from evmarkets.envs.storage.bidder import dynamics as layout
+from evmarkets.envs.storage.bidder import dynamics, render
 from evmarkets.envs.storage.bidder.config import BidderScenario
-from evmarkets.envs.storage.bidder.dynamics import NO_WEIGHT, ON_TIME, BidderDynamics
+from evmarkets.envs.storage.bidder.dynamics import NO_WEIGHT, ON_TIME, BidderDynamics, SeasonState
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -35,6 +34,20 @@ class StorageBidderEnv(BatchedEnv[BidderScenario, BidderDynamics]):
     missing its deadline.
 
     Start: before the first day. End: after the last day, or at once for an EV that stays out.
+
+    Args:
+        scenario: "paper", "unprotected" or a TOML file. By default, "paper".
+        render_mode: "rgb_array", "ansi" or None.
+        **overrides: Scenario keys to change.
+
+    Raises:
+        InputError: If the scenario, a key or the render mode is wrong.
+
+    Example:
+        >>> env = gym.make("evmarkets/StorageBidder-v0", evs=2, season_days=3)
+        >>> observation, _ = env.reset(seed=0)
+        >>> [env.step(np.zeros(6))[2] for _ in range(4)]  # a uniform report, and three days on time
+        [False, False, False, True]
     """
 
     scenario_class = BidderScenario
@@ -43,45 +56,85 @@ class StorageBidderEnv(BatchedEnv[BidderScenario, BidderDynamics]):
     @property
     def day(self) -> int:
         """The day that waits for a report, counted from 1. It is 0 before the season."""
-        return int(self.batch.state[0, layout.STEPS])
+        return dynamics.day_and_deadline(self.batch.state, 0, 0, *self.dynamics.shape)[0]
 
     @property
     def deadline(self) -> int:
         """Today's true deadline, as a slot counted from 0."""
-        return layout.deadline_today(self.batch.state, self.scenario.bidder, *self.dynamics.shape)
+        bidder, shape = self.scenario.bidder, self.dynamics.shape
+        return dynamics.day_and_deadline(self.batch.state, 0, bidder, *shape)[1]
 
-    def block(self, which: int) -> Floats:
-        """A block of `bidder_rules`, with an entry per slot."""
-        return self.dynamics.seasons(self.batch).blocks[0, which]
-
-    def records(self) -> Floats:
-        """A row per day. Only a clairvoyant may read deadlines other than the bidder's so far."""
-        return self.dynamics.seasons(self.batch).records[0]
+    @property
+    def season(self) -> SeasonState:
+        """The state. Only a clairvoyant may read deadlines other than the bidder's so far."""
+        return self.dynamics.state_of(self.batch).of_copy(0)
 
     def report_action(self, distribution: ArrayLike | None) -> NDArray[np.float32]:
-        """The first step's action for this report. None stays out."""
+        """The first step's action for this report.
+
+        Args:
+            distribution: The probability of each slot being the deadline. None stays out.
+
+        Returns:
+            An action. Played on a later step, it reports the true deadline.
+
+        Raises:
+            InputError: If these are not one probability for each slot, with a sum of 1.
+
+        Example:
+            >>> env = gym.make("evmarkets/StorageBidder-v0", evs=2).unwrapped
+            >>> _ = env.reset(seed=0)
+            >>> _ = env.step(env.report_action([0, 0, 0, 0.5, 0.5]))
+            >>> env.season.report.tolist()
+            [0.0, 0.0, 0.0, 0.5, 0.5]
+        """
         return report_action(distribution, self.scenario.slots)
 
     def departure_action(self, slot: int) -> NDArray[np.float32]:
-        """The action that reports this slot, counted from 0, as today's deadline."""
+        """The action that reports this slot as today's deadline.
+
+        Args:
+            slot: The slot after which the EV leaves, counted from 0.
+
+        Returns:
+            An action for today only, since its scale depends on the true deadline.
+
+        Raises:
+            InputError: If there is no such slot.
+
+        Example:
+            >>> env = gym.make("evmarkets/StorageBidder-v0", evs=2).unwrapped
+            >>> _ = env.reset(seed=0)
+            >>> _ = env.step(env.report_action([0.2] * 5))
+            >>> _ = env.step(env.departure_action(1))
+            >>> env.season.counts.tolist()
+            [0.0, 1.0, 0.0, 0.0, 0.0]
+        """
         return departure_action(slot, self.deadline, self.scenario.slots)
 
     def _describe(self) -> str:
-        from evmarkets.envs.storage.bidder.render import describe_season
-
-        return describe_season(self)
+        truth = self.dynamics.answers.truth
+        return render.describe_season(self.season, self.scenario.bidder, truth)
 
     def figure(self) -> "Figure":
-        from evmarkets.envs.storage.bidder.render import draw_season
-
-        return draw_season(self)
+        return render.draw_season(self.season, self.scenario.bidder, self.dynamics.windows)
 
 
 class StorageBidderVectorEnv(MarketVectorEnv):
+    """Many copies of `StorageBidderEnv`. `MarketVectorEnv` has the arguments and the errors.
+
+    Example:
+        >>> envs = gym.make_vec("evmarkets/StorageBidder-v0", num_envs=4)
+        >>> _ = envs.reset(seed=0)
+        >>> envs.step(np.zeros((4, 6)))[1].shape
+        (4,)
+    """
+
     single_class = StorageBidderEnv
 
 
 def report_action(distribution: ArrayLike | None, slots: int) -> NDArray[np.float32]:
+    """`StorageBidderEnv.report_action`, for a day of so many slots."""
     if distribution is None:
         return np.append(np.full(slots, -1), 0).astype(np.float32)
     weights = np.asarray(distribution, np.float64)
@@ -91,6 +144,7 @@ def report_action(distribution: ArrayLike | None, slots: int) -> NDArray[np.floa
 
 
 def departure_action(slot: int, deadline: int, slots: int) -> NDArray[np.float32]:
+    """`StorageBidderEnv.departure_action`, for this true deadline."""
     if slot not in range(slots):
         raise InputError(f"A departure is a slot from 0 to {slots - 1}, not {slot!r}.")
     action = np.zeros(slots + 1, np.float32)

@@ -1,24 +1,18 @@
 """`StorageBidder-v0` with each EV as an agent."""
 
-import copy
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from evmarkets.envs.core.arrays import Flags, Floats, Observation
-from evmarkets.envs.core.dynamics import Batch
 from evmarkets.envs.core.errors import InputError
 from evmarkets.envs.core.parallel import MarketParallelEnv
 from evmarkets.envs.core.scenario import ScenarioSource
-from evmarkets.envs.storage.bidder.dynamics import (
-    DEADLINES,
-    BidderDynamics,
-    read_departure,
-    read_report,
-)
-from evmarkets.envs.storage.bidder.env import StorageBidderEnv
-from evmarkets.envs.storage.joint import may_sample, rules_for_each
+from evmarkets.envs.storage.bidder import dynamics, render
+from evmarkets.envs.storage.bidder.dynamics import BidderDynamics, SeasonState
+from evmarkets.envs.storage.bidder.env import StorageBidderEnv, departure_action
+from evmarkets.envs.storage.joint import dynamics_for_each, may_sample
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -34,8 +28,24 @@ class StorageBidderParallelEnv(MarketParallelEnv[StorageBidderEnv]):
 
     End: after the last day, or after the first step for an EV that stays out.
 
-    Each EV has a row of `batch`, on which the single bidder's rules run. In that row, the others'
-    deadlines are the ones that they report.
+    Each EV has a row of `batch`, on which the single bidder's dynamics run. In that row, the
+    others' deadlines are the ones that they report.
+
+    Args:
+        scenario: "paper", "unprotected" or a TOML file. By default, "paper".
+        render_mode: "rgb_array", "ansi" or None.
+        **overrides: Scenario keys to change.
+
+    Raises:
+        InputError: If the scenario, a key or the render mode is wrong, or the season is too
+            large to keep for every EV.
+
+    Example:
+        >>> env = evmarkets.parallel_env("StorageBidder", evs=2)
+        >>> _ = env.reset(seed=0)
+        >>> _ = env.step({agent: env.truthful_action(agent) for agent in env.agents})
+        >>> env.agents
+        ['ev_0', 'ev_1']
     """
 
     single_class = StorageBidderEnv
@@ -60,58 +70,102 @@ class StorageBidderParallelEnv(MarketParallelEnv[StorageBidderEnv]):
             )
 
     def truthful_action(self, agent: str) -> NDArray[np.float32]:
-        """Played at every step, it reports the EV's true distribution and its true deadlines."""
+        """The action of an EV that always tells the truth.
+
+        Args:
+            agent: The EV, such as "ev_0".
+
+        Returns:
+            One action for every step. It reports the true distribution, and then each deadline.
+
+        Raises:
+            InputError: If there is no such agent.
+
+        Example:
+            >>> env = evmarkets.parallel_env("StorageBidder", evs=2)
+            >>> _ = env.reset(seed=0)
+            >>> _ = env.step({agent: env.truthful_action(agent) for agent in env.agents})
+            >>> np.allclose(env.seasons.report, env.scenario.distributions)
+            True
+        """
         return self.report_action(self.single.dynamics.fleet.distributions[self.place(agent)])
 
     def report_action(self, distribution: ArrayLike | None) -> NDArray[np.float32]:
-        """Any EV's first action for this report. None stays out."""
+        """Any EV's first action for this report.
+
+        Args:
+            distribution: The probability of each slot being the deadline. None stays out.
+
+        Returns:
+            An action. Played on a later step, it reports the true deadline.
+
+        Raises:
+            InputError: If these are not one probability for each slot, with a sum of 1.
+
+        Example:
+            >>> env = evmarkets.parallel_env("StorageBidder", evs=2)
+            >>> _ = env.reset(seed=0)
+            >>> out, uniform = env.report_action(None), env.report_action([0.2] * 5)
+            >>> _ = env.step({"ev_0": out, "ev_1": uniform})
+            >>> env.agents
+            ['ev_1']
+        """
         return self.single.report_action(distribution)
 
     def departure_action(self, agent: str, slot: int) -> NDArray[np.float32]:
-        """The action that reports this slot, counted from 0, as the EV's deadline today."""
-        return self._view(self.place(agent)).departure_action(slot)
+        """The action that reports this slot as an EV's deadline today.
+
+        Args:
+            agent: The EV, such as "ev_0".
+            slot: The slot after which it leaves, counted from 0.
+
+        Returns:
+            An action for that EV and today only, since its scale depends on the true deadline.
+
+        Raises:
+            InputError: If there is no such agent or slot.
+
+        Example:
+            >>> env = evmarkets.parallel_env("StorageBidder", evs=2)
+            >>> _ = env.reset(seed=0)
+            >>> _ = env.step({agent: env.truthful_action(agent) for agent in env.agents})
+            >>> _ = env.step({agent: env.departure_action(agent, 1) for agent in env.agents})
+            >>> env.seasons.departures[:, 0].tolist()
+            [1.0, 1.0]
+        """
+        ev, shape = self.place(agent), self.single.dynamics.shape
+        _, deadline = dynamics.day_and_deadline(self.batch.state, ev, ev, *shape)
+        return departure_action(slot, deadline, self.scenario.slots)
 
     def reports(self, actions: Floats) -> Floats:
         """The distribution that each of these first actions reports, or zeros to stay out."""
         reports = np.zeros((len(actions), self.scenario.slots))
         for action, report in zip(actions, reports, strict=True):
-            read_report(action, report)
+            dynamics.read_report(action, report)
         return reports
 
-    def blocks(self, which: int) -> Floats:
-        """Each EV's `StorageBidderEnv.block`, as (EVs, slots)."""
-        return self.single.dynamics.seasons(self.batch).blocks[:, which]
-
-    def records(self) -> Floats:
-        """Each EV's `StorageBidderEnv.records`, as (EVs, days, entries)."""
-        return self.single.dynamics.seasons(self.batch).records
+    @property
+    def seasons(self) -> SeasonState:
+        """The state, with a copy for each EV."""
+        return self.single.dynamics.state_of(self.batch)
 
     def render(self) -> Any:
         if self.render_mode is None:
             return None
         self.check_started("render()")
         if self.render_mode == "ansi":
-            texts = (self._view(ev)._describe() for ev in range(self._count()))
-            return "\n".join(map("{}: {}".format, self.possible_agents, texts))
+            seasons, truths = self.seasons, self.single.dynamics.fleet.distributions
+            return "\n".join(
+                f"{agent}: {render.describe_season(seasons.of_copy(ev), ev, truths[ev])}"
+                for ev, agent in enumerate(self.possible_agents)
+            )
         from evmarkets.envs.core.drawing import pixels
 
         return pixels(self.figure())
 
     def figure(self) -> "Figure":
         """Each EV's departures and utility so far."""
-        from evmarkets.envs.storage.bidder.render import draw_every_season
-
-        return draw_every_season(self, max(self._day - 1, 0), list(self._dynamics))
-
-    def _view(self, ev: int) -> StorageBidderEnv:
-        """The single environment, looking at this EV's row."""
-        view = copy.copy(self.single)
-        view.scenario = self.scenario.model_copy(update={"bidder": ev})
-        view.batch = Batch._make(part[ev : ev + 1] for part in self.batch)
-        view.dynamics = copy.copy(view.dynamics)
-        view.dynamics.answers = copy.copy(view.dynamics.answers)
-        view.dynamics.answers.truth = view.dynamics.fleet.distributions[ev]
-        return view
+        return render.draw_every_season(self.seasons, self.possible_agents)
 
     def _count(self) -> int:
         return self.scenario.fleet_size
@@ -120,26 +174,26 @@ class StorageBidderParallelEnv(MarketParallelEnv[StorageBidderEnv]):
         self.batch.state[:] = self.single.batch.state
         self.batch.observations[:] = self.single.batch.observations
         self.batch.ended[:] = False
-        truth = self.observation_names.index("true_probability_1") + np.arange(self.scenario.slots)
-        self.batch.observations[:, truth] = self.single.dynamics.fleet.distributions
+        seen = dynamics.seen_in(self.batch.observations, self.scenario.slots)
+        seen.true_probability[:] = self.single.dynamics.fleet.distributions
         self._dynamics, self._day = {}, 0
 
     def _advance(self, actions: Floats) -> tuple[list[dict[str, Any]], Flags]:
         evs = np.arange(self._count(), dtype=np.int32)
         if self._day:
-            today = self.records()[:, self._day - 1, DEADLINES:]
+            today = self.seasons.deadlines[:, self._day - 1]
             true = today.diagonal().astype(int)
             today[:] = [
-                read_departure(action, deadline, self.scenario.slots)
+                dynamics.read_departure(action, deadline, self.scenario.slots)
                 for action, deadline in zip(actions[:, -1].tolist(), true.tolist(), strict=True)
             ]
             today[evs, evs] = true
         else:
             reports = self.reports(actions)
-            self._dynamics = rules_for_each(self.single.dynamics.scenario, reports)
+            self._dynamics = dynamics_for_each(self.single.dynamics.scenario, reports)
             self.single.dynamics.advance(self.batch, evs[~reports.any(axis=1)], actions)
-        for ev, dynamics in self._dynamics.items():
-            dynamics.advance(self.batch, evs[ev : ev + 1], actions)
+        for ev, own in self._dynamics.items():
+            own.advance(self.batch, evs[ev : ev + 1], actions)
         self._day += 1
         infos = [dict(zip(self.accounts, row, strict=True)) for row in self.batch.accounts.tolist()]
         return infos, self.batch.ended

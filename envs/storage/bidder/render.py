@@ -4,77 +4,70 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from evmarkets.envs.storage.bidder import dynamics as season
+from evmarkets.envs.core.arrays import Floats
+from evmarkets.envs.storage.bidder.dynamics import SeasonState
 from evmarkets.envs.storage.render import table_line
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from evmarkets.envs.storage.bidder.env import StorageBidderEnv
-    from evmarkets.envs.storage.bidder.parallel import StorageBidderParallelEnv
 
-
-def describe_season(env: "StorageBidderEnv") -> str:
-    truth, report = table_line("true", env.dynamics.answers.truth, 3), env.block(season.REPORT)
-    if not report.any():
-        return f"{'The EV stays out' if env.day else 'Before the season'}\n{truth}"
-    past = env.records()[: env.day - 1]
-    today = "" if env.batch.ended[0] else f"; today's deadline is slot {env.deadline + 1}"
+def describe_season(season: SeasonState, bidder: int, truth: Floats) -> str:
+    """`season` is one copy's, and `truth` is the bidder's distribution, of shape (slots,)."""
+    true, done, days = table_line("true", truth, 3), int(season.steps) - 1, len(season.fines)
+    if not season.report.any():
+        return f"{'The EV stays out' if season.steps else 'Before the season'}\n{true}"
+    deadline = season.deadlines[min(done, days - 1), bidder] + 1
+    today = f"; today's deadline is slot {deadline:.0f}" if done < days else ""
     return (
-        f"{len(past)} of {env.scenario.season_days} days done, utility "
-        f"{past[:, season.UTILITY].sum():.3f}, fines {past[:, season.FINE].sum():.3f}{today}\n"
-        f"{truth}{table_line('reported', report, 3)}"
-        f"{table_line('departures', env.block(season.COUNTS), 0)}"
+        f"{done} of {days} days done, utility {season.utilities[:done].sum():.3f}, "
+        f"fines {season.fines[:done].sum():.3f}{today}\n{true}"
+        f"{table_line('reported', season.report, 3)}{table_line('departures', season.counts, 0)}"
     )
 
 
-def draw_season(env: "StorageBidderEnv") -> "Figure":
+def draw_season(season: SeasonState, bidder: int, windows: Floats) -> "Figure":
+    """`season` is one copy's. `windows`, of shape (days,), is infinite on days without fines."""
     from evmarkets.envs.core.drawing import BLUE, GREY, RED, legend_beside, panels
 
     figure, (deadlines, gaps, money) = panels(3, height_in=6.4)
-    scenario, report = env.scenario, env.block(season.REPORT)
-    past = env.records()[: max(env.day - 1, 0)]
-    days, slots = np.arange(1, len(past) + 1), np.arange(1, scenario.slots + 1)
+    done, report = max(int(season.steps) - 1, 0), season.report
+    days, slots = np.arange(1, done + 1), np.arange(1, len(report) + 1)
 
-    true = past[:, season.DEADLINES + scenario.bidder] + 1
+    true, reported = season.deadlines[:done, bidder] + 1, season.departures[:done] + 1
     deadlines.plot(days, true, "o", color=GREY, markerfacecolor="none", label="true")
-    deadlines.plot(days, past[:, season.REPORTED] + 1, ".", color=BLUE, label="reported")
+    deadlines.plot(days, reported, ".", color=BLUE, label="reported")
     title = "Report: " + ", ".join(f"{share:.2f}" for share in report[:8])
-    title += ", …" * (scenario.slots > 8)
-    deadlines.set(title=title if report.any() else "No report", ylim=(0.5, scenario.slots + 0.5))
+    title += ", …" * (len(slots) > 8)
+    deadlines.set(title=title if report.any() else "No report", ylim=(0.5, len(slots) + 0.5))
     deadlines.set(ylabel="Deadline, slot", yticks=slots[:: 1 + len(slots) // 9])
 
-    counts = np.cumsum(past[:, [season.REPORTED]] + 1 == slots, axis=0)
-    gap, fined = np.abs(counts / days[:, None] - report).max(axis=1), past[:, season.FINE] > 0
+    counts = np.cumsum(reported[:, None] == slots, axis=0)
+    gap, fined = np.abs(counts / days[:, None] - report).max(axis=1), season.fines[:done] > 0
     gaps.plot(days, gap, color=BLUE, label="largest gap")
-    if env.dynamics.fines.any():
-        gaps.plot(
-            np.arange(scenario.season_days) + 1, env.dynamics.windows, color=GREY, label="window"
-        )
+    if np.isfinite(windows).any():
+        gaps.plot(np.arange(len(windows)) + 1, windows, color=GREY, label="window")
         gaps.plot(days[fined], gap[fined], "x", color=RED, label="fined")
     gaps.set(ylabel="Frequency against\nthe report", ylim=(0, 1.05))
 
-    money.plot(days, np.cumsum(past[:, season.UTILITY]), color=BLUE)
-    money.set(ylabel="Utility so far", xlabel="Day", xlim=(0, scenario.season_days + 1))
+    money.plot(days, np.cumsum(season.utilities[:done]), color=BLUE)
+    money.set(ylabel="Utility so far", xlabel="Day", xlim=(0, len(windows) + 1))
     for panel in (deadlines, gaps):
         legend_beside(panel)
     return figure
 
 
-def draw_every_season(
-    env: "StorageBidderParallelEnv", days_done: int, taking_part: list[int]
-) -> "Figure":
+def draw_every_season(seasons: SeasonState, names: list[str]) -> "Figure":
+    """`seasons` has a copy for each EV, in which that EV is the bidder."""
     from evmarkets.envs.core.drawing import PALETTE, legend_beside, panels
 
     figure, (shifts, money) = panels(2, height_in=5)
-    evs, days, reach = env.max_num_agents, env.scenario.season_days, env.scenario.slots - 1
-    past, shift = env.records()[:, :days_done], np.full((evs, days), np.nan)
-    for ev in taking_part:
-        shift[ev, : past.shape[1]] = (
-            past[ev, :, season.REPORTED] - past[ev, :, season.DEADLINES + ev]
-        )
-        utility = np.append(0, past[ev, :, season.UTILITY]).cumsum()
-        money.plot(utility, color=PALETTE[ev % len(PALETTE)], label=env.possible_agents[ev])
+    (evs, days), reach = seasons.fines.shape, seasons.report.shape[1] - 1
+    done, shift = max(int(seasons.steps.max()) - 1, 0), np.full((evs, days), np.nan)
+    for ev in np.flatnonzero(seasons.report.any(axis=1)):
+        shift[ev, :done] = seasons.departures[ev, :done] - seasons.deadlines[ev, :done, ev]
+        utility = np.append(0, seasons.utilities[ev, :done]).cumsum()
+        money.plot(utility, color=PALETTE[ev % len(PALETTE)], label=names[ev])
     edges = np.arange(days + 1) + 0.5, np.arange(evs + 1) - 0.5
     cells = shifts.pcolormesh(*edges, shift, cmap="coolwarm", vmin=-reach, vmax=reach)
     figure.colorbar(cells, shifts.inset_axes((1.02, 0, 0.02, 1)), label="Slots late")
@@ -82,6 +75,6 @@ def draw_every_season(
     shifts.set_yticks(range(0, evs, 1 + evs // 10))
     shifts.grid(visible=False)
     money.set(ylabel="Utility so far", xlabel="Day", xlim=(0, days + 1))
-    if taking_part and evs <= len(PALETTE):
+    if seasons.report.any() and evs <= len(PALETTE):
         legend_beside(money)
     return figure

@@ -1,7 +1,7 @@
 """The keys that the operator's environment adds to the market's."""
 
 from evmarkets.envs.core.settings import key
-from evmarkets.envs.storage.config import StorageScenario
+from evmarkets.envs.storage.config import FEWEST_SAMPLES, MAX_OUTCOMES, StorageScenario
 
 
 class OperatorScenario(StorageScenario):
@@ -23,6 +23,17 @@ class OperatorScenario(StorageScenario):
         "paper",
         ge=0,
         le=1,
+    )
+
+    # The bidder's payments depend on this key, and the operator's episodes do not.
+    max_outcomes: int = key(
+        MAX_OUTCOMES,
+        str(StorageScenario.model_fields["max_outcomes"].description),
+        "",
+        "ours",
+        baselines="`stochastic-program`, and the value of `mean-deadline`",
+        ge=FEWEST_SAMPLES,
+        le=MAX_OUTCOMES,
     )
 
     @property

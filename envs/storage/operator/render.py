@@ -4,52 +4,51 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from evmarkets.envs.storage.operator import dynamics as rows
+from evmarkets.envs.storage.fleet import Fleet
+from evmarkets.envs.storage.operator.dynamics import OperatorDay
 from evmarkets.envs.storage.render import table_line
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from evmarkets.envs.storage.operator.env import StorageOperatorEnv
 
-
-def describe_day(env: "StorageOperatorEnv") -> str:
-    day, slot = env.day, env.slot
-    lines = {"demand": day[rows.DEMAND]}
+def describe_day(day: OperatorDay) -> str:
+    slot = int(day.steps) - 1
+    lines = {"demand": day.demand_kwh}
     if slot >= 0:
-        lines |= {"dispatch": day[rows.DISPATCH], "connected": day[rows.CONNECTED]}
-        lines |= {"kept": day[rows.KEPT, :slot], "handed over": day[rows.TAKEN, :slot]}
-    now = "The day before" if slot < 0 else f"{slot} of {day.shape[1]} slots done"
+        lines |= {"dispatch": day.dispatch_kwh, "connected": day.staying_kwh + day.going_kwh}
+        lines |= {"kept": day.kept_kwh[:slot], "handed over": day.taken_kwh[:slot]}
+    now = "The day before" if slot < 0 else f"{slot} of {len(day.demand_kwh)} slots done"
     table = "".join(table_line(f"{name}, kWh", values, 1) for name, values in lines.items())
-    return f"{now}, cost {day[rows.PROGRESS, 1]:.3f}\n{table}"
+    return f"{now}, cost {day.cost:.3f}\n{table}"
 
 
-def draw_day(env: "StorageOperatorEnv") -> "Figure":
+def draw_day(day: OperatorDay, evs: Fleet) -> "Figure":
     from evmarkets.envs.core.drawing import BLUE, GREEN, GREY, ORANGE, PURPLE, legend_beside, panels
 
     figure, (costs, supply, fleet) = panels(3, height_in=6.4)
-    day, done = env.day, max(env.slot, 0)
-    slots = np.arange(1, day.shape[1] + 1)
+    done, slots = max(int(day.steps) - 1, 0), np.arange(1, len(day.demand_kwh) + 1)
     edges, line = np.append(slots - 0.5, slots[-1] + 0.5), {"baseline": None, "linewidth": 1.5}
 
-    costs.stairs(day[rows.GENERATOR], edges, color=BLUE, label="generator", **line)
-    costs.stairs(day[rows.RESERVE], edges, color=ORANGE, label="reserves", **line)
-    costs.set(ylabel="Cost per MWh", title=f"Cost so far: {day[rows.PROGRESS, 1]:.3f}")
+    costs.stairs(day.generator_cost, edges, color=BLUE, label="generator", **line)
+    costs.stairs(day.reserve_cost, edges, color=ORANGE, label="reserves", **line)
+    costs.set(ylabel="Cost per MWh", title=f"Cost so far: {day.cost:.3f}")
 
-    kept, taken = day[rows.KEPT, :done], day[rows.TAKEN, :done]
+    kept, taken = day.kept_kwh[:done], day.taken_kwh[:done]
     released = np.append(0, kept)[:done] - kept - taken
-    reserves = (day[rows.DEMAND] - day[rows.DISPATCH])[:done] - released
-    supply.bar(slots - 0.27, day[rows.DISPATCH], 0.25, color=BLUE, label="generator")
+    reserves = (day.demand_kwh - day.dispatch_kwh)[:done] - released
+    supply.bar(slots - 0.27, day.dispatch_kwh, 0.25, color=BLUE, label="generator")
     supply.bar(slots[:done], released, 0.25, color=GREEN, label="from EVs")
     supply.bar(slots[:done] + 0.27, reserves, 0.25, color=ORANGE, label="reserves")
-    supply.stairs(day[rows.DEMAND], edges, color="black", label="demand", **line)
+    supply.stairs(day.demand_kwh, edges, color="black", label="demand", **line)
     supply.set_ylabel("Supply, kWh")
 
-    evs = env.fleet()
     expected = np.cumsum((evs.capacities_kwh @ evs.distributions)[::-1])[::-1]
     fleet.stairs(expected, edges, color=GREY, linestyle=":", label="expected capacity", **line)
-    if env.slot >= 0:
-        fleet.stairs(day[rows.CONNECTED], edges, color="black", label="capacity", **line)
+    if day.steps:
+        fleet.stairs(
+            day.staying_kwh + day.going_kwh, edges, color="black", label="capacity", **line
+        )
     if done:
         fleet.bar(slots[:done], kept, 0.6, color=GREEN, label="kept")
         fleet.bar(slots[:done], taken, 0.6, kept, color=PURPLE, label="handed over")

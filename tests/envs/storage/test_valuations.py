@@ -8,8 +8,6 @@ import pytest
 
 import evmarkets
 import plain_storage as plain
-from evmarkets.envs.storage.bidder.dynamics import DEADLINES, NET_DEMAND
-from evmarkets.envs.storage.operator.dynamics import DISPATCH
 
 
 def make(role, **keys):
@@ -91,7 +89,7 @@ def test_no_operator_beats_the_best_schedule_or_the_clairvoyant_bound(seed):
         bound = clairvoyant.episode_bound()
         actions = ((clairvoyant.act() + rng.normal(0, noise, 5)).clip(-1, 1) for _ in range(4))
         earned = sum(env.step(action)[1] for action in actions)
-        best = -plain.day_costs(env.scenario, [env.day[DISPATCH]], deadlines)[0]
+        best = -plain.day_costs(env.scenario, [env.day.dispatch_kwh], deadlines)[0]
         assert earned - 1e-9 <= best <= bound + 1e-9
         assert noise or earned == pytest.approx(bound, abs=1e-6)
 
@@ -102,13 +100,13 @@ def test_every_ev_is_paid_by_its_own_valuation_whatever_all_report(seed):
     scenario, reports = env.scenario, np.random.default_rng(seed).dirichlet(np.ones(3), 2)
     env.reset(seed=seed)
     env.step(dict(zip(env.agents, map(env.report_action, reports), strict=True)))
-    dispatch = scenario.demand_kwh - env.blocks(NET_DEMAND)[0]
+    dispatch = scenario.demand_kwh - env.seasons.net_demand_kwh[0]
     cost, *without = (plain.enumerated_cost(scenario, reports, ev) for ev in (None, 0, 1))
     cases = dict(plain.deadline_cases(reports))
     values = {case: plain.value_range(scenario, dispatch, case)[0] for case in cases}
     expected = sum(probability * values[case] for case, probability in cases.items())
     for day, case in enumerate(cases):
-        late = case > env.records()[:, day, DEADLINES:].diagonal()
+        late = case > env.seasons.deadlines[:, day].diagonal()
         leaving = zip(env.agents, case, strict=True)
         infos = env.step({agent: env.departure_action(agent, slot) for agent, slot in leaving})[4]
         for ev, info in enumerate(infos.values()):
@@ -127,18 +125,18 @@ def test_an_ev_that_stays_out_takes_its_trip_with_it():
     env.reset(seed=0)
     env.step({"ev_0": env.report_action(None), "ev_1": env.report_action([0.2, 0.3, 0.5])})
     info = env.step({"ev_1": env.departure_action("ev_1", 1)})[4]["ev_1"]
-    dispatch = env.scenario.demand_kwh - env.blocks(NET_DEMAND)[1]
+    dispatch = env.scenario.demand_kwh - env.seasons.net_demand_kwh[1]
     assert info["system_cost"] == pytest.approx(plain.day_costs(env.scenario, [dispatch], (-1, 1)))
 
 
 @pytest.mark.parametrize("role", ["Operator", "Bidder"])
 def test_copies_in_a_batch_play_as_each_does_alone(role):
     dynamics, rng = make(role, **plain.valued_keys(1, evs=3)).dynamics, np.random.default_rng(0)
-    chance, actions = rng.random((6, dynamics.draws)), rng.uniform(-0.4, 1, (4, 6, 5))
+    uniforms, actions = rng.random((6, dynamics.draws)), rng.uniform(-0.4, 1, (4, 6, 5))
 
     def played(copies):
         batch, rows = dynamics.new_batch(len(copies)), np.arange(len(copies), dtype=np.int32)
-        dynamics.start(batch, rows, chance[copies], "training")
+        dynamics.start(batch, rows, uniforms[copies], "training")
         for step in actions:
             dynamics.advance(batch, rows, step[copies])
         return np.hstack(batch[:3])

@@ -11,7 +11,6 @@ from evmarkets.baselines.rollout import play
 from evmarkets.baselines.storage.bidder.mechanisms import BASELINES
 from evmarkets.baselines.storage.bidder.response import overstated
 from evmarkets.baselines.storage.bidder.season import Season
-from evmarkets.envs.storage.bidder.dynamics import DEADLINES, FINE, UTILITY
 
 # Fines bite from the second day, and a missed deadline can be the cheaper way out.
 SHORT = {"season_days": 4, "first_fine_day": 2, "window_exponent": 0.55, "report_grid": 3}
@@ -30,7 +29,7 @@ def solve(name, **keys):
 def season_with(env, deadlines, act):
     """The return of a season with these true deadlines, of shape (days, EVs)."""
     env.reset(seed=0)
-    env.records()[:, DEADLINES:] = deadlines
+    env.season.deadlines[:] = deadlines
     total, ended = 0.0, False
     while not ended:
         _, reward, ended, _, _ = env.step(np.float32(act()))
@@ -43,7 +42,7 @@ def first_day_utilities(env, report):
     utilities = np.zeros((3, 3))
     for true, reported, other in product(range(3), repeat=3):
         env.reset(seed=0)
-        env.records()[0, DEADLINES:] = true, other
+        env.season.deadlines[0] = true, other
         env.step(env.report_action(report))
         reward = env.step(env.departure_action(reported))[1]
         utilities[true, reported] += env.scenario.distributions[1, other] * reward
@@ -102,7 +101,7 @@ def test_example_1(p, name, utility, cost):
 def test_a_truthful_ev_gains_what_it_saves_the_system_every_day():
     env = make()
     play(env, evmarkets.make_baseline("truthful", env), 1)
-    before_fines = env.records()[:, UTILITY] + env.records()[:, FINE]
+    before_fines = env.season.utilities + env.season.fines
     assert before_fines == pytest.approx(np.full(30, 6.09318 - 5.92720), abs=1e-5)
 
 

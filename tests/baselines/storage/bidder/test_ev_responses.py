@@ -10,7 +10,6 @@ from hypothesis import strategies as st
 import evmarkets
 from evmarkets.baselines.deviation import play_together
 from evmarkets.envs.core.splits import seeds
-from evmarkets.envs.storage.bidder.dynamics import DEADLINES
 from plain_storage import random_keys, valued_keys
 
 STRICT = {"first_fine_day": 2, "window_exponent": 0.6, "fine_scale": 0.02, "report_grid": 4}
@@ -23,7 +22,7 @@ def expected_return(env, strategies, agent):
     for drawn in product(range(slots), repeat=days * evs):
         deadlines = np.reshape(drawn, (days, evs))
         observations, _ = env.reset(seed=0)
-        env.records()[:, :, DEADLINES:] = deadlines
+        env.seasons.deadlines[:] = deadlines
         while agent in env.agents:
             actions = {
                 name: strategy(observations[name]) if callable(strategy) else strategy

@@ -27,8 +27,8 @@ def replayed(env, act):
     middles = np.cumsum(distributions, axis=1) - distributions / 2
     for deadlines, probability in plain.deadline_cases(distributions):
         env.reset(seed=0)
-        chance = middles[np.arange(len(deadlines)), deadlines]
-        env.dynamics.start(env.batch, np.zeros(1, np.int32), chance[None], "evaluation")
+        uniforms = middles[np.arange(len(deadlines)), deadlines]
+        env.dynamics.start(env.batch, np.zeros(1, np.int32), uniforms[None], "evaluation")
         ended = False
         while not ended:
             _, reward, ended, _, _ = env.step(np.float32(act()))

@@ -10,7 +10,6 @@ from own_files import write_rough_files
 import evmarkets
 from evmarkets.baselines.deviation import play_together
 from evmarkets.envs.core.registry import find
-from evmarkets.envs.storage.bidder.dynamics import DEADLINES, NET_DEMAND
 from plain_storage import day_costs, deadline_cases, fine, limits_kwh, random_keys
 from support import contract_settings
 
@@ -139,12 +138,12 @@ def test_unequal_actions_earn_what_the_plain_statements_say(seed):
     dispatches = list(product(*(np.arange(0, most + 1, step) for most in limits_kwh(scenario))))
     with_all = least_cost(absent)
     savings = {ev: least_cost(absent, ev) - with_all for ev in evs}
-    dispatches = [scenario.demand_kwh - env.blocks(NET_DEMAND)[0]]
+    dispatches = [scenario.demand_kwh - env.seasons.net_demand_kwh[0]]
     assert least_cost(absent) == pytest.approx(with_all, abs=1e-6)
 
     departures = rng.integers(3, size=(8, 3)) * (rng.random((8, 3)) < 0.6)
     for day, today in enumerate(departures.tolist()):
-        true = env.records()[:, day, DEADLINES:].diagonal().copy()
+        true = env.seasons.deadlines[:, day].diagonal().copy()
         actions = {f"ev_{ev}": env.departure_action(f"ev_{ev}", today[ev]) for ev in evs}
         _, rewards, _, _, infos = env.step(actions)
         present = [-1 if ev == absent else slot for ev, slot in enumerate(today)]

@@ -1,6 +1,6 @@
-"""How an EV behaves over a season, computed without simulation.
+"""When an EV leaves over a season, computed without simulation.
 
-An EV observes nothing of the others, so its conduct follows from its own strategy alone.
+An EV observes nothing of the others, so its departures follow from its own strategy alone.
 """
 
 from typing import NamedTuple
@@ -19,8 +19,8 @@ from evmarkets.envs.storage.payments import strays
 _FIRST_WAY = np.zeros(1, np.int32)  # with no departure counted yet
 
 
-class Conduct(NamedTuple):
-    chances: Floats  # (days, true deadline, reported deadline)
+class Departures(NamedTuple):
+    probabilities: Floats  # (days, true deadline, reported deadline)
     fines: float  # expected over the season
 
 
@@ -46,7 +46,7 @@ class ResponsePolicy(KnownPolicy):
         return departure_action(self.response.departure(deadline, counts), deadline, self.slots)
 
 
-def conduct_of(strategy: Floats | ResponsePolicy, season: Season) -> Conduct:
+def departures_of(strategy: Floats | ResponsePolicy, season: Season) -> Departures:
     """`season` is that of the strategy's report."""
     slots = len(season.truth)
     if not isinstance(strategy, ResponsePolicy):
@@ -56,26 +56,26 @@ def conduct_of(strategy: Floats | ResponsePolicy, season: Season) -> Conduct:
     return _by_counts(strategy.response, season)
 
 
-def _steady(reported: list[int] | Indices, season: Season) -> Conduct:
+def _steady(reported: list[int] | Indices, season: Season) -> Departures:
     """Every day, it reports the same slot for the same deadline."""
     departures, slots = np.array(reported, np.int32), len(season.truth)
-    chances = season.truth[:, None] * np.eye(slots)[departures]
-    every_day = np.broadcast_to(chances, (len(season.fines), slots, slots))
-    return Conduct(every_day, season.expected_fines(departures))
+    probabilities = season.truth[:, None] * np.eye(slots)[departures]
+    every_day = np.broadcast_to(probabilities, (len(season.fines), slots, slots))
+    return Departures(every_day, season.expected_fines(departures))
 
 
-def _by_counts(response: Response, season: Season) -> Conduct:
+def _by_counts(response: Response, season: Season) -> Departures:
     """Carry the probability of each way to have reported forward from day to day."""
     counts, slots = response.counts, len(season.truth)
     assert counts is not None
-    chances, fines = np.zeros((len(season.fines), slots, slots)), 0.0
+    probabilities, fines = np.zeros((len(season.fines), slots, slots)), 0.0
     ways, likelihoods = _FIRST_WAY, np.ones(1)
     for day, (window, fine) in enumerate(zip(season.windows, season.fines, strict=True), start=1):
         reported, weights = response.departures(day - 1, ways), np.outer(likelihoods, season.truth)
-        np.add.at(chances[day - 1], (np.arange(slots), reported), weights)
+        np.add.at(probabilities[day - 1], (np.arange(slots), reported), weights)
         reached = np.bincount(counts.successors[ways[:, None], reported].ravel(), weights.ravel())
         ways = np.flatnonzero(reached).astype(np.int32)
         likelihoods, listed = reached[ways].astype(float), counts.counts[ways]
         whole = np.column_stack([listed, day - listed.sum(axis=1)])
         fines += fine * likelihoods @ strays(whole, day, season.report, window).any(axis=1)
-    return Conduct(chances, float(fines))
+    return Departures(probabilities, float(fines))
