@@ -55,13 +55,9 @@ def seen_by(ev: int, scenario: BidderScenario, fleet: Fleet) -> BidderScenario:
     """The scenario in which this EV is the bidder, and the others are as they are in `fleet`."""
     capacities_kwh, distributions = _capacities_kwh(scenario, fleet), fleet.distributions.copy()
     capacities_kwh[ev], distributions[ev] = scenario.capacities_kwh[ev], scenario.distributions[ev]
-    return scenario.model_copy(
-        update={
-            "bidder": ev,
-            "capacity_kwh": tuple(capacities_kwh.tolist()),
-            "deadline_distributions": tuple(map(tuple, distributions.tolist())),
-        }
-    )
+    keys = {"bidder": ev, "capacity_kwh": tuple(capacities_kwh.tolist())}
+    keys["deadline_distributions"] = tuple(map(tuple, distributions.tolist()))
+    return scenario.model_copy(update=keys)
 
 
 def dynamics_for_each(scenario: BidderScenario, reports: Floats) -> dict[int, BidderDynamics]:

@@ -57,14 +57,13 @@ class Answers:
 
         The truth's dispatch is the table's first row, and so wins whenever it is among the best.
         """
-        if len(self.system.options_kwh):
-            return self.to(report[None]).dispatch_kwh[0]
-        plan = self._plan(report)
-        if not self._tabulates or (
-            plan.cost - plan.bound < self._tie / 2
-            and np.array_equal(plan.dispatch_kwh, self._plan(self.truth).dispatch_kwh)
-        ):
-            return plan.dispatch_kwh
+        if not len(self.system.options_kwh):
+            plan = self._plan(report)
+            if not self._tabulates or (
+                plan.cost - plan.bound < self._tie / 2
+                and np.array_equal(plan.dispatch_kwh, self._plan(self.truth).dispatch_kwh)
+            ):
+                return plan.dispatch_kwh
         return self.to(report[None]).dispatch_kwh[0]
 
     def _plan(self, report: Floats) -> Plan:

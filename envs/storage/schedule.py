@@ -16,7 +16,8 @@ from evmarkets.envs.storage.valuation import handed_value
 
 TIE_PER_MWH = 1e-9
 KEPT, TAKEN, WORTH = range(3)  # the rows of a plan, and of each slot's workspace
-# These kernels allocate nothing, and counting references to their arrays would only slow them down.
+# These kernels allocate nothing. Counting references to their arrays, as numba does without its
+# semi-private `_nrt` option, makes a schedule about a tenth slower.
 _kernel = njit(cache=True, error_model="numpy", _nrt=False)
 
 

@@ -75,8 +75,8 @@ def play_seasons(
 
     limits = np.repeat([each.departures.cumsum(axis=1)[:, :-1] for each in strategies], seasons, 0)
     true = dynamics.state_of(batch).deadlines[:, :, scenario.bidder].astype(int)
-    pairs = np.ndindex(slots, slots)  # of a reported and a true deadline
-    action_for = np.reshape([departure_action(*pair, slots)[-1] for pair in pairs], (slots, slots))
+    ends = [departure_action(slot, due, slots)[-1] for slot, due in np.ndindex(slots, slots)]
+    action_for = np.reshape(ends, (slots, slots))  # by reported and true deadline
     names = "revenue", "cost", "fine", "system_cost"
     columns, kept = [dynamics.accounts.index(name) for name in names], np.zeros((days, count, 4))
     for day, deadlines in enumerate(true.T):

@@ -12,7 +12,8 @@ from evmarkets.baselines.deviation import KnownPolicy
 from evmarkets.baselines.storage.bidder.response import Response
 from evmarkets.baselines.storage.bidder.season import Season
 from evmarkets.envs.core.arrays import Floats, Indices, Observation
-from evmarkets.envs.storage.bidder.dynamics import read_departure
+from evmarkets.envs.core.errors import InputError
+from evmarkets.envs.storage.bidder.dynamics import read_departure, seen_in
 from evmarkets.envs.storage.bidder.env import departure_action
 from evmarkets.envs.storage.payments import strays
 
@@ -27,22 +28,19 @@ class Departures(NamedTuple):
 class ResponsePolicy(KnownPolicy):
     """Plays a response that takes part, from the EV's observation alone."""
 
-    def __init__(self, response: Response, observation_names: list[str]) -> None:
+    def __init__(self, response: Response) -> None:
         assert response.season is not None
         self.response, self.action = response, response.season.action
         self.days, self.slots = len(response.season.fines), len(response.season.truth)
-        self._done = observation_names.index("season_done")
-        self._blocks = [
-            observation_names.index(f"{name}_1") + np.arange(self.slots)
-            for name in ("deadline", "reported_probability", "frequency_gap")
-        ]
 
     def __call__(self, observation: Observation) -> NDArray[np.float32]:
-        deadlines, report, gap = np.asarray(observation, np.float64)[self._blocks]
-        if not deadlines.any():
+        seen = seen_in(np.array([observation], np.float64))
+        if seen.deadline.size != self.slots:
+            raise InputError(f"This response takes an observation of a day of {self.slots} slots.")
+        if not seen.deadline.any():
             return self.action.copy()
-        counts = np.rint((report + gap) * round(float(observation[self._done]) * self.days))
-        deadline = int(deadlines.argmax())
+        done, deadline = round(seen.season_done[0] * self.days), int(seen.deadline.argmax())
+        counts = np.rint((seen.reported_probability[0] + seen.frequency_gap[0]) * done)
         return departure_action(self.response.departure(deadline, counts), deadline, self.slots)
 
 

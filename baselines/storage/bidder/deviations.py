@@ -72,11 +72,8 @@ class _Rivals:
             view = seen_by(ev, scenario, self.fleet)
             answers = Answers(view, self.env.single.dynamics.answers.system)
             response = Response(self.meeting(BidderDynamics(view, answers=answers), leaving))
-            self._found[kind] = (
-                ResponsePolicy(response, self.env.observation_names)
-                if response.season
-                else self.env.report_action(None).astype(np.float64)
-            )
+            stay_out = self.env.report_action(None).astype(np.float64)
+            self._found[kind] = ResponsePolicy(response) if response.season else stay_out
         return self._found[kind]
 
     def meeting(self, dynamics: BidderDynamics, leaving: Floats) -> BidderDynamics:

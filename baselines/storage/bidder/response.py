@@ -29,10 +29,10 @@ class Response:
     """
 
     def __init__(self, dynamics: BidderDynamics) -> None:
-        slots, days = dynamics.scenario.slots, dynamics.scenario.season_days
+        (slots, days), fined = dynamics.shape, bool(dynamics.fines.any())
         self._slots = slots
-        self.restricted = bool(dynamics.fines.any()) and not Counts.fit(slots, days)
-        self.counts = Counts(slots, days) if dynamics.fines.any() and not self.restricted else None
+        self.restricted = fined and not Counts.fit(slots, days)
+        self.counts = Counts.of(slots, days) if fined and not self.restricted else None
         self.report_grid = 0 if self.restricted else _report_grid(dynamics)
         reports = [overstated(dynamics.answers.truth, tenths / 10) for tenths in range(11)]
         if steps := self.report_grid:

@@ -2,6 +2,7 @@
 
 from itertools import combinations_with_replacement
 from math import comb
+from typing import NamedTuple, Self
 
 import numpy as np
 from numba import njit
@@ -87,20 +88,24 @@ def _log_poisson(count: Indices | int, mean: Floats | int) -> Floats:
     return count * np.log(np.maximum(mean, 1e-300)) - mean - _LOG_FACTORIALS[count]
 
 
-class Counts:
+class Counts(NamedTuple):
     """Numbers every way to have reported each slot so many times, up to the season's length.
 
     The last slot's count follows from the day, so the ways of one day begin those of the next.
     """
 
-    def __init__(self, slots: int, days: int) -> None:
+    counts: Indices  # (ways, slots - 1)
+    successors: Indices  # (ways, slot that is reported next)
+    starts: Indices  # (days + 2,) where each day's ways begin in `best_values`
+
+    @classmethod
+    def of(cls, slots: int, days: int) -> Self:
         totals = np.array(list(combinations_with_replacement(range(days + 1), slots - 1)))
-        totals = totals[np.argsort(self._rank(totals))]
-        self.counts = np.diff(totals, prepend=0)
+        totals = totals[np.argsort(cls._rank(totals))]
         raised = np.arange(slots - 1) >= np.arange(slots)[:, None]
-        # (ways, slot that is reported next)
-        self.successors = np.column_stack([self._rank(totals + rise) for rise in raised])
-        self.starts = np.cumsum([0, *(comb(day + slots - 1, day) for day in range(days + 1))])
+        successors = np.column_stack([cls._rank(totals + rise) for rise in raised])
+        starts = np.cumsum([0, *(comb(day + slots - 1, day) for day in range(days + 1))])
+        return cls(np.diff(totals, prepend=0), successors, starts)
 
     @staticmethod
     def fit(slots: int, days: int) -> bool:
@@ -115,7 +120,7 @@ class Counts:
     def best_values(self, season: Season) -> Floats:
         """For each day and its counts: the best expected return after it, less that day's fine."""
         terms = season.truth, season.report, season.utilities, season.windows, season.fines
-        return _backwards(self.counts, self.successors, self.starts, *terms)
+        return _backwards(self, *terms)
 
     def way_of(self, counts: Floats) -> int:
         return int(self._rank(np.cumsum(counts)[:-1].astype(np.int32)))
@@ -127,16 +132,10 @@ class Counts:
 
 @njit(cache=True)
 def _backwards(
-    counts: Indices,
-    successors: Indices,
-    starts: Indices,
-    truth: Floats,
-    report: Floats,
-    utilities: Floats,
-    windows: Floats,
-    fines: Floats,
+    ways: Counts, truth: Floats, report: Floats, utilities: Floats, windows: Floats, fines: Floats
 ) -> Floats:
-    values, slots = np.zeros(starts[-1]), len(truth)
+    (counts, successors, starts), slots = ways, len(truth)
+    values = np.zeros(starts[-1])
     for day in range(len(fines), -1, -1):
         for way in range(starts[day + 1] - starts[day]):
             value, left = 0.0, day

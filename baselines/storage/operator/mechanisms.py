@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from evmarkets.baselines.base import Baseline, Baselines, Report, Solved, silently
-from evmarkets.baselines.storage.vcg import vcg_payments
+from evmarkets.baselines.storage.operator.vcg import vcg_payments
 from evmarkets.envs.core.arrays import Floats
 from evmarkets.envs.core.statistics import standard_error
 from evmarkets.envs.storage.fleet import MAX_SAMPLES, Outcomes
@@ -108,12 +108,11 @@ class StochasticProgram(Operator):
         return self.env.fleet().outcomes(self.env.scenario.most_outcomes())
 
     def solve(self, episodes: int, report: Report = silently) -> Solved:
-        solved, env = super().solve(episodes, report), self.env
+        solved = super().solve(episodes, report)
         plan, outcomes = self.plan(), self.beliefs()
-        facts = env.scenario, env.system(), env.fleet()
         decisions = {
             **solved.decisions,
-            **vcg_payments(*facts, plan.dispatch_kwh, outcomes.sampled, report),
+            **vcg_payments(self.env, plan.dispatch_kwh, outcomes.sampled, report),
             "sampled_outcomes" if outcomes.sampled else "outcomes": len(outcomes.probabilities),
         }
         if solved.status == "exact":

@@ -153,8 +153,10 @@ def _state_of(rows: Floats, slots: int, days: int) -> SeasonState:
 
 
 @njit(cache=True, forceinline=True)
-def seen_in(rows: Observation, slots: int) -> Seen:
-    by_slot = as_tables(rows[:, len(_NOW) :], len(_PER_SLOT), slots)
+def seen_in(rows: Any) -> Seen:
+    """Name the entries of observations, which have a row each."""
+    rest = rows[:, len(_NOW) :]
+    by_slot = as_tables(rest, len(_PER_SLOT), rest.shape[1] // len(_PER_SLOT))
     blocks = by_slot[:, 0], by_slot[:, 1], by_slot[:, 2], by_slot[:, 3]
     return Seen(rows[:, 0], rows[:, 1], rows[:, 2], *blocks)
 
@@ -204,8 +206,8 @@ def daily_accounts(
 def _start(arrays: Any, copies: Indices, uniforms: Floats, truths: Floats, bidder: int) -> None:
     """`truths` is each EV's distribution, as (EVs, slots)."""
     batch, (evs, slots) = Batch(*arrays), truths.shape
-    state = _state_of(batch.state, slots, uniforms.shape[1] // evs)
-    seen = seen_in(batch.observations, slots)
+    days = uniforms.shape[1] // evs
+    state, seen = _state_of(batch.state, slots, days), seen_in(batch.observations)
     for index, copy in enumerate(copies):
         batch.state[copy], batch.observations[copy] = 0.0, 0.0
         for ev in range(evs):
@@ -222,7 +224,7 @@ def _advance(arrays: Any, copies: Indices, actions: Floats, constants: Any) -> i
     """Returns the number of copies that have just reported a distribution."""
     (rows, observations, accounts, ended), terms = arrays, Terms(*constants)
     (evs, tiers), slots, days = terms.tiers_kwh.shape, len(terms.prices), len(terms.fines)
-    state, seen = _state_of(rows, slots, days), seen_in(observations, slots)
+    state, seen = _state_of(rows, slots, days), seen_in(observations)
     net_kwh, leaving_kwh, plan = np.zeros(slots), np.zeros((tiers, slots)), np.zeros((3, slots))
     today = ScheduleProblem(net_kwh, terms.prices, leaving_kwh, terms.tier_values, terms.step_kwh)
     own_kwh, reports = terms.tiers_kwh[terms.bidder], 0

@@ -174,7 +174,7 @@ class StorageBidderParallelEnv(MarketParallelEnv[StorageBidderEnv]):
         self.batch.state[:] = self.single.batch.state
         self.batch.observations[:] = self.single.batch.observations
         self.batch.ended[:] = False
-        seen = dynamics.seen_in(self.batch.observations, self.scenario.slots)
+        seen = dynamics.seen_in(self.batch.observations)
         seen.true_probability[:] = self.single.dynamics.fleet.distributions
         self._dynamics, self._day = {}, 0
 

@@ -18,6 +18,7 @@ def verdicts(experiment, **keys):
     return [claim.verdict for claim in experiment(Setup(keys, small=True)).claims]
 
 
+@pytest.mark.slow
 def test_the_small_form_agrees_but_for_the_cost_without_storage():
     findings = [experiment(Setup(small=True)) for experiment in EXPERIMENTS]
     claims = [claim for found in findings for claim in found.claims]
@@ -48,6 +49,7 @@ def test_data_files_do_not_replace_an_experiments_own_market(tmp_path):
     assert verdicts(costs.figure_2, **keys)[:9] == ["agrees"] * 9
 
 
+@pytest.mark.slow
 def test_experiments_of_other_sizes_take_each_evs_valuation_in_turn():
     keys = {"ev_value": [1, 5, 1, 5], "trip_kwh": [0, 10, 0, 0], "trip_value": 40}
     assert verdicts(example.example_1, **keys) == ["agrees"] * 10
@@ -55,6 +57,7 @@ def test_experiments_of_other_sizes_take_each_evs_valuation_in_turn():
     assert verdicts(costs.figure_2, **keys)[:9] == ["agrees"] * 9
 
 
+@pytest.mark.slow
 def test_a_narrow_window_fines_the_truthful_for_ever():
     (claim,) = theorem.lemma_1(Setup({"window_exponent": 0.02}, small=True)).claims
     assert (claim.verdict, claim.cause) == ("differs", "our-assumption")
@@ -62,6 +65,7 @@ def test_a_narrow_window_fines_the_truthful_for_ever():
 
 
 @pytest.mark.parametrize("keys", [{"fine_scale": 0}, {"missed_deadline_cost": 0}])
+@pytest.mark.slow
 def test_lying_pays_without_fines_or_a_cost_of_delay(keys):
     assert verdicts(theorem.theorem_1, **keys)[:3] == ["differs", "differs", "agrees"]
 
@@ -70,6 +74,7 @@ def test_the_cost_is_not_optimal_without_payments():
     assert verdicts(theorem.theorem_1, payments="none")[3:] == ["differs"] * 2
 
 
+@pytest.mark.slow
 def test_a_payment_that_ignores_the_report_turns_the_daily_saving(monkeypatch):
     day_ahead = Participant.day_ahead
 

@@ -32,6 +32,7 @@ def assert_same_info(native, looped):
 
 
 @pytest.mark.parametrize("mode", [AutoresetMode.NEXT_STEP, AutoresetMode.SAME_STEP])
+@pytest.mark.slow
 def test_it_matches_single_environments_across_episode_ends(entry, scenario, mode):
     native = gym.make_vec(entry.id, COPIES, scenario=scenario, autoreset_mode=mode)
     looped = gym.make_vec(entry.id, COPIES, "sync", {"autoreset_mode": mode}, scenario=scenario)

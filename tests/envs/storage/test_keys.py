@@ -2,9 +2,11 @@ from functools import partial
 
 import gymnasium as gym
 import pytest
+from gymnasium.utils.env_checker import data_equivalence
 
 from evmarkets import InputError, parallel_env
 from evmarkets.envs.storage.operator.config import OperatorScenario
+from support import random_episode
 
 
 @pytest.mark.parametrize("env_id", ["StorageOperator", "StorageBidder"])
@@ -90,3 +92,19 @@ def test_printed_profiles_are_normalised_and_repeat_in_turn():
     distributions = OperatorScenario.load(deadline_distributions=["B", "C"], evs=3).distributions
     assert distributions.sum(axis=1) == pytest.approx([1, 1, 1], abs=1e-15)
     assert distributions[:, 0] == pytest.approx([0.077 / 1.0001, 0.0378 / 0.9999, 0.077 / 1.0001])
+
+
+@pytest.mark.filterwarnings("ignore:stochastic-program plans on")
+@pytest.mark.parametrize(
+    ("role", "keys", "settings"),
+    [
+        ("Operator", {"scenario": "varied", "evs": 5}, {"max_outcomes": 100}),
+        ("Bidder", {"evs": 2}, {"overstatement": 0.9, "report_grid": 2}),
+    ],
+)
+def test_settings_of_baselines_leave_episodes_as_they_are(role, keys, settings):
+    usual, changed = (gym.make(f"evmarkets/Storage{role}-v0", **keys, **s) for s in ({}, settings))
+    fields = type(usual.unwrapped.scenario).model_fields
+    assert {name for name in fields if fields[name].json_schema_extra["baselines"]} == set(settings)
+    for seed in range(5):
+        assert data_equivalence(random_episode(usual, seed), random_episode(changed, seed), True)

@@ -46,6 +46,7 @@ def test_a_longer_day_equals_the_milp(seed):
 
 
 @pytest.mark.parametrize("seed", range(12))
+@pytest.mark.slow
 def test_continuous_levels_equal_a_finely_stepped_program(seed):
     keys = plain.random_keys(seed)
     keys["capacity_kwh"][0] *= 0.77

@@ -43,6 +43,7 @@ def test_the_optimum_and_the_payments_equal_enumeration(seed):
 
 @pytest.mark.parametrize("continuous", [False, True])
 @pytest.mark.parametrize("seed", range(6))
+@pytest.mark.slow
 def test_larger_and_continuous_markets_equal_the_program_in_pulp(seed, continuous):
     keys = plain.valued_keys(seed, slots=3 if continuous else 5, most_steps=3)
     if continuous:

@@ -53,6 +53,7 @@ def first_day_utilities(env, report):
 @pytest.mark.parametrize(
     ("seed", "payments"), [*((seed, "full") for seed in range(8)), (1, "vcg"), (2, "none")]
 )
+@pytest.mark.slow
 def test_best_response_equals_enumeration_on_a_short_season(seed, payments, valued):
     keys = SHORT | plain.valued_keys(seed) if valued else plain.random_keys(seed) | SHORT
     env = make(**keys, payments=payments, fine_scale=0.01 * 3**seed)
@@ -66,6 +67,7 @@ def test_best_response_equals_enumeration_on_a_short_season(seed, payments, valu
 
 @pytest.mark.parametrize("keys", [{}, {"payments": "none"}, {"continuous": True, "season_days": 1}])
 @pytest.mark.parametrize("seed", [1, 5])
+@pytest.mark.slow
 def test_each_plan_earns_its_value(seed, keys):
     env = make(**plain.random_keys(seed) | SHORT | {"season_days": 3} | keys)
     days = list(plain.deadline_cases(env.scenario.distributions))
@@ -112,6 +114,7 @@ def test_overstating_pays_in_a_short_season_and_not_in_a_long_one():
     assert year / 365 == pytest.approx(-18.6, abs=0.3)
 
 
+@pytest.mark.slow
 def test_expected_fines_agree_with_simulated_counts():
     env = make(**A_AMONG_D, season_days=365)
     season = Season(env.dynamics, overstated(env.dynamics.answers.truth, 0.2))
@@ -124,6 +127,7 @@ def test_expected_fines_agree_with_simulated_counts():
 
 @pytest.mark.parametrize("truth", [[0.3, 0.7, 0], [0.2, 0.3, 0.5], [0.02, 0.03, 0.95], [0, 0, 1]])
 @pytest.mark.parametrize("window_exponent", [0.55, 4])
+@pytest.mark.slow
 def test_huge_and_rare_fines_equal_the_multinomial_sum(truth, window_exponent):
     keys = {"season_days": 120, "first_fine_day": 120, "fine_scale": 1e6, "fine_exponent": 4}
     keys |= {"deadline_distributions": [truth] * 2, "window_exponent": window_exponent}
@@ -145,6 +149,7 @@ def test_a_slack_limit_does_not_change_the_bidders_value():
     assert slack.value == pytest.approx(solve("truthful", **keys).value)
 
 
+@pytest.mark.slow
 def test_best_response_says_when_a_season_is_too_long_for_it():
     for _ in range(2):  # the second search comes from a cache
         with pytest.warns(evmarkets.InputWarning, match="too long"):

@@ -36,6 +36,7 @@ def expected_return(env, strategies, agent):
 
 @pytest.mark.parametrize("payments", ["full", "vcg", "none"])
 @pytest.mark.parametrize(("seed", "valued"), [(1, False), (2, False), (2, True)])
+@pytest.mark.slow
 def test_values_and_gains_are_the_expectations_over_every_season(seed, valued, payments):
     keys = valued_keys(seed, slots=2) if valued else random_keys(seed, slots=2) | {"ev_value": 15}
     env = evmarkets.parallel_env(
@@ -58,6 +59,7 @@ def test_values_and_gains_are_the_expectations_over_every_season(seed, valued, p
 
 @settings(max_examples=10)
 @given(st.integers(0, 10**6))
+@pytest.mark.slow
 def test_no_strategy_beats_an_exact_response(seed):
     """Before fines begin, promising to stay is provably the best."""
     keys = random_keys(seed, slots=2) | {"season_days": 1, "report_grid": 2}
@@ -86,6 +88,7 @@ def test_among_truthful_others_it_is_the_single_bidders_best_response(scenario):
     assert (best.status == "exact") == (solved["best-response"]["status"] == "optimal")
 
 
+@pytest.mark.slow
 def test_against_any_policy_the_gain_is_simulated_and_replays():
     env = evmarkets.parallel_env("StorageBidder", season_days=12, report_grid=2)
     actions = {agent: env.truthful_action(agent) for agent in env.possible_agents}
@@ -100,6 +103,7 @@ def test_against_any_policy_the_gain_is_simulated_and_replays():
 
 
 @pytest.mark.filterwarnings("ignore:Dispatch and payments rest on")
+@pytest.mark.slow
 def test_where_the_others_are_sampled_nothing_is_called_proved():
     env = evmarkets.parallel_env("StorageBidder", evs=9, max_outcomes=100, season_days=2)
     truthful = {agent: env.truthful_action(agent) for agent in env.possible_agents}
@@ -121,3 +125,5 @@ def test_a_response_for_another_season_is_refused():
     response = evmarkets.best_responses(short, truthful, "ev_0")["ev_0"].response
     with pytest.raises(evmarkets.InputError, match="ev_0 is a response for other days"):
         evmarkets.best_responses(long, truthful | {"ev_0": response})
+    with pytest.raises(evmarkets.InputError, match="a day of 5 slots"):
+        response(np.zeros(11))

@@ -45,6 +45,7 @@ def replayed(env, act):
         plain.random_keys(1) | {"dispatch_options_kwh": [[0, 7, 9], [33, 0, 1], [5, 5, 25]]},
     ],
 )
+@pytest.mark.slow
 def test_each_plan_earns_its_value_and_knowing_more_never_hurts(keys):
     env, values = make(**keys), {}
     for name in NAMES:
@@ -57,6 +58,7 @@ def test_each_plan_earns_its_value_and_knowing_more_never_hurts(keys):
 
 @settings(max_examples=40)
 @given(st.integers(0, 9), st.booleans(), st.sampled_from([1e-4, 0.1, 1]), st.integers(0, 99))
+@pytest.mark.slow
 def test_no_dispatch_beats_the_bound(market, continuous, spread, seed):
     env = make(**plain.random_keys(market), continuous=continuous)
     baseline = evmarkets.make_baseline("stochastic-program", env)
@@ -127,6 +129,7 @@ def test_sampling_says_so_and_its_interval_holds_the_optimum():
         ({"capacity_kwh": [10, 10, 20, 20]}, True),
     ],
 )
+@pytest.mark.slow
 def test_a_score_says_when_its_reference_samples(keys, sampled):
     keys = keys | {"max_outcomes": 100}
     with warnings.catch_warnings(action="ignore", category=evmarkets.InputWarning):

@@ -59,6 +59,7 @@ def test_so_it_does_where_its_report_leaves_dispatches_tied():
 
 
 @pytest.mark.filterwarnings("ignore::evmarkets.InputWarning")
+@pytest.mark.slow
 def test_so_it_does_with_each_splits_prices_and_charging_log(tmp_path):
     files = write_rough_files(tmp_path)
     keys = {name: files[name] for name in ("prices_file", "charging_file")} | {"evs": 2}

@@ -40,6 +40,8 @@ def test_any_allowed_day_can_be_played_and_costs_what_the_paper_says(seed, conti
         assert reward == pytest.approx(expected, rel=1e-6, abs=1e-5)
         assert info["shortfall_kwh"] - info["surplus_kwh"] == pytest.approx(shortfall, abs=1e-3)
         assert ended == (slot == 3)
+    with pytest.raises(gym.error.ResetNeeded):
+        env.battery_action(0, 0)
 
 
 def test_reserves_meet_what_the_generator_cannot():

@@ -4,24 +4,19 @@ from typing import Any
 
 from evmarkets.baselines.base import Report
 from evmarkets.envs.core.arrays import Floats
-from evmarkets.envs.storage.config import WORK_PER_SCENARIO, StorageScenario
-from evmarkets.envs.storage.fleet import Fleet
+from evmarkets.envs.storage.config import WORK_PER_SCENARIO
+from evmarkets.envs.storage.operator.env import StorageOperatorEnv
 from evmarkets.envs.storage.payments import Participant
-from evmarkets.envs.storage.system import System
 
 
 def vcg_payments(
-    scenario: StorageScenario,
-    system: System,
-    fleet: Fleet,
-    dispatch_kwh: Floats,
-    sampled: bool,
-    report: Report,
+    env: StorageOperatorEnv, dispatch_kwh: Floats, sampled: bool, report: Report
 ) -> dict[str, Any]:
     """Each EV's payment and utility a day, as decisions. Equal EVs share one solve of (9).
 
     `sampled` says whether the dispatch was planned on a sample.
     """
+    scenario, system, fleet = env.scenario, env.system(), env.fleet()
     kinds = fleet.kinds()
     distinct = sorted(set(kinds))
     most = scenario.most_outcomes(solves=len(distinct) or 1)
