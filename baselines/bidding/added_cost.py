@@ -129,4 +129,4 @@ def _costs(network: MarketNetwork, day: BiddingDay, fleet_mw: Floats, hour: int 
     """The generation cost of loads that are (points, hours, fleets), as (points, hours)."""
     points, count, fleets = fleet_mw.shape
     mw, hours = fleet_mw.reshape(-1, fleets), np.tile(hour + np.arange(count), points)
-    return clear_many(network, day, mw, hours)[0].reshape(points, count)
+    return clear_many(network, day, mw, hours.astype(np.int32))[0].reshape(points, count)

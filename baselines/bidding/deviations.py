@@ -77,7 +77,7 @@ def _respond(env: ResidualMarket) -> BestResponse:
     elif not (scenario.per_bus or scenario.two_settlement):
         bound = profit_bound(day, cases[0], _curves(env), best / thousands)
         bound *= thousands * (1 + ROUNDING)
-    # A plan stops at kinks, and the bound allows for EPSILON of the day's sales more.
+    # A plan stops at kinks, and the bound allows for a share of EPSILON more sales.
     tolerance = EPSILON * thousands * day.need_kwh * float(abs(day.tariff).mean() or 1)
     return BestResponse.computed(outcome.profit, best, response, bound, tolerance)
 

@@ -95,10 +95,6 @@ class Bilevel(Strategy):
 
 
 BASELINES = Baselines(
-    {
-        "no-stations": NoStations,
-        "match-tariff": MatchTariff,
-        "bilevel": Bilevel,
-    },
+    {"no-stations": NoStations, "match-tariff": MatchTariff, "bilevel": Bilevel},
     anchors=("no-stations", "bilevel"),
 )

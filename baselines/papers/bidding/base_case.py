@@ -165,7 +165,7 @@ def _timing(day: Optimum) -> Iterator[Claim]:
     yield _extreme("Figure 3b, all fleets' charging", "highest", fleet_mw.sum(axis=1), NOON)
 
 
-def _extreme(claim: str, end: str, hourly: Floats, hours: range, reason: str = TIMING) -> Claim:
+def _extreme(claim: str, end: str, hourly: Floats, hours: range) -> Claim:
     signed = hourly if end == "highest" else -hourly
     peak = int(signed.argmax())
     return statement(
@@ -174,7 +174,7 @@ def _extreme(claim: str, end: str, hourly: Floats, hours: range, reason: str = T
         f"{hourly[peak]:z.1f} in hour {peak + 1}",
         bool(signed[hours].max() >= signed.max() - 1e-6) if np.ptp(hourly) > 1e-6 else None,
         rule=f"the day's {end} value is reached in those hours",
-        reason=reason,
+        reason=TIMING,
     )
 
 

@@ -26,35 +26,33 @@ def summarise(path: Path, kind: str, options: Mapping[str, Any]) -> dict[str, An
 
 def _prices(path: Path, options: Mapping[str, Any]) -> dict[str, Any]:
     prices = read_prices(path, ReaderOptions.checked(options))
+    days = [day.per_mwh for day in prices.days]
     return {
         "unit": prices.unit,
+        "timezone": prices.timezone,
         "time_column": prices.time_columns[0],
-        "rows_without_price": prices.rows_without_price,
-        **_days(prices, [day.per_mwh for day in prices.days]),
+        **_series(prices, days, rows_without_price=prices.rows_without_price),
     }
 
 
 def _solar(path: Path, options: Mapping[str, Any]) -> dict[str, Any]:
     solar = read_solar(path, ReaderOptions.checked(options))
-    return {
-        "unit": "kW",
-        "file_unit": solar.file_unit,
-        "rows_without_value": solar.rows_without_value,
-        "capacity_kw": solar.capacity_kw,
-        "peak_kw": max(max(day.kw) for day in solar.days),
-        "total_kwh": round(sum(sum(day.kw) for day in solar.days), 6),
-        **_days(solar, [day.kw for day in solar.days]),
-    }
+    days = [day.kw for day in solar.days]
+    own = {"rows_without_value": solar.rows_without_value, "capacity_kw": solar.capacity_kw}
+    own |= {"peak_kw": max(map(max, days)), "total_kwh": round(sum(map(sum, days)), 6)}
+    units = {"unit": "kW", "file_unit": solar.file_unit}
+    return {**units, "timezone": solar.timezone, **_series(solar, days, **own)}
 
 
-def _days(series: Prices | Solar, values: list[tuple[float, ...]]) -> dict[str, Any]:
+def _series(series: Prices | Solar, values: list[tuple[float, ...]], **own: Any) -> dict[str, Any]:
+    """What prices and solar both report, around the entries of their own."""
     dates = [str(day.date) for day in series.days]
     return {
-        "timezone": series.timezone,
         "time_columns": list(series.time_columns),
         "value_column": series.value_column,
         "interval_minutes": series.interval_minutes,
         "rows": series.rows,
+        **own,
         "first_day": dates[0],
         "last_day": dates[-1],
         "incomplete_days": [str(day) for day in series.incomplete_days],

@@ -86,6 +86,7 @@ def test_a_plan_for_each_bus_beats_the_common_one_under_hourly_prices():
     assert common.bound < separate.value <= separate.bound
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "keys",
     [*({"evs_per_mwh": 30 * p / (1 - p)} for p in (0.15, 0.2, 0.25)), {"pv_mw": 0}, {"pv_mw": 80}],
@@ -95,6 +96,7 @@ def test_every_level_of_the_papers_tables_is_solved(keys):
     assert 0 <= result.decisions["gap"] < 1e-5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("steps_per_mwh", "loads_mw"),
     [
@@ -141,6 +143,7 @@ def test_curves_give_the_price_of_a_clearing():
             assert (curve.low[step], curve.high[step]) == pytest.approx((price, price), abs=1e-6)
 
 
+@pytest.mark.slow
 @settings(max_examples=16)
 @given(st.integers(0, 10**6), st.booleans(), st.booleans())
 def test_climbing_from_the_plan_never_passes_the_bound(seed, per_bus, two_settlement):
@@ -177,6 +180,7 @@ def test_bids_beat_bidding_the_most_and_the_gap_is_stated():
     assert max(gains) > 1
 
 
+@pytest.mark.slow
 def test_the_plan_avoids_hours_whose_price_no_bid_reaches():
     """Power clears up to a load of 11 MW, and beyond it costs 30 + 400."""
     bids = {"bid_ranges_per_mwh": [[0, 25]], "deviation_charge_per_mwh": 400}

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 import evmarkets
 import plain_bidding as plain
-from evmarkets.baselines.bidding import relaxation
+from evmarkets.baselines.bidding import relaxation, search
 from evmarkets.baselines.bidding.added_cost import ceiling
 from evmarkets.baselines.bidding.bids import implied_bids
 from evmarkets.envs.bidding.auction import EPSILON
@@ -149,6 +149,7 @@ def test_enumeration_lies_between_the_plan_and_the_bound(per_bus):
     assert result.value >= 0.995 * best
 
 
+@pytest.mark.slow
 @settings(max_examples=16)
 @given(st.integers(0, 10**6), st.booleans(), st.booleans())
 def test_no_search_passes_the_bound(seed, per_bus, two_settlement):
@@ -192,6 +193,7 @@ def response_of(env, actions, agent):
     return best, profit_of
 
 
+@pytest.mark.slow
 @settings(max_examples=12)
 @given(st.integers(0, 10**6), st.booleans())
 def test_no_search_passes_the_bound_of_a_response(seed, per_bus):
@@ -219,6 +221,33 @@ def test_a_response_is_as_good_as_enumeration(rival):
             found = max(found, profit_of(env.action_for(*plan)))
     assert 0.995 * found <= best.value + best.gain
     assert found <= best.value + best.gain_bound
+
+
+@pytest.mark.parametrize("limit_mw", [0, 0.6])
+def test_a_network_that_sheds_nearly_all_charging_is_still_solved(limit_mw):
+    keys = {"fleet_buses": [2, 29], "evs_per_mwh": 1000, "lost_load_per_mwh": 1e6}
+    keys |= {"driving_kwh": 0.1, "station_limit_mw": limit_mw}
+    env, result = solved(per_bus=True, **keys)
+    plan, rng = evmarkets.make_baseline("bilevel", env).act(), np.random.default_rng(0)
+    assert 0 <= climb(lambda action: env.outcome_of(action).profit, plan, rng) <= result.bound
+
+
+@pytest.mark.parametrize("limit_mw", [1e-7, 1e-9])
+def test_the_bound_holds_for_a_profit_that_is_tiny_beside_the_generation_cost(limit_mw):
+    keys = {"fleet_buses": [2], "evs_per_mwh": 0.003, "driving_kwh": 0.1}
+    tariff = [0.2004] * 12 + [0.0305] * 12
+    _, result = solved(station_limit_mw=limit_mw, tariff_per_kwh=tariff, **keys)
+    assert 0 < result.value <= result.bound
+
+
+def test_the_search_values_plans_alike_one_by_one_and_together(monkeypatch):
+    env, own = StationBiddingV1Env(), np.ones(3, np.bool_)
+    plans = np.array(search.starting_plans(env, [200.0]))
+    together = search.Search(env, own).profits(plans)
+    monkeypatch.setattr(search, "ENTRIES_AT_ONCE", 1)  # as with many fleets and stations
+    assert search.Search(env, own).profits(plans) == pytest.approx(together)
+    played = [env.outcome_of(env.action_for(*plan)).profit for plan in plans]
+    assert together == pytest.approx(played, rel=1e-4)
 
 
 def test_solve_notes_a_plan_that_sheds_load():

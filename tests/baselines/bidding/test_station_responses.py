@@ -51,6 +51,7 @@ def random_market(rng):
     }
 
 
+@pytest.mark.slow
 @settings(max_examples=12)
 @given(st.integers(0, 10**6))
 def test_no_search_beats_an_exact_response(seed):
@@ -113,6 +114,7 @@ def test_a_lone_stations_response_is_the_bilevel_optimum(keys):
     assert best.gain == pytest.approx(bilevel["bound"], rel=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::evmarkets.InputWarning")
 @pytest.mark.parametrize("keys", EDGES.values(), ids=EDGES)
 @pytest.mark.parametrize("scenario", ["paper", "two-settlement"])

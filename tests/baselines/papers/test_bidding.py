@@ -11,16 +11,22 @@ from evmarkets.envs.bidding import auction
 from evmarkets.envs.core.drawing import pixels
 
 AT_BUS_4 = "Table I, bus 4: charged at stations, MWh"
+REVENUE = "Section IV-A, the stations' revenue, $"
 BID = "Table I, bus 2: mean bid, $/MWh"
 CHOICES = [
     f"Figure 2c and d, the fleets' choice {among}" for among in ("among stations", "against home")
 ]
 
 
+def slow(*values):
+    return pytest.param(*values, marks=pytest.mark.slow)
+
+
 def verdicts(experiment, **keys):
     return {claim.claim: claim.verdict for claim in experiment(Setup(keys, small=True)).claims}
 
 
+@pytest.mark.slow
 def test_the_small_form_covers_every_cell_and_figure():
     found = [experiment(Setup(small=True)) for experiment in EXPERIMENTS]
     claims = {claim.claim: claim for findings in found for claim in findings.claims}
@@ -32,7 +38,7 @@ def test_the_small_form_covers_every_cell_and_figure():
     assert all(pixels(plot.figure).std() > 0 for plot in plots)
 
     for name, published in (
-        ("Section IV-A, the stations' revenue, $", 60_596),
+        (REVENUE, 60_596),
         ("Section IV-A, the owners' bill with stations, $", 81_697),
     ):
         assert (claims[name].published, claims[name].verdict) == (published, "agrees")
@@ -51,9 +57,9 @@ def test_the_small_form_covers_every_cell_and_figure():
 @pytest.mark.parametrize(
     ("experiment", "keys", "claim", "verdict"),
     [
-        (base_case, {"ev_efficiency": 0.95}, AT_BUS_4, "differs"),
-        (base_case, {"station_limit_mw": 0.7}, "Section IV-A, the stations' revenue, $", "differs"),
-        (base_case, {"two_settlement": True}, BID, "differs"),
+        slow(base_case, {"ev_efficiency": 0.95}, AT_BUS_4, "differs"),
+        slow(base_case, {"station_limit_mw": 0.7}, REVENUE, "differs"),
+        slow(base_case, {"two_settlement": True}, BID, "differs"),
         (base_case, {"fleet_buses": [2, 8]}, AT_BUS_4, "undetermined"),
         (base_case, {"evs_per_mwh": 0}, "Section IV-A, who gains", "differs"),
         (penetration, {"evs_per_mwh": 0}, "Table II, purchase price", "undetermined"),

@@ -95,6 +95,7 @@ def test_the_default_network_has_the_figures_of_case30():
         assert getattr(ours, name) == pytest.approx(getattr(theirs, name)), name
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scenario", ["paper", "two-settlement"])
 @pytest.mark.parametrize("name", ["pglib_opf_case118_ieee.m", "case300.m", "case33bw.m"])
 def test_a_day_runs_on_published_networks(name, scenario):

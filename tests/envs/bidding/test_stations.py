@@ -28,6 +28,7 @@ def play(env, *actions):
     return list(rewards.values()), list(infos.values())
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::evmarkets.InputWarning")
 @pytest.mark.parametrize("keys", VARIANTS.values(), ids=VARIANTS)
 @pytest.mark.parametrize(("env_id", "scenario"), CASES)

@@ -216,6 +216,7 @@ STYLES = {
 }
 
 
+@pytest.mark.slow
 @settings(derandomize=True, deadline=None, max_examples=30, database=None)
 @given(
     style=st.sampled_from(list(STYLES)),

@@ -195,6 +195,7 @@ def assert_days(prices, days, zone=BERLIN):
         assert day.per_mwh == pytest.approx(range(1, len(hours) + 1))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", LAYOUTS)
 def test_a_layout_on_a_short_a_usual_and_a_long_day(read, name):
     write, zone, options = LAYOUTS[name]

@@ -194,6 +194,7 @@ def test_a_large_case_has_no_cost_and_a_larger_one_is_refused(inspect):
         inspect(with_more_buses(15_000))
 
 
+@pytest.mark.slow
 @settings(max_examples=200)
 @given(st.integers(0, len(CASE)), st.integers(0, 40), st.text("0-9.e;[]'%\n\t", max_size=3))
 def test_a_damaged_case_is_read_or_refused_but_never_crashes(inspect, at, cut, inserted):

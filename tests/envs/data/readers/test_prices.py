@@ -368,6 +368,7 @@ CHANGES = {
 }
 
 
+@pytest.mark.slow
 @settings(derandomize=True, deadline=None, max_examples=100, database=None)
 @given(
     zone=st.sampled_from(list(CHANGES)),

@@ -27,6 +27,7 @@ def files(kind):
     return [entry["path"] for entry in MANIFEST if entry["kind"] == kind]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", files("prices"))
 def test_prices_need_only_the_options_that_the_file_leaves_open(name):
     truth, path, options = TRUTHS[name], Path(FOLDER, name), {}

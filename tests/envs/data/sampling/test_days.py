@@ -50,6 +50,7 @@ def test_a_chosen_day_has_the_same_solar_in_every_split(tmp_path):
     assert {pairs.solar_date(JUNE[7], split) for split in SPLITS} == {JUNE[7]}
 
 
+@pytest.mark.slow
 @settings(max_examples=12)
 @given(st.integers(3, 25), st.integers(3, 25), st.integers(-25, 25), st.sampled_from([0, 365]))
 def test_no_solar_day_serves_two_splits(tmp_path_factory, price_count, solar_count, offset, back):
@@ -86,6 +87,7 @@ def test_a_clock_change_is_put_on_24_hours_and_told(tmp_path, day, clock, at_two
         assert any("clocks change on 1 of" in caveat for caveat in env.caveats) == told
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("entry", "scenario"), DATA_SCENARIOS)
 def test_training_sees_nothing_of_held_out_days(entry, scenario, tmp_path):
     results = []
