@@ -70,30 +70,35 @@ def game_utilities(scenario, prices):
     return aggregator, utility.sum(-1)
 
 
-def best_on_price_grid(scenario, points):
-    """The best utility on a dense grid, refined by Nelder-Mead from its best points."""
-    axis = scenario.price_cap * np.linspace(0, 1, points) ** 2
+def best_by_grid_search(scenario, points):
+    """The best utility of a dense grid search, refined by Nelder-Mead from its best points."""
+    price_steps = scenario.price_cap * np.linspace(0, 1, points) ** 2
     evs = len(scenario.soc)
-    grid = np.stack(np.meshgrid(*[axis] * evs), -1).reshape(-1, evs)
-    values = game_utilities(scenario, grid)[0]
+    candidates = np.stack(np.meshgrid(*[price_steps] * evs), -1).reshape(-1, evs)
+    values = game_utilities(scenario, candidates)[0]
 
     def loss(prices):
         return -game_utilities(scenario, np.clip(prices, 0, scenario.price_cap))[0]
 
     options = {"xatol": 1e-9, "fatol": 1e-11}
-    starts = grid[values.argsort()[-2:]]
+    starts = candidates[values.argsort()[-2:]]
     return max(-minimize(loss, p, method="Nelder-Mead", options=options).fun for p in starts)
 
 
 def best_with_refusals(scenario):
-    """The best utility on a grid, refined for each set of sellers by a cloud of prices."""
+    """The best utility of a grid search, refined for each set of sellers by a cloud of prices."""
     evs, cap, rng = len(scenario.soc), scenario.price_cap, np.random.default_rng(0)
-    grid = np.stack(np.meshgrid(*[cap * np.linspace(0, 1, 25) ** 2] * evs), -1).reshape(-1, evs)
-    values, (d, _, takes_part) = game_utilities(scenario, grid)[0], game_answers(scenario, grid)
+    candidates = np.stack(np.meshgrid(*[cap * np.linspace(0, 1, 25) ** 2] * evs), -1).reshape(
+        -1, evs
+    )
+    values, (d, _, takes_part) = (
+        game_utilities(scenario, candidates)[0],
+        game_answers(scenario, candidates),
+    )
     sellers, best = takes_part & (d > 0), -np.inf
     for chosen in np.unique(sellers, axis=0):
         among = (sellers == chosen).all(-1)
-        elite = grid[among][values[among].argsort()[-20:]] * chosen
+        elite = candidates[among][values[among].argsort()[-20:]] * chosen
         elite = elite[rng.integers(len(elite), size=20)] * rng.uniform(0.7, 1.3, (20, evs))
         for _ in range(40):
             # Steps along the differences of good points can follow the edge of a refusal.

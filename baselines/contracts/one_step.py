@@ -1,7 +1,7 @@
 """What the baselines of both markets share, since an episode is a single step."""
 
 from dataclasses import replace
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,7 +17,9 @@ EnvT = TypeVar("EnvT", bound=BatchedEnv)
 OPTIMAL_GAP = 1e-6
 
 
-def tried(dynamics: Dynamics, state: Floats, action: ArrayLike) -> tuple[Batch, dict[str, float]]:
+def simulate(
+    dynamics: Dynamics, state: Floats, action: ArrayLike
+) -> tuple[Batch, dict[str, float]]:
     """Where an action would lead from a state, and its accounts."""
     batch = dynamics.new_batch(1)
     batch.state[0] = state
@@ -27,7 +29,7 @@ def tried(dynamics: Dynamics, state: Floats, action: ArrayLike) -> tuple[Batch, 
 
 class OneStep(Baseline[EnvT]):
     def solve(self, episodes: int, report: Report = silently) -> Solved:
-        """Without chance, one step through the environment gives the exact value."""
+        """If episodes are all alike, one step through the environment gives the exact value."""
         if self.env.dynamics.draws:
             solved = super().solve(episodes, report)
             return replace(solved, decisions={"shown_for": "the last episode", **solved.decisions})
@@ -37,5 +39,4 @@ class OneStep(Baseline[EnvT]):
         if bound is not None:
             turnover = 1 + abs(info["revenue"]) + abs(info["cost"])
             status = "optimal" if bound - value <= OPTIMAL_GAP * turnover else "within-gap"
-        decisions: dict[str, Any] = {**self.decisions(), "per_episode": info}
-        return Solved(value, bound, status, decisions)
+        return Solved(value, bound, status, {**self.decisions(), "per_episode": info})

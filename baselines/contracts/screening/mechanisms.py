@@ -8,10 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from evmarkets.baselines.base import Baseline, Baselines, Report, Solved, silently
-from evmarkets.baselines.contracts.one_step import OneStep, tried
-from evmarkets.baselines.contracts.screening.menus import Designer, Menu
+from evmarkets.baselines.contracts.one_step import OneStep
+from evmarkets.baselines.contracts.screening.menus import Designer, Menu, designer, lot_after
 from evmarkets.envs.contracts.screening.config import ScreeningScenario
-from evmarkets.envs.contracts.screening.dynamics import NO_ITEM, Lot, ScreeningDynamics, ev_utility
+from evmarkets.envs.contracts.screening.dynamics import NO_ITEM, ScreeningDynamics, ev_utility
 from evmarkets.envs.contracts.screening.env import V2GContractEnv
 from evmarkets.envs.core.errors import InputError
 from evmarkets.envs.core.splits import seeds
@@ -81,33 +81,30 @@ class OfferedMenu(OneStep[V2GContractEnv]):
         return self.env.action_for(*self.menu())
 
     def decisions(self) -> dict[str, Any]:
-        menu, dynamics = self.menu(), self.env.dynamics
+        menu = self.menu()
         # Rounding can swap items that nearly tie, and the menu is reported unrounded.
-        lot = Lot.of(tried(dynamics, self.env.batch.state[0], dynamics.exact_action_for(*menu))[0])
+        lot = lot_after(self.env, self.env.dynamics.exact_action_for(*menu))
         items = lot.choices.astype(int)
         taken = Menu(menu.energy_kwh[items], menu.rewards[items])
         return {
             **_by_type(self.env.scenario, taken, items != NO_ITEM),
             "probabilities": lot.probabilities.tolist(),
-            "expected_utility": self._designer().expected_utility(menu),
+            "expected_utility": designer(self.env).expected_utility(menu),
         }
-
-    def _designer(self) -> Designer:
-        return Designer(self.env.dynamics, self.env.lot.probabilities)
 
 
 class NoContract(OfferedMenu):
     """Buys nothing."""
 
     def menu(self) -> Menu:
-        return self._designer().empty()
+        return designer(self.env).empty()
 
 
 class TakeItOrLeaveIt(OfferedMenu):
     """One item for all types, the best there is."""
 
     def menu(self) -> Menu:
-        return self._designer().single_item()
+        return designer(self.env).single_item()
 
 
 class Ccp(OfferedMenu):

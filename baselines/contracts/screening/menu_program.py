@@ -11,15 +11,15 @@ import numpy as np
 
 from evmarkets.envs.contracts.numerics import compiled
 from evmarkets.envs.contracts.screening.dynamics import TIE_TOLERANCE
-from evmarkets.envs.core.arrays import Floats, Indices
+from evmarkets.envs.core.arrays import Floats
 
 MAX_STEPS = 200
 ACCURACY = 1e-11
 
 
 class Program(NamedTuple):
-    types: Floats
-    probabilities: Floats  # all above zero
+    types: Floats  # (types,) that are served
+    probabilities: Floats  # (types,) all above zero
     discharge_cost: float
     net_value: float
     demand_kwh: float
@@ -34,19 +34,18 @@ class Program(NamedTuple):
 
 
 class Solution(NamedTuple):
-    energy_kwh: Floats
-    log_rewards: Floats
-    multipliers: Floats
+    energy_kwh: Floats  # (types,)
+    log_rewards: Floats  # (types,)
+    bound: float  # proven, on the utility of P4; infinite for a step with tangents
 
 
 def solve_program(program: Program, tangent_at: Floats | None = None) -> Solution:
     """With `tangent_at`, ln R of the next lower item becomes its tangent (27) at these ln R."""
     size = len(program.types)
     point, multipliers = _interior_point(program, np.empty(0) if tangent_at is None else tangent_at)
-    energy, logs = point[:size], point[size:-1]
-    return Solution(
-        energy.clip(0, program.types), logs.clip(0, program.max_log_reward), multipliers
-    )
+    energy, logs = point[:size].clip(0, program.types), point[size:-1]
+    bound = proven_bound(program, multipliers) if tangent_at is None else np.inf
+    return Solution(energy, logs.clip(0, program.max_log_reward), bound)
 
 
 def proven_bound(program: Program, multipliers: Floats) -> float:
@@ -76,7 +75,13 @@ def proven_bound(program: Program, multipliers: Floats) -> float:
 def _constraints(
     program: Program, tangent_at: Floats, point: Floats, values: Floats, jacobian: Floats
 ) -> None:
-    """Set the constraints' values, which must not be above zero, and their derivatives."""
+    """Set the constraints' values, which must not be above zero, and their derivatives.
+
+    `point` is (2 types + 1,): the energies, each ln R, and the shortfall. `values` is
+    (4 types + 3,): a block each for the incentives, the order of rewards, and the upper and lower
+    limits on energy, then the cap on ln R, the shortfall's sign and the demand. `jacobian` has a
+    row per value and a column per variable.
+    """
     size, cost = len(program.types), program.discharge_cost
     values[-1] = program.demand_kwh - point[-1]
     for i, theta in enumerate(program.types):
@@ -102,6 +107,9 @@ def _constraints(
     values[-2], jacobian[-2, -1], jacobian[-1, -1] = -point[-1], -1.0, -1.0
 
 
+# Clarabel 0.11.1, with exponential cones, also gives valid bounds but is too slow on programs this
+# small. With 2 to 12 types its solver alone takes 5 to 7 times as long at its default tolerance,
+# and at least 17 times at ACCURACY. That makes `optimal-menu` 3 and `ccp` 8 to 10 times slower.
 @compiled
 def _interior_point(program: Program, tangent_at: Floats) -> tuple[Floats, Floats]:
     """A primal-dual interior-point method. Returns the variables and the multipliers."""
@@ -119,7 +127,8 @@ def _interior_point(program: Program, tangent_at: Floats) -> tuple[Floats, Float
         point[size + i] = 0.9 * tangent_at[i] + 0.1 * rising if len(tangent_at) else rising
     point[-1] = 1 + program.demand_kwh
     _constraints(program, tangent_at, point, values, jacobian)
-    starts, used = _sparsity(jacobian)
+    in_row, used = np.nonzero(jacobian)  # the sparsity pattern, which never changes
+    starts = np.searchsorted(in_row, np.arange(rows + 1))
     for row in range(rows):
         slacks[row] = abs(values[row]) + (1 + program.types[row] if row < size else 0.0)
         multipliers[row] = scale / slacks[row]
@@ -127,10 +136,7 @@ def _interior_point(program: Program, tangent_at: Floats) -> tuple[Floats, Float
     length = 0.0
     for _ in range(MAX_STEPS):
         _constraints(program, tangent_at, point, values, jacobian)
-        gap = infeasible = 0.0
-        for row in range(rows):
-            gap += slacks[row] * multipliers[row]
-            infeasible = max(infeasible, abs(values[row] + slacks[row]))
+        gap, infeasible = (slacks * multipliers).sum(), np.abs(values + slacks).max()
         if max(gap, infeasible) < ACCURACY * scale and length > 0.9:
             break
         target = max(gap * (0.1 if length > 0.5 else 0.5), ACCURACY * scale / 10) / rows
@@ -155,9 +161,8 @@ def _interior_point(program: Program, tangent_at: Floats) -> tuple[Floats, Float
                     system[i, j] += weight * jacobian[row, i] * jacobian[row, j]
         _solve_in_place(system, step)
 
-        longest = 1.0  # the inverse of the step's length
-        for i in range(size):
-            longest = max(longest, step[size + i] / 2)  # an exponential is trusted only so far
+        # The inverse of the step's length. An exponential is trusted only so far.
+        longest = max(1.0, step[size:-1].max() / 2)
         for row in range(rows):
             slack_step[row] = -values[row] - slacks[row]
             for entry in range(starts[row], starts[row + 1]):
@@ -166,25 +171,10 @@ def _interior_point(program: Program, tangent_at: Floats) -> tuple[Floats, Float
             multiplier_step[row] = target / slacks[row] - multipliers[row] * (1 + ratio)
             longest = max(longest, -ratio / 0.99, -multiplier_step[row] / multipliers[row] / 0.99)
         length = 1 / longest
-        for i in range(columns):
-            point[i] += length * step[i]
-        for row in range(rows):
-            slacks[row] += length * slack_step[row]
-            multipliers[row] += length * multiplier_step[row]
+        point += length * step
+        slacks += length * slack_step
+        multipliers += length * multiplier_step
     return point, multipliers
-
-
-@compiled
-def _sparsity(matrix: Floats) -> tuple[Indices, Indices]:
-    """The columns of the entries that are not zero, after where each row's begin among them."""
-    starts, used = np.zeros(len(matrix) + 1, np.int32), np.empty(matrix.size, np.int32)
-    for row in range(len(matrix)):
-        starts[row + 1] = starts[row]
-        for column in range(matrix.shape[1]):
-            if matrix[row, column]:
-                used[starts[row + 1]] = column
-                starts[row + 1] += 1
-    return starts, used
 
 
 @compiled

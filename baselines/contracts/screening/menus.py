@@ -6,20 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from evmarkets.baselines.contracts.one_step import tried
-from evmarkets.baselines.contracts.screening.menu_program import (
-    Program,
-    Solution,
-    proven_bound,
-    solve_program,
-)
-from evmarkets.envs.contracts.screening.dynamics import (
-    EVS,
-    PROBABILITY,
-    TIE_TOLERANCE,
-    Lot,
-    ScreeningDynamics,
-)
+from evmarkets.baselines.contracts.one_step import simulate
+from evmarkets.baselines.contracts.screening.menu_program import Program, Solution, solve_program
+from evmarkets.envs.contracts.screening.dynamics import TIE_TOLERANCE, Lot, ScreeningDynamics
+from evmarkets.envs.contracts.screening.env import V2GContractEnv
 from evmarkets.envs.core.arrays import Floats
 
 MAX_CCP_ITERATIONS = 500
@@ -28,8 +18,8 @@ MAX_CCP_ITERATIONS = 500
 class Menu(NamedTuple):
     """An item per type. Two zeros mean no item."""
 
-    energy_kwh: Floats
-    rewards: Floats
+    energy_kwh: Floats  # (types,)
+    rewards: Floats  # (types,)
 
 
 class Designer:
@@ -51,9 +41,9 @@ class Designer:
 
     def expected_utility(self, menu: Menu) -> float:
         """What the menu earns under the environment's own rule of choice."""
-        state = np.zeros((len(Lot._fields), len(self._probabilities)))
-        state[PROBABILITY], state[EVS] = self._probabilities, self._evs * self._probabilities
-        _, accounts = tried(self._dynamics, state.ravel(), self._dynamics.action_for(*menu))
+        unset = np.zeros((3, len(self._probabilities)))
+        lot = Lot(self._probabilities, self._evs * self._probabilities, *unset)
+        _, accounts = simulate(self._dynamics, np.ravel(lot), self._dynamics.action_for(*menu))
         return accounts["revenue"] - accounts["cost"]
 
     def empty(self) -> Menu:
@@ -81,14 +71,14 @@ class Designer:
         menu, whole = self.empty(), self.program
         utility = bound = self.expected_utility(menu)
         shadows = (0.0, whole.shortfall_price)
-        ceilings = np.min([self._ceilings(shadow) for shadow in shadows], axis=0)
-        for first, ceiling in enumerate(ceilings):
-            if ceiling <= utility:
+        cutoff_bounds = np.min([self._cutoff_bounds(shadow) for shadow in shadows], axis=0)
+        for first, cutoff_bound in enumerate(cutoff_bounds):
+            if cutoff_bound <= utility:
                 break
             types = whole.types[first:]
             program = whole._replace(types=types, probabilities=whole.probabilities[first:])
             solution = solve_program(program)
-            bound = max(bound, self._evs * proven_bound(program, solution.multipliers))
+            bound = max(bound, self._evs * solution.bound)
             # These least rewards satisfy every incentive constraint exactly, upwards too.
             energy = np.maximum.accumulate(solution.energy_kwh)
             logs = whole.discharge_cost * np.cumsum(np.diff(energy, prepend=0.0) / types)
@@ -140,7 +130,7 @@ class Designer:
         energy, gains = self._addressed(shadow)
         menu = self._menu(0, energy, program.discharge_cost * energy / program.types)
         utility = self._evs * (program.probabilities @ gains - shadow * program.demand_kwh)
-        return menu, float(utility), float(self._ceilings(shadow)[0])
+        return menu, float(utility), float(self._cutoff_bounds(shadow)[0])
 
     def _first_best_kwh(self, shadow: float) -> Floats:
         """The energy to buy from each type if it keeps no surplus. Proposition 4 is its cap."""
@@ -155,7 +145,7 @@ class Designer:
         gains = np.maximum((program.net_value + shadow) * energy - rewards, 0.0)
         return energy * (gains > 0), gains
 
-    def _ceilings(self, shadow: float) -> Floats:
+    def _cutoff_bounds(self, shadow: float) -> Floats:
         """For each cut-off, a bound on any menu that serves no type below it."""
         program = self.program
         slack = abs(program.net_value + shadow) * TIE_TOLERANCE / program.discharge_cost
@@ -168,3 +158,13 @@ class Designer:
         menu.energy_kwh[items] = energy_kwh
         menu.rewards[items] = np.exp(np.minimum(log_rewards, self.program.max_log_reward))
         return menu
+
+
+def designer(env: V2GContractEnv) -> Designer:
+    """For the distribution of the present episode."""
+    return Designer(env.dynamics, env.lot.probabilities)
+
+
+def lot_after(env: V2GContractEnv, action: Floats) -> Lot:
+    """The menu and the choices that an action would lead to."""
+    return Lot.of(simulate(env.dynamics, env.batch.state[0], action)[0])

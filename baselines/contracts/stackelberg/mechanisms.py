@@ -10,17 +10,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from evmarkets.baselines.base import Baselines, Report, Solved, silently
-from evmarkets.baselines.contracts.one_step import OneStep, tried
+from evmarkets.baselines.contracts.one_step import OneStep, simulate
+from evmarkets.baselines.contracts.stackelberg.price_bound import Game
 from evmarkets.baselines.contracts.stackelberg.price_floors import accepted_prices
-from evmarkets.baselines.contracts.stackelberg.price_search import BestPrices, best_prices
-from evmarkets.envs.contracts.stackelberg.dynamics import (
-    PRICE,
-    Fleet,
-    Terms,
-    outcome,
-    price_in_force,
-    settle,
-)
+from evmarkets.baselines.contracts.stackelberg.price_search import best_prices
+from evmarkets.envs.contracts.stackelberg.dynamics import Fleet, Terms, price_in_force, settle
 from evmarkets.envs.contracts.stackelberg.env import V2GStackelbergEnv
 from evmarkets.envs.core.arrays import Floats
 
@@ -44,7 +38,7 @@ class PostedPrices(OneStep[V2GStackelbergEnv]):
             "prices": self.prices().tolist(),
             "discharge_kwh": fleet.discharge_kwh.tolist(),
             "payments": self._payments(fleet).tolist(),
-            "c5_slack": settle(fleet.prices, fleet.discharge_kwh, self._terms()).budget_slack,
+            "c5_slack": settle(fleet, fleet.prices, self._terms()).budget_slack,
         }
 
     def solve(self, episodes: int, report: Report = silently) -> Solved:
@@ -78,7 +72,7 @@ class PostedPrices(OneStep[V2GStackelbergEnv]):
 
     def _played(self, prices: Floats) -> Fleet:
         action = self.env.action_for(prices)
-        return Fleet.of(tried(self.env.dynamics, self.env.batch.state[0], action)[0])
+        return Fleet.of(simulate(self.env.dynamics, self.env.batch.state[0], action)[0])
 
     def _terms(self) -> Terms:
         return self.env.dynamics.terms(self.env.batch)
@@ -97,10 +91,10 @@ class PaperIteration(InitialPrices):
 
     def path(self) -> list[Floats]:
         """The prices of every round, from the initial ones on."""
-        scenario, fleet = self.env.scenario, np.array(self.env.fleet)
+        scenario, fleet = self.env.scenario, self.env.fleet
         path = [super().prices()]
         while len(path) <= MAX_ITERATIONS:
-            energy_kwh = outcome(fleet, path[-1], self._terms()).energy_kwh
+            energy_kwh = settle(fleet, path[-1], self._terms()).energy_kwh
             price = scenario.revenue_weight * math.log1p(2 * energy_kwh) / (2 * scenario.evs + 1)
             path.append(np.full(scenario.evs, min(price, scenario.price_cap)))
             if np.abs(path[-1] - path[-2]).max() <= SETTLED:
@@ -118,27 +112,29 @@ class Stackelberg(PostedPrices):
     """The global maximum of (11) over all prices up to the cap."""
 
     def prices(self) -> Floats:
-        best, scenario = self._best().prices, self.env.scenario
+        best, scenario = self._best()[0], self.env.scenario
         if not scenario.evs_may_refuse:
             return best.copy()
         # Rounding to float32 raises the mean, and a seller that was indifferent would refuse.
         for margin in MARGINS:
-            prices = accepted_prices(np.array(self.env.fleet), best, scenario.price_cap, margin)
+            prices = accepted_prices(self.env.fleet, best, scenario.price_cap, margin)
             if ((self._played(prices).discharge_kwh > 0) == (best > 0)).all():
                 return prices
         return best.copy()
 
     def episode_bound(self) -> float:
-        return self._best().bound
+        return self._best()[1]
 
-    def _best(self) -> BestPrices:
-        evs = np.array(self.env.fleet[:PRICE]).tobytes()
+    def _best(self) -> tuple[Floats, float]:
+        unset = np.zeros(self.env.scenario.evs)  # so that the cache still hits after the step
+        evs = np.array(self.env.fleet._replace(prices=unset, discharge_kwh=unset)).tobytes()
         return _cached_prices(evs, self.env.scenario.price_cap, self._terms())
 
 
 @lru_cache(maxsize=1024)
-def _cached_prices(evs: bytes, price_cap: float, terms: Terms) -> BestPrices:
-    return best_prices(np.frombuffer(evs).reshape(PRICE, -1).copy(), price_cap, terms)
+def _cached_prices(evs: bytes, price_cap: float, terms: Terms) -> tuple[Floats, float]:
+    fleet = Fleet(*np.frombuffer(evs).reshape(len(Fleet._fields), -1).copy())
+    return best_prices(Game(fleet, price_cap, terms))
 
 
 BASELINES = Baselines(

@@ -15,18 +15,15 @@ import numpy as np
 from evmarkets.baselines.contracts.stackelberg.price_floors import (
     ROUNDING,
     accepted_prices,
-    discharge_at,
     floor_price,
 )
-from evmarkets.envs.contracts.numerics import compiled
+from evmarkets.envs.contracts.numerics import compiled, uncounted
 from evmarkets.envs.contracts.stackelberg.dynamics import (
-    LEAST,
     LOG_OFFSET,
-    MOST,
-    SLOPE,
+    Fleet,
     Terms,
-    answer,
     price_in_force,
+    response_kwh,
     settle,
     tolerated_mean_kwh,
 )
@@ -37,9 +34,15 @@ SAMPLES = 12  # of the best prices near the lowest bound, which show where it is
 
 
 class Game(NamedTuple):
-    fleet: Floats  # a row per field of Fleet, up to `most_kwh`
+    fleet: Fleet  # whose `prices` and `discharge_kwh` the search overwrites
     price_cap: float
     terms: Terms
+
+
+class Region(NamedTuple):
+    low: Floats  # (EVs,) the lowest prices
+    high: Floats  # (EVs,) the highest prices
+    total_kwh: Floats  # (2,) the lowest and the highest total discharge
 
 
 class Multipliers(NamedTuple):
@@ -52,39 +55,41 @@ class Floors(NamedTuple):
     """Each seller's lowest price in a region, as a line in the total."""
 
     prices: Floats  # (2, EVs): at the lower and the upper end of the total
-    excess: Floats  # the most by which an EV's gain along that line lies above its chord
+    excess: Floats  # (EVs,) the most by which an EV's gain along that line lies above its chord
 
 
 @compiled
 def bound_region(
-    game: Game, region: Floats, best: Floats, utility: float, enough: float
+    game: Game, box: Floats, best: Floats, utility: float, tolerance: float
 ) -> tuple[float, float, int, float]:
     """The bound, the best utility so far, and the side of the region to cut and where.
 
-    Narrows `region`, and overwrites `best` with any prices that earn more than `utility`.
+    `box` is (2, EVs + 1): the lower and upper ends of each price, then of the total discharge. A
+    side is one of its columns. Narrows `box`, and overwrites `best`, which is (EVs,), with any
+    prices that earn more than `utility`.
     """
-    fleet, _, terms = game
+    (fleet, _, terms), region = game, Region(box[0, :-1], box[1, :-1], box[:, -1])
     if not _narrow(fleet, region, terms.may_refuse):
         return -np.inf, utility, 0, 0.0
-    evs, weight, dearest = len(best), terms.revenue_weight, terms.deficit_price
+    evs, weight, penalty = len(best), terms.revenue_weight, terms.deficit_price
     floors = _floors(game, region)
-    low, high = region[0, evs], region[1, evs]
+    low, high = region.total_kwh
     near = max(low, high / 100)
     steepest = weight / (LOG_OFFSET + near + near**2 / evs)
     reach = steepest * (1 + 2 * high)
     for ev in range(evs):
-        reach = max(reach, 4 * region[1, ev] + high / evs / fleet[SLOPE, ev])
+        reach = max(reach, 4 * region.high[ev] + high / evs / fleet.kwh_per_price[ev])
     # The ellipsoid is its centre plus the matrix `axes` times the unit ball.
-    centre = np.array([steepest * (1 + dearest) / 2, 0.0, dearest / 2])
-    axes = np.diag(np.array([steepest * (1 + dearest), 4 * reach * (1 + dearest), dearest]))
-    size, direction = 3 if dearest else 2, np.zeros(3)
+    centre = np.array([steepest * (1 + penalty) / 2, 0.0, penalty / 2])
+    axes = np.diag(np.array([steepest * (1 + penalty), 4 * reach * (1 + penalty), penalty]))
+    size, direction = 3 if penalty else 2, np.zeros(3)
 
     prices, other, seen = np.empty(evs), np.empty(evs), np.empty((2, evs))
     bound, samples = np.inf, 0
     lowest = Multipliers(centre[0], centre[1], centre[2])
-    for _ in range(MAX_STEPS * (3 if dearest else 1)):
+    for _ in range(MAX_STEPS * (3 if penalty else 1)):
         at = Multipliers(centre[0], centre[1], centre[2])
-        allowed = at.slope > 0 and 0 <= at.budget <= dearest
+        allowed = at.slope > 0 and 0 <= at.budget <= penalty
         if allowed:
             value, gradient = _relaxed(game, region, floors, 0, at, prices)
             at_high = _relaxed(game, region, floors, 1, at, other)
@@ -92,26 +97,26 @@ def bound_region(
                 (value, gradient), prices, other = at_high, other, prices
             if value < bound:
                 bound, lowest = value, at
-            if bound <= utility + enough:
+            if bound <= utility + tolerance:
                 break
         else:
             gradient = (-1.0, 0.0, 0.0) if at.slope <= 0 else (0.0, 0.0, at.budget)
-        doubt = _project(axes, gradient, direction)  # how much lower the bound could be
+        error = _project(axes, gradient, direction)  # by how much the bound could fall
         gap = bound - utility
-        if allowed and (samples == 0 or doubt <= gap / 100):
+        if allowed and (samples == 0 or error <= gap / 100):
             utility = _keep_if_better(game, prices, best, utility)
             for ev in range(evs):
                 seen[0, ev] = min(seen[0, ev], prices[ev]) if samples else prices[ev]
                 seen[1, ev] = max(seen[1, ev], prices[ev]) if samples else prices[ev]
-            samples += doubt <= gap / 100
+            samples += error <= gap / 100
         # Prices converge as the square root of the bound, and a shortfall costs in proportion.
-        if doubt == 0 or (samples >= SAMPLES and doubt <= gap**2 / (100 * weight)):
+        if error == 0 or (samples >= SAMPLES and error <= gap**2 / (100 * weight)):
             break
         _halve(centre, axes, direction, size)
-    if bound <= utility + enough:
+    if bound <= utility + tolerance:
         return bound, utility, 0, 0.0
-    side, cut = _loosest_side(game, region, floors, seen, lowest, bound - utility, prices)
-    return bound, _keep_if_better(game, prices, best, utility), side, cut
+    side, cut = _loosest_side(game, region, floors, seen, lowest, bound - utility)
+    return bound, _keep_if_better(game, fleet.prices, best, utility), side, cut
 
 
 @compiled
@@ -140,7 +145,7 @@ def _halve(centre: Floats, axes: Floats, direction: Floats, size: int) -> None:
 
 
 @compiled
-def _floors(game: Game, region: Floats) -> Floors:
+def _floors(game: Game, region: Region) -> Floors:
     """A line below each EV's floor, and so a bound that is still greatest at an end of the total.
 
     A price above the line is a mix of two prices, one above it at each end. Where the floor stays
@@ -148,41 +153,41 @@ def _floors(game: Game, region: Floats) -> Floors:
     the square of the region's width. Elsewhere the line is flat.
     """
     fleet, _, terms = game
-    evs = fleet.shape[1]
-    low, high = region[0, evs] / evs, region[1, evs] / evs
+    evs = len(fleet.soc)
+    low, high = region.total_kwh[0] / evs, region.total_kwh[1] / evs
     floors = Floors(np.empty((2, evs)), np.zeros(evs))
     for ev in range(evs):
-        floors.prices[:, ev] = region[0, ev]
+        floors.prices[:, ev] = region.low[ev]
         if not terms.may_refuse:
             continue
         price, rate, piece = floor_price(fleet, ev, low)
-        floors.prices[:, ev] = min(max(price, region[0, ev]), region[1, ev])
+        floors.prices[:, ev] = min(max(price, region.low[ev]), region.high[ev])
         rise = rate * (high - low)
-        inside = region[0, ev] <= price and price + rise <= region[1, ev]
+        inside = region.low[ev] <= price and price + rise <= region.high[ev]
         if inside and piece == floor_price(fleet, ev, high)[2]:
             floors.prices[1, ev] += rise
             if piece == 0:  # on the other pieces the gain is linear in the price
-                bend = (2 + terms.deficit_price) * fleet[SLOPE, ev] * rise - (high - low)
+                bend = (2 + terms.deficit_price) * fleet.kwh_per_price[ev] * rise - (high - low)
                 floors.excess[ev] = max(rise * bend / 4, 0.0)
     return floors
 
 
-@compiled
-def _gain(fleet: Floats, ev: int, price: float, mean: float, at: Multipliers) -> float:
+@uncounted
+def _gain(fleet: Fleet, ev: int, price: float, mean: float, at: Multipliers) -> float:
     """One seller's part of the relaxed utility."""
-    discharge = discharge_at(fleet, ev, price)
+    discharge = response_kwh(fleet, ev, price)
     worth = (at.slope * (1 + discharge) + at.shadow) * discharge
     return worth - price * ((2 + at.budget) * discharge - mean)
 
 
-@compiled
+@uncounted
 def _best_price(
-    fleet: Floats, ev: int, low: float, high: float, mean: float, at: Multipliers
+    fleet: Fleet, ev: int, low: float, high: float, mean: float, at: Multipliers
 ) -> tuple[float, float]:
     """The price from `low` to `high` with the greatest gain, and that gain."""
     # The gain is quadratic between the prices at which the EV reaches its limits, else linear.
-    rate = fleet[SLOPE, ev]
-    first, last = fleet[LEAST, ev] / rate, fleet[MOST, ev] / rate
+    rate = fleet.kwh_per_price[ev]
+    first, last = fleet.least_kwh[ev] / rate, fleet.most_kwh[ev] / rate
     curvature = 2 * (2 + at.budget) - 2 * at.slope * rate
     peak = (at.slope + at.shadow + mean / rate) / curvature if curvature > 0 else low
     best, most = low, -np.inf
@@ -194,19 +199,19 @@ def _best_price(
     return best, most
 
 
-@compiled
-def _sold(fleet: Floats, ev: int, price: float, may_refuse: bool) -> float:
+@uncounted
+def _sold(fleet: Fleet, ev: int, price: float, may_refuse: bool) -> float:
     """The search posts 0 to an EV that is to refuse."""
-    return 0.0 if may_refuse and price == 0 else discharge_at(fleet, ev, price)
+    return 0.0 if may_refuse and price == 0 else response_kwh(fleet, ev, price)
 
 
-@compiled
+@uncounted
 def _relaxed(
-    game: Game, region: Floats, floors: Floors, end: int, at: Multipliers, prices: Floats
+    game: Game, region: Region, floors: Floors, end: int, at: Multipliers, prices: Floats
 ) -> tuple[float, tuple[float, float, float]]:
     """The relaxed maximum at an end of the total, and its gradient in `at`. Sets `prices`."""
     fleet, _, terms = game
-    (slope, shadow, budget), total = at, region[end, -1]
+    (slope, shadow, budget), total = at, region.total_kwh[end]
     mean, weight = total / len(prices), (1 + budget) * terms.revenue_weight
     log = math.log(slope / weight)
     value = slope * LOG_OFFSET - weight * (1 + log)
@@ -215,13 +220,13 @@ def _relaxed(
     by_slope, by_shadow = LOG_OFFSET - weight / slope, -total
     by_budget = -terms.revenue_weight * log - terms.cost_per_kwh * total
     for ev in range(len(prices)):
-        low, high = floors.prices[end, ev], region[1, ev]
+        low, high = floors.prices[end, ev], region.high[ev]
         prices[ev], most = _best_price(fleet, ev, low, high, mean, at)
         most += floors.excess[ev]
-        if terms.may_refuse and region[0, ev] == 0 and (high == 0 or most <= 0):
+        if terms.may_refuse and region.low[ev] == 0 and (high == 0 or most <= 0):
             prices[ev] = 0.0
             continue
-        discharge = discharge_at(fleet, ev, prices[ev])
+        discharge = response_kwh(fleet, ev, prices[ev])
         value += most
         by_slope += discharge * (1 + discharge)
         by_shadow += discharge
@@ -230,35 +235,35 @@ def _relaxed(
 
 
 @compiled
-def _narrow(fleet: Floats, region: Floats, may_refuse: bool) -> bool:
+def _narrow(fleet: Fleet, region: Region, may_refuse: bool) -> bool:
     """Make the total and the prices agree. False if they cannot."""
-    evs, least, most = fleet.shape[1], 0.0, 0.0
+    evs, least, most = len(fleet.soc), 0.0, 0.0
     for ev in range(evs):
         if may_refuse:
-            tolerated = evs * tolerated_mean_kwh(fleet, ev, region[1, ev])
-            if fleet[MOST, ev] == 0 or tolerated < region[0, evs] * (1 - ROUNDING):
-                region[1, ev] = 0.0
-            elif region[0, ev] > 0:
-                region[1, evs] = min(region[1, evs], tolerated)
-        if region[0, ev] > region[1, ev]:
+            tolerated = evs * tolerated_mean_kwh(fleet, ev, region.high[ev])
+            if fleet.most_kwh[ev] == 0 or tolerated < region.total_kwh[0] * (1 - ROUNDING):
+                region.high[ev] = 0.0
+            elif region.low[ev] > 0:
+                region.total_kwh[1] = min(region.total_kwh[1], tolerated)
+        if region.low[ev] > region.high[ev]:
             return False
-        least += _sold(fleet, ev, region[0, ev], may_refuse)
-        most += _sold(fleet, ev, region[1, ev], may_refuse)
-    low, high = max(region[0, evs], least), min(region[1, evs], most)
+        least += _sold(fleet, ev, region.low[ev], may_refuse)
+        most += _sold(fleet, ev, region.high[ev], may_refuse)
+    low, high = max(region.total_kwh[0], least), min(region.total_kwh[1], most)
     margin = ROUNDING * most  # rounding must not cut off a price
     if low > high + margin:
         return False
-    region[0, evs], region[1, evs] = min(low, high), high
+    region.total_kwh[0], region.total_kwh[1] = min(low, high), high
     for ev in range(evs):
-        lowest = _sold(fleet, ev, region[0, ev], may_refuse)
-        highest = _sold(fleet, ev, region[1, ev], may_refuse)
+        lowest = _sold(fleet, ev, region.low[ev], may_refuse)
+        highest = _sold(fleet, ev, region.high[ev], may_refuse)
         needed, allowed = highest - (most - low) - margin, lowest + (high - least) + margin
-        if needed > max(lowest, fleet[LEAST, ev]):
-            region[0, ev] = min(needed / fleet[SLOPE, ev], region[1, ev])
+        if needed > max(lowest, fleet.least_kwh[ev]):
+            region.low[ev] = min(needed / fleet.kwh_per_price[ev], region.high[ev])
         if allowed < highest:
-            region[1, ev] = max(allowed / fleet[SLOPE, ev], region[0, ev])
-            if allowed < fleet[LEAST, ev]:  # only refusing gives so little
-                region[1, ev] = 0.0
+            region.high[ev] = max(allowed / fleet.kwh_per_price[ev], region.low[ev])
+            if allowed < fleet.least_kwh[ev]:  # only refusing gives so little
+                region.high[ev] = 0.0
     return True
 
 
@@ -267,53 +272,45 @@ def _keep_if_better(game: Game, prices: Floats, best: Floats, utility: float) ->
     fleet, price_cap, terms = game
     if terms.may_refuse:
         prices = accepted_prices(fleet, prices, price_cap, ROUNDING)
-    discharge_kwh = np.empty(len(prices))
-    answer(fleet, prices, terms.may_refuse, discharge_kwh)
-    settled = settle(prices, discharge_kwh, terms)
+    settled = settle(fleet, prices, terms)
     if settled.revenue - settled.cost > utility:
         for ev, price in enumerate(prices):
-            best[ev] = price_in_force(price, discharge_kwh[ev], terms.may_refuse)
+            best[ev] = price_in_force(price, fleet.discharge_kwh[ev], terms.may_refuse)
     return max(utility, settled.revenue - settled.cost)
 
 
 @compiled
 def _loosest_side(
-    game: Game,
-    region: Floats,
-    floors: Floors,
-    seen: Floats,
-    lowest: Multipliers,
-    gap: float,
-    middle: Floats,
+    game: Game, region: Region, floors: Floors, seen: Floats, lowest: Multipliers, gap: float
 ) -> tuple[int, float]:
-    """The side on which the bound gains most by mixing the prices `seen`. Sets their `middle`."""
+    """The side on which the bound gains most by mixing the prices `seen`, and where to cut it.
+
+    `seen` is (2, EVs): each EV's lowest and highest price. Sets `fleet.prices` to their middle.
+    """
     fleet, _, terms = game
-    evs = len(middle)
-    low, high = region[0, evs], region[1, evs]
+    evs, middle = len(fleet.soc), fleet.prices
+    low, high = region.total_kwh
     mean, spread, loose_floors = (low + high) / 2 / evs, 0.0, 0.0
     at = Multipliers(lowest.slope, 0.0, lowest.budget)
     side, cut, loosest = evs, 0.0, 0.0
     for ev in range(evs):
         first, last = seen[0, ev], seen[1, ev]
-        less, more = (
-            _sold(fleet, ev, first, terms.may_refuse),
-            _sold(fleet, ev, last, terms.may_refuse),
-        )
-        halfway = (less + more) / 2 / fleet[SLOPE, ev] if more > less else last
+        less = _sold(fleet, ev, first, terms.may_refuse)
+        more = _sold(fleet, ev, last, terms.may_refuse)
+        halfway = (less + more) / 2 / fleet.kwh_per_price[ev] if more > less else last
         middle[ev] = split = min(max(halfway, first), last)
         mixed = _gain(fleet, ev, first, mean, at) + _gain(fleet, ev, last, mean, at)
         loose = mixed / 2 - _gain(fleet, ev, middle[ev], mean, at)
         divides = more > less
         if terms.may_refuse and last > 0:
             floor = floor_price(fleet, ev, high / evs)[0]
-            doubtful = first == 0 or floor > region[1, ev]  # whether it sells at all
-            if doubtful and region[0, ev] == 0 and floors.prices[0, ev] > 0:
+            doubtful = first == 0 or floor > region.high[ev]  # whether it sells at all
+            if doubtful and region.low[ev] == 0 and floors.prices[0, ev] > 0:
                 middle[ev], split = last, floors.prices[0, ev] / 2
                 loose, divides = last * more, True
             elif first < floor:
-                loose_floors += (
-                    min(floor, region[1, ev]) - max(first, floors.prices[1, ev])
-                ) * more
+                below_floor = min(floor, region.high[ev]) - max(first, floors.prices[1, ev])
+                loose_floors += below_floor * more
             loose_floors += floors.excess[ev]
         if divides and loose > loosest:
             side, cut, loosest = ev, split, loose
@@ -322,12 +319,12 @@ def _loosest_side(
     if max(loosest, loose_total) < gap / 100:  # a price with a tiny share in the mix was not seen
         if terms.deficit_price:
             # At an EV's limit its price moves no energy, but just one price uses up the budget.
-            sales = np.array([discharge_at(fleet, ev, seen[0, ev]) for ev in range(evs)])
+            sales = np.array([response_kwh(fleet, ev, seen[0, ev]) for ev in range(evs)])
             sales *= seen[1] - seen[0]
             ev = int(sales.argmax())
-            if sales[ev] > max(gap / 100, 100 * (high - low) * region[1, ev] / evs):
+            if sales[ev] > max(gap / 100, 100 * (high - low) * region.high[ev] / evs):
                 return ev, (seen[0, ev] + seen[1, ev]) / 2
-        ev = _closest_call(fleet, region, floors, lowest) if terms.may_refuse else evs
+        ev = _marginal_ev(fleet, region, floors, lowest) if terms.may_refuse else evs
         if ev < evs:
             return ev, floors.prices[0, ev] / 2
         return _widest_side(fleet, region)
@@ -335,27 +332,28 @@ def _loosest_side(
 
 
 @compiled
-def _closest_call(fleet: Floats, region: Floats, floors: Floors, at: Multipliers) -> int:
+def _marginal_ev(fleet: Fleet, region: Region, floors: Floors, at: Multipliers) -> int:
     """Of the EVs that may sell or refuse, the one whose gain is nearest 0, or else their number."""
-    evs = fleet.shape[1]
+    evs = len(fleet.soc)
     closest, least = evs, np.inf
     for ev in range(evs):
-        if region[0, ev] == 0 and floors.prices[0, ev] > 0:
+        if region.low[ev] == 0 and floors.prices[0, ev] > 0:
             for end in range(2):
-                low, mean = floors.prices[end, ev], region[end, evs] / evs
-                gain = abs(_best_price(fleet, ev, low, region[1, ev], mean, at)[1])
+                low, mean = floors.prices[end, ev], region.total_kwh[end] / evs
+                gain = abs(_best_price(fleet, ev, low, region.high[ev], mean, at)[1])
                 if gain < least:
                     closest, least = ev, gain
     return closest
 
 
 @compiled
-def _widest_side(fleet: Floats, region: Floats) -> tuple[int, float]:
+def _widest_side(fleet: Fleet, region: Region) -> tuple[int, float]:
     """The side that spans the most kWh, and its middle."""
-    side = fleet.shape[1]
-    widest, cut = region[1, side] - region[0, side], (region[0, side] + region[1, side]) / 2
-    for ev in range(fleet.shape[1]):
-        less, more = discharge_at(fleet, ev, region[0, ev]), discharge_at(fleet, ev, region[1, ev])
+    side, (low, high) = len(fleet.soc), region.total_kwh
+    widest, cut = high - low, (low + high) / 2
+    for ev in range(len(fleet.soc)):
+        less = response_kwh(fleet, ev, region.low[ev])
+        more = response_kwh(fleet, ev, region.high[ev])
         if more - less > widest:
-            side, widest, cut = ev, more - less, (less + more) / 2 / fleet[SLOPE, ev]
+            side, widest, cut = ev, more - less, (less + more) / 2 / fleet.kwh_per_price[ev]
     return side, cut

@@ -6,11 +6,9 @@ which each EV is posted 0 or accepts. It accepts from a floor on, which rises wi
 
 import numpy as np
 
-from evmarkets.envs.contracts.numerics import compiled
+from evmarkets.envs.contracts.numerics import compiled, uncounted
 from evmarkets.envs.contracts.stackelberg.dynamics import (
-    LEAST,
-    MOST,
-    SLOPE,
+    Fleet,
     response_factor,
     response_kwh,
     tolerated_mean_kwh,
@@ -20,53 +18,47 @@ from evmarkets.envs.core.arrays import Floats
 ROUNDING = 1e-13  # a share that covers the error of a few operations
 
 
-@compiled
-def discharge_at(fleet: Floats, ev: int, price: float) -> float:
-    """What the EV sells if it accepts."""
-    return response_kwh(price, fleet[SLOPE, ev], fleet[LEAST, ev], fleet[MOST, ev])
-
-
-@compiled
-def floor_price(fleet: Floats, ev: int, mean_kwh: float) -> tuple[float, float, int]:
+@uncounted
+def floor_price(fleet: Fleet, ev: int, mean_kwh: float) -> tuple[float, float, int]:
     """The inverse of `tolerated_mean_kwh`, its derivative, and the piece on which it lies.
 
     On piece 0 the EV is within its limits and the floor is linear. On pieces -1 and 1 it is at its
     least and its most, and the floor is convex.
     """
-    factor = response_factor(fleet.shape[1])
+    factor = response_factor(len(fleet.soc))
     free = mean_kwh / (3 - factor)
-    discharge = min(max(free, fleet[LEAST, ev]), fleet[MOST, ev])
+    discharge = min(max(free, fleet.least_kwh[ev]), fleet.most_kwh[ev])
     if discharge == free:
-        return free / fleet[SLOPE, ev], 1 / (3 - factor) / fleet[SLOPE, ev], 0
+        return free / fleet.kwh_per_price[ev], 1 / (3 - factor) / fleet.kwh_per_price[ev], 0
     if mean_kwh > 2 * discharge * (1 + ROUNDING):
         return np.inf, 0.0, 1
-    price = factor / fleet[SLOPE, ev] * discharge**2 / (3 * discharge - mean_kwh)
+    price = factor / fleet.kwh_per_price[ev] * discharge**2 / (3 * discharge - mean_kwh)
     return price, price / (3 * discharge - mean_kwh), 1 if free > discharge else -1
 
 
 @compiled
-def accepted_prices(fleet: Floats, wanted: Floats, price_cap: float, margin: float) -> Floats:
+def accepted_prices(fleet: Fleet, wanted: Floats, price_cap: float, margin: float) -> Floats:
     """Prices near those `wanted` that sellers accept, even at a mean higher by a share `margin`.
 
     Sellers below their floors are raised to them, and the others give way to keep the total. Where
-    they cannot, someone still refuses, so value the result with `outcome`.
+    they cannot, someone still refuses, so value the result with `settle`.
     """
     evs = len(wanted)
-    sellers = [ev for ev in range(evs) if wanted[ev] > 0 and fleet[MOST, ev] > 0]
+    sellers = [ev for ev in range(evs) if wanted[ev] > 0 and fleet.most_kwh[ev] > 0]
     total = 0.0
     for ev in sellers:
-        total += discharge_at(fleet, ev, wanted[ev])
+        total += response_kwh(fleet, ev, wanted[ev])
     for ev in sellers:
         total = min(total, evs * tolerated_mean_kwh(fleet, ev, price_cap) / (1 + 2 * margin))
     prices, needed, spare = np.zeros(evs), 0.0, np.zeros(evs)
     for ev in sellers:
         prices[ev] = min(floor_price(fleet, ev, max(total, 0.0) * (1 + margin) / evs)[0], price_cap)
-        at_floor = discharge_at(fleet, ev, prices[ev])
+        at_floor = response_kwh(fleet, ev, prices[ev])
         needed += at_floor
-        spare[ev] = max(discharge_at(fleet, ev, wanted[ev]) - at_floor, 0.0)
+        spare[ev] = max(response_kwh(fleet, ev, wanted[ev]) - at_floor, 0.0)
     kept = min((total - needed) / spare.sum(), 1.0) if spare.any() else 0.0
     for ev in sellers:
         if kept * spare[ev] > 0:
-            discharge = discharge_at(fleet, ev, prices[ev]) + kept * spare[ev]
-            prices[ev] = min(discharge / fleet[SLOPE, ev], price_cap)
+            discharge = response_kwh(fleet, ev, prices[ev]) + kept * spare[ev]
+            prices[ev] = min(discharge / fleet.kwh_per_price[ev], price_cap)
     return prices

@@ -2,15 +2,10 @@
 
 import numpy as np
 
-from evmarkets.baselines.contracts.screening.menu_program import Program, Solution
+from evmarkets.baselines.contracts.screening.menu_program import Program, Solution, solve_program
+from evmarkets.baselines.contracts.screening.menus import designer
 from evmarkets.baselines.papers.claims import Claim, Findings, Plot, Setup, self_check, statement
-from evmarkets.baselines.papers.contracts.instances import (
-    best_for_all_types,
-    designer,
-    ev_utilities,
-    random_markets,
-    started,
-)
+from evmarkets.baselines.papers.contracts.instances import ev_utilities, random_markets, started
 from evmarkets.baselines.papers.contracts.verdicts import (
     EQUAL,
     TO_EQUAL,
@@ -32,7 +27,7 @@ def theorem_2(setup: Setup) -> Findings:
     for env in random_markets(setup, MARKETS):
         menus = designer(env)
         iterates, utilities = zip(*menus.ccp_iterates(), strict=True)
-        bound = env.scenario.ev_count * best_for_all_types(menus.program)[2]
+        bound = env.scenario.ev_count * solve_program(menus.program).bound
         feasible += [_is_feasible(menus.program, iterate) for iterate in iterates]
         converging.append(never_falls([*utilities, bound]))
         longest = max(longest, len(iterates))
@@ -69,7 +64,7 @@ def figure_7(setup: Setup) -> Findings:
     for start, colour in zip(START_REWARDS, PALETTE, strict=False):
         scenario = setup.scenario(ScreeningScenario, ccp_start_reward=start)
         menus = designer(started(scenario))
-        bound = scenario.ev_count * best_for_all_types(menus.program)[2]
+        bound = scenario.ev_count * solve_program(menus.program).bound
         utilities = np.array([utility for _, utility in menus.ccp_iterates()])
         iterations = np.arange(1, len(utilities) + 1)
         values.plot(iterations, utilities, ".-", color=colour, label=f"from R = {start}")
@@ -110,7 +105,7 @@ def _as_printed(setup: Setup) -> Claim:
     """
     scenario = setup.scenario(ScreeningScenario)
     program, start = designer(started(scenario)).program, scenario.ccp_start_reward
-    energy_kwh, logs, bound = best_for_all_types(program)
+    energy_kwh, logs, bound = solve_program(program)
     if len(logs) > 1:
         logs[-1] = np.log(max(start * (1 + logs[-1] - np.log(start)), np.exp(logs[-2])))
     earned, bound = scenario.ev_count * np.array([program.utility(energy_kwh, logs), bound])

@@ -4,21 +4,17 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from evmarkets.baselines.contracts.one_step import tried
+from evmarkets.baselines.contracts.screening.menu_program import solve_program
+from evmarkets.baselines.contracts.screening.menus import designer, lot_after
 from evmarkets.baselines.papers.claims import Claim, Findings, Setup
-from evmarkets.baselines.papers.contracts.instances import (
-    best_for_all_types,
-    designer,
-    ev_utilities,
-    random_markets,
-)
+from evmarkets.baselines.papers.contracts.instances import ev_utilities, random_markets
 from evmarkets.baselines.papers.contracts.verdicts import (
     EQUAL,
     TO_EQUAL,
     in_every_case,
     never_falls,
 )
-from evmarkets.envs.contracts.screening.dynamics import NO_ITEM, Lot
+from evmarkets.envs.contracts.screening.dynamics import NO_ITEM
 from evmarkets.envs.contracts.screening.env import V2GContractEnv
 from evmarkets.envs.core.arrays import Floats
 
@@ -31,7 +27,7 @@ def propositions_1_and_2(setup: Setup) -> Findings:
     for env in random_markets(setup, MARKETS):
         types = env.dynamics.types
         for action in rng.uniform(-1, 1, (MENUS_EACH, 2, len(types))) * [[1], [0.4]]:
-            lot = _offered(env, action.ravel())
+            lot = lot_after(env, action.ravel())
             served = lot.choices != NO_ITEM
             items = lot.choices[served].astype(int)
             if len(set(items)) > 1:
@@ -69,11 +65,11 @@ def theorem_1(setup: Setup) -> Findings:
     for env in random_markets(setup, MARKETS):
         market = env.dynamics.types, env.scenario.discharge_cost
         for energy_kwh, logs in _menus_near_the_limits(env, rng):
-            choices = _offered(env, env.dynamics.exact_action_for(energy_kwh, np.exp(logs))).choices
+            lot = lot_after(env, env.dynamics.exact_action_for(energy_kwh, np.exp(logs)))
             literal_steps = np.log(np.maximum(np.diff(np.exp(logs)), 1e-300))
             cases.append(
                 (
-                    bool((choices == np.arange(len(logs))).all()),
+                    bool((lot.choices == np.arange(len(logs))).all()),
                     _meets_conditions(*market, energy_kwh, logs, np.diff(logs)),
                     _meets_conditions(*market, energy_kwh, logs, literal_steps),
                 )
@@ -120,7 +116,7 @@ def _reduction(setup: Setup) -> Claim:
     held = []
     for env in random_markets(setup, MARKETS):
         program = designer(env).program
-        energy_kwh, logs, _ = best_for_all_types(program)
+        energy_kwh, logs, _ = solve_program(program)
         utilities = ev_utilities(program.types, program.discharge_cost, energy_kwh, logs)
         held.append((utilities.diagonal() >= utilities.max(axis=1, initial=0) - EQUAL).all())
     return in_every_case(
@@ -133,20 +129,12 @@ def _reduction(setup: Setup) -> Claim:
     )
 
 
-def _offered(env: V2GContractEnv, action: Floats) -> Lot:
-    return Lot.of(tried(env.dynamics, env.batch.state[0], action)[0])
-
-
 def _menus_near_the_limits(
     env: V2GContractEnv, rng: np.random.Generator
 ) -> Iterator[tuple[Floats, Floats]]:
     """Energies and ln R, on either side of each condition. Every type can give every energy."""
-    types, cost, highest = (
-        env.dynamics.types,
-        env.scenario.discharge_cost,
-        env.dynamics.max_log_reward,
-    )
-    size = len(types)
+    types, size = env.dynamics.types, len(env.dynamics.types)
+    cost, highest = env.scenario.discharge_cost, env.dynamics.max_log_reward
     for _ in range(MENUS_EACH):
         energy_kwh = np.sort(rng.random(size)) * types[0] * min(highest / cost, 1)
         if rng.random() < 0.15:

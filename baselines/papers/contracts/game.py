@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from evmarkets.baselines.contracts.one_step import OPTIMAL_GAP, tried
+from evmarkets.baselines.contracts.one_step import OPTIMAL_GAP, simulate
 from evmarkets.baselines.contracts.stackelberg.mechanisms import PaperIteration, Stackelberg
-from evmarkets.baselines.papers.claims import Claim, Findings, Plot, Setup, self_check, statement
-from evmarkets.baselines.papers.contracts.verdicts import EQUAL, TO_EQUAL, listed
+from evmarkets.baselines.papers.claims import Claim, Findings, Plot, Setup, statement
+from evmarkets.baselines.papers.contracts.verdicts import EQUAL, TO_EQUAL, listed, own_check
 from evmarkets.envs.contracts.stackelberg.config import StackelbergScenario
 from evmarkets.envs.contracts.stackelberg.dynamics import Fleet, ev_utility, price_in_force
 from evmarkets.envs.contracts.stackelberg.env import V2GStackelbergEnv
@@ -29,7 +29,7 @@ class Rounds(NamedTuple):
 def posted(env: V2GStackelbergEnv, path: list[Floats]) -> Rounds:
     rows = []
     for prices in path:
-        batch, accounts = tried(env.dynamics, env.batch.state[0], env.action_for(prices))
+        batch, accounts = simulate(env.dynamics, env.batch.state[0], env.action_for(prices))
         _, slopes, *_, kwh = Fleet.of(batch)
         in_force = price_in_force(prices, kwh, env.scenario.evs_may_refuse)
         own = ev_utility(in_force, kwh, slopes, kwh.sum(), len(kwh))
@@ -50,15 +50,13 @@ def figures_2_to_4(setup: Setup) -> Findings:
     last_kwh = rounds.discharge_kwh[-1]
     claims = [
         # (14) ignores loss and wear, so both runs have the same prices and (11) decides this.
-        self_check(
-            statement(
-                "Figure 2: loss and wear lower the aggregator's utility",
-                "two curves; which is the lower is not stated, and follows from (11)",
-                f"it ends at {rounds.utility[-1]:.4f} with them, {ideal.utility[-1]:.4f} without",
-                bool((rounds.utility < ideal.utility - EQUAL).all()),
-                rule=f"lower in every round, by more than {EQUAL:g}",
-                reason="With these keys, loss and wear cost nothing in some round.",
-            )
+        own_check(
+            "Figure 2: loss and wear lower the aggregator's utility",
+            "two curves; which is the lower is not stated, and follows from (11)",
+            f"it ends at {rounds.utility[-1]:.4f} with them, {ideal.utility[-1]:.4f} without",
+            bool((rounds.utility < ideal.utility - EQUAL).all()),
+            rule=f"lower in every round, by more than {EQUAL:g}",
+            reason="With these keys, loss and wear cost nothing in some round.",
         ),
         _settles("Figure 3(a): each EV's discharge converges", rounds.discharge_kwh),
         _settles("Figure 3(b): each EV's price converges", rounds.prices),
@@ -94,15 +92,13 @@ def _move_together(subject: str, prices: Floats, energy_kwh: Floats) -> Claim:
     """A self-check, since (10) makes every discharge rise with its price."""
     price_moves, energy_moves = np.diff(prices, axis=0), np.diff(energy_kwh, axis=0)
     together = (price_moves * energy_moves > 0)[np.abs(energy_moves) > EQUAL]
-    return self_check(
-        statement(
-            f"{subject} is higher when more energy is sold",
-            "price and energy rise together",
-            f"they move the same way in {together.sum()} of {len(together)} changes between rounds",
-            bool(together.all()) if len(together) else None,
-            rule=f"in every change of energy above {EQUAL:g} kWh",
-            reason="The discharges never change, or EVs at their limits ignore their prices.",
-        )
+    return own_check(
+        f"{subject} is higher when more energy is sold",
+        "price and energy rise together",
+        f"they move the same way in {together.sum()} of {len(together)} changes between rounds",
+        bool(together.all()) if len(together) else None,
+        rule=f"in every change of energy above {EQUAL:g} kWh",
+        reason="The discharges never change, or EVs at their limits ignore their prices.",
     )
 
 

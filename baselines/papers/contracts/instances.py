@@ -1,15 +1,9 @@
-"""Random screening markets, and their menus under the paper's own constraints."""
+"""Random screening markets, and the utilities in the paper's own constraints."""
 
 from collections.abc import Iterator
 
 import numpy as np
 
-from evmarkets.baselines.contracts.screening.menu_program import (
-    Program,
-    proven_bound,
-    solve_program,
-)
-from evmarkets.baselines.contracts.screening.menus import Designer
 from evmarkets.baselines.papers.claims import Setup
 from evmarkets.envs.contracts.screening.config import ScreeningScenario
 from evmarkets.envs.contracts.screening.dynamics import ev_utility
@@ -41,16 +35,6 @@ def random_markets(setup: Setup, count: int) -> Iterator[V2GContractEnv]:
             yield started(setup.scenario(ScreeningScenario, drawn))
         except InputError:
             continue
-
-
-def designer(env: V2GContractEnv) -> Designer:
-    return Designer(env.dynamics, env.lot.probabilities)
-
-
-def best_for_all_types(program: Program) -> tuple[Floats, Floats, float]:
-    """The optimum of P4: each type's energy and ln R, and a proven bound on the utility per EV."""
-    energy_kwh, logs, multipliers = solve_program(program)
-    return energy_kwh, logs, proven_bound(program, multipliers)
 
 
 def ev_utilities(types: Floats, cost: float, energy_kwh: Floats, logs: Floats) -> Floats:

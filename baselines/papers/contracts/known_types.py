@@ -89,7 +89,7 @@ def _best_deal(dynamics: ScreeningDynamics) -> Deal | None:
     best = int(earned.argmax())
     if earned[best] <= 0:
         return None
-    item, (kwh,), cost = Lot(*batch.state[best]), dynamics.types, dynamics.scenario.discharge_cost
+    item, (kwh,), cost = Lot.of(batch, best), dynamics.types, dynamics.scenario.discharge_cost
     return Deal(
         float(accounts["surplus"][best]),
         bool(max(abs(item.energy_kwh - kwh), abs(item.log_rewards - cost)) <= EQUAL),

@@ -9,7 +9,13 @@ from evmarkets.baselines.base import Baseline
 from evmarkets.baselines.contracts.screening.mechanisms import Ccp, FullInformation, TakeItOrLeaveIt
 from evmarkets.baselines.papers.claims import Claim, Findings, Plot, Setup, self_check, statement
 from evmarkets.baselines.papers.contracts.instances import ev_utilities, started
-from evmarkets.baselines.papers.contracts.verdicts import EQUAL, TO_EQUAL, listed, never_falls
+from evmarkets.baselines.papers.contracts.verdicts import (
+    EQUAL,
+    TO_EQUAL,
+    listed,
+    never_falls,
+    own_check,
+)
 from evmarkets.envs.contracts.screening.config import ScreeningScenario
 from evmarkets.envs.contracts.screening.env import V2GContractEnv
 from evmarkets.envs.core.arrays import Floats
@@ -86,15 +92,13 @@ def figures_5_and_6(setup: Setup) -> Findings:
             "not stated for this figure; the abstract says that it outperforms other schemes",
         ),
         # `full-information` sets that utility to 0, and no EV signs for less.
-        self_check(
-            statement(
-                "Figure 6(b): EVs of known type keep nothing",
-                "0 for every type",
-                f"at most {np.abs(known.ev_utility).max():.6f}",
-                bool(np.abs(known.ev_utility).max() <= EQUAL),
-                rule=TO_EQUAL,
-                reason="full-information left an EV a surplus.",
-            )
+        own_check(
+            "Figure 6(b): EVs of known type keep nothing",
+            "0 for every type",
+            f"at most {np.abs(known.ev_utility).max():.6f}",
+            bool(np.abs(known.ev_utility).max() <= EQUAL),
+            rule=TO_EQUAL,
+            reason="full-information left an EV a surplus.",
         ),
         self_check(
             higher("Figure 6(b): EVs gain from hiding their types", "ev_utility", hidden, known)
@@ -108,16 +112,14 @@ def figures_5_and_6(setup: Setup) -> Findings:
 
 def _rises(subject: str, values: Floats) -> Claim:
     """A self-check, since `ccp` imposes the order. Proposition 2 is tested without it."""
-    return self_check(
-        statement(
-            f"{subject} rises with the type",
-            "it rises, as in Proposition 2",
-            f"from {values[0]:z.3f} to {values[-1]:.3f}",
-            never_falls(values) and bool(values[-1] > values[0] + EQUAL),
-            rule=f"it never falls, and ends higher, {TO_EQUAL}",
-            reason=_OUR_TYPES,
-            cause="our-assumption",
-        )
+    return own_check(
+        f"{subject} rises with the type",
+        "it rises, as in Proposition 2",
+        f"from {values[0]:z.3f} to {values[-1]:.3f}",
+        never_falls(values) and bool(values[-1] > values[0] + EQUAL),
+        rule=f"it never falls, and ends higher, {TO_EQUAL}",
+        reason=_OUR_TYPES,
+        cause="our-assumption",
     )
 
 
@@ -137,15 +139,13 @@ def _same_reward(known: Contract, discharge_cost: float) -> Claim:
 def _threshold(figure: str, what: str, types: Floats, values: Floats) -> Claim:
     """A self-check, since by (18) a higher type gains more from any one item."""
     active = np.abs(values) > EQUAL
-    return self_check(
-        statement(
-            f"{figure}: under take-it-or-leave-it, only the higher types {what}",
-            "those from some type on",
-            f"types {listed(types[active])}",
-            never_falls(active.astype(float)) if active.any() else None,
-            rule=f"no type at 0 lies above one that is not, {TO_EQUAL}",
-            reason="The types that take the best single item are none, or not the highest.",
-        )
+    return own_check(
+        f"{figure}: under take-it-or-leave-it, only the higher types {what}",
+        "those from some type on",
+        f"types {listed(types[active])}",
+        never_falls(active.astype(float)) if active.any() else None,
+        rule=f"no type at 0 lies above one that is not, {TO_EQUAL}",
+        reason="The types that take the best single item are none, or not the highest.",
     )
 
 
@@ -155,15 +155,13 @@ def _incentives(types: Floats, by_item: Floats) -> list[Claim]:
     tied = best.diagonal(-1) & (np.abs(np.diff(by_item[0])) > EQUAL)  # with a different item
     return [
         # `ccp` mends its last iterate until this holds.
-        self_check(
-            statement(
-                "Figure 5(c): each type does best with its own item",
-                "the menu is incentive compatible",
-                f"true of {best.diagonal().sum()} of {len(types)} types",
-                bool(best.diagonal().all()),
-                rule=f"no item gives more, {TO_EQUAL}",
-                reason="A type would prefer an item that asks for more than it can give.",
-            )
+        own_check(
+            "Figure 5(c): each type does best with its own item",
+            "the menu is incentive compatible",
+            f"true of {best.diagonal().sum()} of {len(types)} types",
+            bool(best.diagonal().all()),
+            rule=f"no item gives more, {TO_EQUAL}",
+            reason="A type would prefer an item that asks for more than it can give.",
         ),
         statement(
             "Figure 5(c): no other item is as good for a type as its own",

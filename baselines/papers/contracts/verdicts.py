@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from evmarkets.baselines.papers.claims import Cause, Claim, statement
+from evmarkets.baselines.papers.claims import Claim, self_check, statement
 
 EQUAL = 1e-6
 TO_EQUAL = f"to {EQUAL:g}"
@@ -19,21 +19,15 @@ def listed(values: Iterable[float]) -> str:
     return ", ".join(f"{value:.4g}" for value in values) or "none"
 
 
-def in_every_case(
-    claim: str,
-    published: str,
-    held: Sequence[Any],
-    cases: str,
-    *,
-    rule: str,
-    reason: str = "",
-    cause: Cause = "unexplained",
-) -> Claim:
-    """One counterexample refutes a statement, and without any case it is undetermined."""
+def own_check(claim: str, published: str, computed: str, holds: bool | None, **why: Any) -> Claim:
+    """A `statement` that our model or our solvers settle in advance."""
+    return self_check(statement(claim, published, computed, holds, **why))
+
+
+def in_every_case(claim: str, published: str, held: Sequence[Any], cases: str, **why: Any) -> Claim:
+    """A `statement` that one counterexample refutes. Without any case it is undetermined."""
+    why["rule"] = f"every case: {why['rule']}"
     if not held:
-        reason = f"With these keys there are no {cases}."
+        why["reason"] = f"With these keys there are no {cases}."
     computed = f"holds in {sum(map(bool, held)):,} of {len(held):,} {cases}"
-    holds = all(held) if held else None
-    return statement(
-        claim, published, computed, holds, rule=f"every case: {rule}", reason=reason, cause=cause
-    )
+    return statement(claim, published, computed, all(held) if held else None, **why)

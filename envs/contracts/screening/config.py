@@ -31,11 +31,7 @@ class ScreeningScenario(Scenario):
         max_length=MAX_TYPES,
     )
     probabilities: tuple[Probability, ...] | None = key(
-        None,
-        "Each type's probability. Uniform if unset.",
-        "",
-        "ours",
-        max_length=MAX_TYPES,
+        None, "Each type's probability. Uniform if unset.", "", "ours", max_length=MAX_TYPES
     )
     evs: int | None = key(
         None, "The number of EVs. As many as types if unset.", "", "paper", ge=0, le=10_000
@@ -77,11 +73,18 @@ class ScreeningScenario(Scenario):
         "Every item's reward at its start, cut at the highest reward. The paper uses 8, 6 and 4.",
         "money",
         "paper",
+        baselines="`ccp`",
         ge=1,
         le=1e6,
     )
     ccp_tolerance: float = key(
-        1e-6, "The gain at which it stops, μ in (29).", "money", "ours", ge=1e-9, le=1e6
+        1e-6,
+        "The gain at which it stops, μ in (29).",
+        "money",
+        "ours",
+        baselines="`ccp`",
+        ge=1e-9,
+        le=1e6,
     )
 
     @property

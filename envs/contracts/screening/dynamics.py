@@ -6,9 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from evmarkets.envs.contracts.numerics import compiled, formula, rounded_up
+from evmarkets.envs.contracts import ACCOUNTS
+from evmarkets.envs.contracts.numerics import compiled, formula, rounded_up, uncounted, views
 from evmarkets.envs.contracts.screening.config import ScreeningScenario
-from evmarkets.envs.core.arrays import Flags, Floats, Indices, Observation
+from evmarkets.envs.core.arrays import Floats, Indices, Observation
 from evmarkets.envs.core.dynamics import Batch, Dynamics
 from evmarkets.envs.core.errors import InputError
 from evmarkets.envs.core.splits import Split
@@ -18,33 +19,42 @@ NO_ITEM = -1
 
 
 class Lot(NamedTuple):
-    """One copy's state, with an entry per type or item. The last three are set by the step."""
+    """One copy's state: the parking lot and its menu. The last three are set by the step."""
 
-    probabilities: Floats
-    evs: Floats  # sampled or expected; hidden from the agent
-    energy_kwh: Floats
-    log_rewards: Floats
-    choices: Floats  # the item that each type takes, or NO_ITEM
+    probabilities: Floats  # (types,)
+    evs: Floats  # (types,) sampled or expected; hidden from the agent
+    energy_kwh: Floats  # (items,), and there are as many items as types
+    log_rewards: Floats  # (items,)
+    choices: Floats  # (types,) the item that each type takes, or NO_ITEM
 
     @classmethod
-    def of(cls, batch: Batch) -> "Lot":
-        return cls(*batch.state[0].reshape(len(cls._fields), -1).copy())
+    def of(cls, batch: Batch, copy: int = 0) -> "Lot":
+        return cls(*batch.state[copy].reshape(len(cls._fields), -1).copy())
 
 
-PROBABILITY, EVS, ENERGY, LOG_REWARD, CHOICE = range(len(Lot._fields))
+class Sampling(NamedTuple):
+    """How an episode's distribution and EVs are drawn."""
+
+    distribution: Floats  # (types,) before the draw
+    positions: Floats  # (types,) from 0 for the lowest type to 1 for the highest
+    drawn: bool
+    width: float
+    sampled: bool
+    evs: int
+
+
+class Terms(NamedTuple):
+    discharge_cost: float
+    max_log_reward: float
+    energy_value: float
+    cost_per_kwh: float  # loss and wear
+    evs: float
+    demand_kwh: float
+    shortfall_price: float
 
 
 class ScreeningDynamics(Dynamics[ScreeningScenario]):
-    accounts = (
-        "revenue",
-        "cost",
-        "payments",
-        "surplus",
-        "welfare",
-        "energy_kwh",
-        "shortfall_kwh",
-        "accepted",
-    )
+    accounts = (*ACCOUNTS, "accepted")
 
     def __init__(self, scenario: ScreeningScenario) -> None:
         super().__init__(scenario)
@@ -67,16 +77,16 @@ class ScreeningDynamics(Dynamics[ScreeningScenario]):
         worth = (self.net_value + self.shortfall_price) * types[-1] / scenario.discharge_cost
         self.max_log_reward = min(draws_all, math.log(max(worth, 1.0))) + 0.5
 
-        self._distribution = scenario.distribution
-        supply = scenario.ev_count * float(types @ self._distribution)
+        supply = scenario.ev_count * float(types @ scenario.distribution)
         if scenario.drawn_probabilities and scenario.demand_kwh > supply * (1 + 1e-12):
             self.caveats.append(
                 f"A demand of {scenario.demand_kwh:g} kWh cannot be met in every episode: with the "
                 f"types' probabilities before the draw, the EVs can discharge {supply:g} kWh. "
                 "The rest is paid for at shortfall_price."
             )
-        self._places = np.interp(types, types[[0, -1]], [0.0, 1.0])
-        self._drawing = (
+        self._sampling = (
+            scenario.distribution,
+            np.interp(types, types[[0, -1]], [0.0, 1.0]),
             scenario.drawn_probabilities,
             scenario.crowd_width,
             scenario.sampled_evs,
@@ -93,13 +103,10 @@ class ScreeningDynamics(Dynamics[ScreeningScenario]):
         )
 
     def start(self, batch: Batch, copies: Indices, uniforms: Floats, split: Split) -> None:
-        state, observations, _, ended = batch
-        shape = self._distribution, self._places, *self._drawing
-        _start(state, observations, ended, copies, uniforms, *shape)
+        _start(batch[:], copies, uniforms, self._sampling)
 
     def advance(self, batch: Batch, copies: Indices, actions: Floats) -> None:
-        state, _, accounts, ended = batch
-        _advance(state, accounts, ended, copies, actions, self.types, self._terms)
+        _advance(batch[:], copies, actions, self.types, self._terms)
 
     def action_for(self, energy_kwh: ArrayLike, rewards: ArrayLike) -> Observation:
         return rounded_up(self.exact_action_for(energy_kwh, rewards))
@@ -150,100 +157,91 @@ def _least_log_reward(
     return min((rent + cost * energy) / theta, highest)
 
 
-@compiled
+@uncounted
 def _offer(rents: Floats, types: Floats, energy: float, log_reward: float, cost: float) -> None:
     """Add an item to the menu. `rents` is the best utility that each type has been offered."""
     for i in range(len(types)):
         rents[i] = max(rents[i], _utility(types[i], energy, log_reward, cost))
 
 
+@views
+def _lot_in(lots: Floats, copy: int) -> Lot:
+    """Views of one copy's state. `lots` is `Batch.state` as (copies, fields of Lot, types)."""
+    return Lot(lots[copy, 0], lots[copy, 1], lots[copy, 2], lots[copy, 3], lots[copy, 4])
+
+
 @compiled
-def _start(
-    state: Floats,
-    observations: Observation,
-    ended: Flags,
-    copies: Indices,
-    uniforms: Floats,
-    distribution: Floats,
-    places: Floats,
-    drawn: bool,
-    crowd_width: float,
-    sampled: bool,
-    evs: int,
-) -> None:
-    size = len(distribution)
-    lots, running = state.reshape(len(state), -1, size), np.empty(size)
+def _start(arrays: tuple, copies: Indices, uniforms: Floats, keys: tuple) -> None:
+    """A row of `uniforms` has a weight for each type and the centre, then a number for each EV."""
+    batch, sampling = Batch(*arrays), Sampling(*keys)
+    size = len(sampling.distribution)
+    lots, cumulative = batch.state.reshape(len(batch.state), -1, size), np.empty(size)
     for row, copy in enumerate(copies):
-        lot, total = lots[copy], 0.0
+        lot, total = _lot_in(lots, copy), 0.0
         for i in range(size):
-            weight = distribution[i]
-            if drawn:
-                distance = (places[i] - uniforms[row, size]) / crowd_width
+            weight = sampling.distribution[i]
+            if sampling.drawn:
+                distance = (sampling.positions[i] - uniforms[row, size]) / sampling.width
                 weight *= (1 - uniforms[row, i]) / (1 + distance**2) ** 2
             total += weight
-            lot[PROBABILITY, i], running[i] = weight, total
+            lot.probabilities[i], cumulative[i] = weight, total
         for i in range(size):
-            lot[PROBABILITY, i] /= total
-            lot[EVS, i] = 0.0 if sampled else evs * lot[PROBABILITY, i]
-            observations[copy, i] = lot[PROBABILITY, i]
-        for ev in range(evs if sampled else 0):
+            lot.probabilities[i] /= total
+            lot.evs[i] = 0.0 if sampling.sampled else sampling.evs * lot.probabilities[i]
+            batch.observations[copy, i] = lot.probabilities[i]
+        for ev in range(sampling.evs if sampling.sampled else 0):
             point, below = uniforms[row, -1 - ev] * total, 0
             for i in range(size - 1):
-                below += running[i] <= point
-            lot[EVS, below] += 1
-        ended[copy] = False
+                below += cumulative[i] <= point
+            lot.evs[below] += 1
+        batch.ended[copy] = False
 
 
-@compiled
-def _advance(
-    state: Floats,
-    accounts: Floats,
-    ended: Flags,
-    copies: Indices,
-    actions: Floats,
-    types: Floats,
-    terms: tuple[float, ...],
-) -> None:
-    discharge_cost, highest, value, cost_per_kwh, evs, demand_kwh, shortfall_price = terms
-    size = len(types)
-    lots = state.reshape(len(state), -1, size)
-    rents, energies, logs = np.empty(size), np.empty(size), np.empty(size)
-    worth = value - cost_per_kwh + shortfall_price
+@uncounted
+def _advance(arrays: tuple, copies: Indices, actions: Floats, types: Floats, keys: tuple) -> None:
+    batch, terms, size = Batch(*arrays), Terms(*keys), len(types)
+    lots = batch.state.reshape(len(batch.state), -1, size)
+    discharge_cost, highest = terms.discharge_cost, terms.max_log_reward
+    worth = terms.energy_value - terms.cost_per_kwh + terms.shortfall_price
     for copy in copies:
-        rents[:] = 0.0
+        lot = _lot_in(lots, copy)
+        # Until a type chooses, its entry of `choices` holds the best utility offered to it.
+        energies, logs, rents = lot.energy_kwh, lot.log_rewards, lot.choices
+        for i in range(size):
+            rents[i] = 0.0  # a loop is faster here than a slice
         for item in range(size):
             energy = types[item] * (actions[copy, item] + 1) / 2
             least = _least_log_reward(types[item], energy, rents[item], discharge_cost, highest)
             log = min(max(least + highest * actions[copy, size + item] ** 3, 0.0), highest)
-            lots[copy, ENERGY, item], lots[copy, LOG_REWARD, item] = energy, log
             energies[item], logs[item] = energy, log
             _offer(rents, types, energy, log, discharge_cost)
 
         bought = expected = payments = surplus = accepted = 0.0
         for i in range(size):
+            theta = types[i]
             # Of the items that tie for the type's best, the aggregator's favourite is taken.
-            item, enough = NO_ITEM, rents[i] - TIE_TOLERANCE
+            item, tied = NO_ITEM, rents[i] - TIE_TOLERANCE
             for other in range(size):
                 energy, log = energies[other], logs[other]
-                if _utility(types[i], energy, log, discharge_cost) >= enough and (
+                if _utility(theta, energy, log, discharge_cost) >= tied and (
                     item == NO_ITEM
                     or worth * energy - math.exp(log)
                     >= worth * energies[item] - math.exp(logs[item])
                 ):
                     item = other
-            lots[copy, CHOICE, i], count = item, lots[copy, EVS, i]
+            lot.choices[i], count = item, lot.evs[i]
             if item != NO_ITEM:
                 energy, log = energies[item], logs[item]
-                expected += evs * lots[copy, PROBABILITY, i] * energy
+                expected += terms.evs * lot.probabilities[i] * energy
                 bought += count * energy
                 payments += count * math.exp(log) if count else 0.0  # exp is slow
-                surplus += count * _utility(types[i], energy, log, discharge_cost)
+                surplus += count * ev_utility(theta, energy, log, discharge_cost)
                 accepted += count
-        shortfall = max(demand_kwh - expected, 0.0)  # C5 binds the menu, whoever then comes
-        revenue = value * bought  # (17)
-        cost = payments + cost_per_kwh * bought + shortfall_price * shortfall
+        shortfall = max(terms.demand_kwh - expected, 0.0)  # C5 binds the menu, whoever then comes
+        revenue = terms.energy_value * bought  # (17)
+        cost = payments + terms.cost_per_kwh * bought + terms.shortfall_price * shortfall
         welfare = revenue - cost + surplus  # (20)
         values = revenue, cost, payments, surplus, welfare, bought, shortfall, accepted
         for column, amount in enumerate(values):
-            accounts[copy, column] = amount
-        ended[copy] = True
+            batch.accounts[copy, column] = amount
+        batch.ended[copy] = True

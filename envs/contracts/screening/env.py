@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING
 import gymnasium as gym
 from numpy.typing import ArrayLike
 
-from evmarkets.envs.contracts.screening import render as screening_render
 from evmarkets.envs.contracts.screening.config import ScreeningScenario
 from evmarkets.envs.contracts.screening.dynamics import Lot, ScreeningDynamics
+from evmarkets.envs.contracts.screening.render import Episode, describe, draw
 from evmarkets.envs.core.arrays import Observation
 from evmarkets.envs.core.dynamics import BatchedEnv
 from evmarkets.envs.core.vector import MarketVectorEnv
@@ -34,6 +34,22 @@ class V2GContractEnv(BatchedEnv[ScreeningScenario, ScreeningDynamics]):
     Start: the scenario's distribution of types, or a newly drawn one.
 
     End: after one step.
+
+    Args:
+        scenario: "paper", which is the default, "fleet", or a TOML file.
+        render_mode: "rgb_array", "ansi" or None.
+        **overrides: Scenario keys to change, such as `evs=30`.
+
+    Raises:
+        InputError: If the scenario, a key or the render mode is wrong.
+
+    Example:
+        >>> env = gym.make("evmarkets/V2GContract-v0", types=[4, 8])
+        >>> env.reset(seed=0)[0].tolist()
+        [0.5, 0.5]
+        >>> _, reward, ended, _, info = env.step(np.zeros(4))
+        >>> ended, info["energy_kwh"]
+        (True, 6.0)
     """
 
     scenario_class = ScreeningScenario
@@ -47,15 +63,53 @@ class V2GContractEnv(BatchedEnv[ScreeningScenario, ScreeningDynamics]):
         return Lot.of(self.batch)
 
     def action_for(self, energy_kwh: ArrayLike, rewards: ArrayLike) -> Observation:
-        """The action that offers this menu, with an entry per type. Two zeros mean no item."""
+        """The action that offers this menu, in which two zeros mean no item.
+
+        Args:
+            energy_kwh: The energy that each type's item asks for, from 0 to the type.
+            rewards: What each item pays, from 1 to exp(`dynamics.max_log_reward`).
+
+        Returns:
+            The action in float32, rounded upwards so that an indifferent EV still signs.
+
+        Raises:
+            InputError: If there is not one entry per type, or an entry is out of range.
+
+        Example:
+            >>> env = gym.make("evmarkets/V2GContract-v0", types=[4, 8]).unwrapped
+            >>> _ = env.reset(seed=0)
+            >>> info = env.step(env.action_for([0, 8], [0, 7.5]))[4]
+            >>> info["accepted"], round(info["payments"], 3)
+            (1.0, 7.5)
+        """
         return self.dynamics.action_for(energy_kwh, rewards)
 
     def _describe(self) -> str:
-        return screening_render.describe(self)
+        return describe(self._episode())
 
     def figure(self) -> "Figure":
-        return screening_render.draw(self)
+        return draw(self._episode())
+
+    def _episode(self) -> Episode:
+        accounts = dict(zip(self.accounts, self.batch.accounts[0], strict=True))
+        return Episode(self.scenario, self.lot, accounts if self.batch.ended[0] else {})
 
 
 class V2GContractVectorEnv(MarketVectorEnv):
+    """Many copies of `V2GContract-v0` that step at once, as `gym.make_vec` gives them.
+
+    Args:
+        num_envs: The number of copies.
+        **kwargs: The arguments of `MarketVectorEnv`, with the scenario and its keys.
+
+    Raises:
+        InputError: If an argument is wrong, or the copies would take too much memory.
+
+    Example:
+        >>> envs = gym.make_vec("evmarkets/V2GContract-v0", num_envs=3, scenario="fleet")
+        >>> observations, _ = envs.reset(seed=0)
+        >>> envs.step(np.zeros(envs.action_space.shape))[1].shape
+        (3,)
+    """
+
     single_class = V2GContractEnv

@@ -44,10 +44,11 @@ class StackelbergScenario(Scenario):
     max_discharge_kwh: tuple[Energy, ...] = _per_ev(
         (20.0, 14.0, 18.0, 16.0), "Greatest discharge, 0 to 500.", "kWh"
     )
+    # Not marked as a baseline's setting, since its length alone can set the number of EVs.
     initial_prices: tuple[Price, ...] = _per_ev(
         (0.5, 0.2, 0.35, 0.25),
         "What `initial-prices` posts and `paper-iteration` starts from, cut at `price_cap`. "
-        "Drawn EVs take them in turn.",
+        "Drawn EVs take them in turn. Only its length, as a count of EVs, affects the market.",
         "money/kWh",
     )
 
@@ -119,16 +120,12 @@ class StackelbergScenario(Scenario):
 
     _lists = one_number_serves_all(*_LISTS)
 
-    @field_validator("drawn_soc", "drawn_reserve_soc", mode="before")
+    @field_validator("drawn_soc", "drawn_reserve_soc", mode="wrap")
     @classmethod
-    def _is_a_pair(cls, ends: Any) -> Any:
-        if isinstance(ends, list | tuple) and len(ends) != 2:
+    def _is_a_range(cls, given: Any, validate: Any) -> tuple[float, float]:
+        if isinstance(given, list | tuple) and len(given) != 2:
             raise ValueError("it must be two numbers, the lowest and the highest")
-        return ends
-
-    @field_validator("drawn_soc", "drawn_reserve_soc")
-    @classmethod
-    def _is_a_range(cls, ends: tuple[float, float]) -> tuple[float, float]:
+        ends: tuple[float, float] = validate(given)
         if ends[0] > ends[1]:
             raise ValueError("the lower end must come first")
         return ends

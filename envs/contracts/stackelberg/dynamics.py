@@ -4,16 +4,16 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from evmarkets.envs.contracts.numerics import compiled, formula, rounded_up
+from evmarkets.envs.contracts import ACCOUNTS
+from evmarkets.envs.contracts.numerics import compiled, formula, uncounted, views
 from evmarkets.envs.contracts.stackelberg.config import EV_KEYS, StackelbergScenario
-from evmarkets.envs.core.arrays import Flags, Floats, Indices, Observation
+from evmarkets.envs.core.arrays import Floats, Indices
 from evmarkets.envs.core.dynamics import Batch, Dynamics
-from evmarkets.envs.core.errors import InputError
 from evmarkets.envs.core.splits import Split
 
 LOG_OFFSET = 1e-9  # keeps (11) finite when nothing is discharged
+FixedTerms = tuple[float, float, float, float, bool]  # the fields of Terms but the demand
 
 
 class Terms(NamedTuple):
@@ -37,25 +37,22 @@ class Settlement(NamedTuple):
 
 
 class Fleet(NamedTuple):
-    """One copy's EVs, with an entry each. The last two fields are set by the step."""
+    """One copy's EVs. The last two fields are set by the step."""
 
-    soc: Floats
-    kwh_per_price: Floats  # the slope of (10)
-    least_kwh: Floats
-    most_kwh: Floats
-    prices: Floats
-    discharge_kwh: Floats
+    soc: Floats  # (EVs,)
+    kwh_per_price: Floats  # (EVs,) the slope of (10)
+    least_kwh: Floats  # (EVs,)
+    most_kwh: Floats  # (EVs,)
+    prices: Floats  # (EVs,)
+    discharge_kwh: Floats  # (EVs,)
 
     @classmethod
     def of(cls, batch: Batch) -> "Fleet":
         return cls(*batch.state[0, :-1].reshape(len(cls._fields), -1).copy())
 
 
-SOC, SLOPE, LEAST, MOST, PRICE, DISCHARGE = range(len(Fleet._fields))
-
-
 class StackelbergDynamics(Dynamics[StackelbergScenario]):
-    accounts = ("revenue", "cost", "payments", "surplus", "welfare", "energy_kwh", "shortfall_kwh")
+    accounts = ACCOUNTS
 
     def __init__(self, scenario: StackelbergScenario) -> None:
         super().__init__(scenario)
@@ -73,36 +70,22 @@ class StackelbergDynamics(Dynamics[StackelbergScenario]):
             scenario.deficit_price,
             scenario.evs_may_refuse,
         )
-        self._listed = np.column_stack([scenario.listed(name) for name in EV_KEYS])
         demands = scenario.demand_kwh + scenario.demand_spread_kwh * np.array([-1, 1])
-        self._ranges = np.array([scenario.drawn_soc, scenario.drawn_reserve_soc, demands])
+        self._listed = np.column_stack([scenario.listed(name) for name in EV_KEYS])
+        self._ranges = scenario.drawn_soc, scenario.drawn_reserve_soc, tuple(demands.tolist())
         self._unit_kwh = max(*scenario.max_discharge_kwh, 1.0)
         if scenario.demand_kwh and not scenario.drawn_evs:
             self._check_price_cap()
 
     def start(self, batch: Batch, copies: Indices, uniforms: Floats, split: Split) -> None:
-        state, observations, _, ended = batch
-        _start(
-            state, observations, ended, copies, uniforms, self._listed, self._ranges, self._unit_kwh
-        )
+        _start(batch[:], copies, uniforms, self._listed, self._ranges, self._unit_kwh)
 
     def advance(self, batch: Batch, copies: Indices, actions: Floats) -> None:
-        state, _, accounts, ended = batch
-        _advance(
-            state, accounts, ended, copies, actions, self.scenario.price_cap, self._fixed_terms
-        )
+        _advance(batch[:], copies, actions, self.scenario.price_cap, self._fixed_terms)
 
     def terms(self, batch: Batch) -> Terms:
         """The terms of the first copy's episode."""
         return Terms(*self._fixed_terms, float(batch.state[0, -1]))
-
-    def action_for(self, prices: ArrayLike) -> Observation:
-        wanted, cap = np.asarray(prices, np.float64), self.scenario.price_cap
-        if wanted.shape != (self.scenario.evs,) or not ((wanted >= 0) & (wanted <= cap)).all():
-            raise InputError(
-                f"Expected {self.scenario.evs} prices from 0 to {cap:g}, not {prices!r:.80}."
-            )
-        return rounded_up(2 * np.sqrt(wanted / cap) - 1)
 
     def _check_price_cap(self) -> None:
         """The EVs hold enough for the highest demand, but the cap may be too low to draw it."""
@@ -117,40 +100,39 @@ class StackelbergDynamics(Dynamics[StackelbergScenario]):
             )
 
 
-@compiled
-def response_kwh(price: float, kwh_per_price: float, least_kwh: float, most_kwh: float) -> float:
-    """(10), cut to the EV's limits."""
-    return min(max(price * kwh_per_price, least_kwh), most_kwh)
+@uncounted
+def response_kwh(fleet: Fleet, ev: int, price: float) -> float:
+    """What the EV sells if it accepts: (10), cut to its limits."""
+    return min(max(price * fleet.kwh_per_price[ev], fleet.least_kwh[ev]), fleet.most_kwh[ev])
 
 
-@compiled
-def tolerated_mean_kwh(fleet: Floats, ev: int, price: float) -> float:
+@uncounted
+def tolerated_mean_kwh(fleet: Fleet, ev: int, price: float) -> float:
     """The highest mean discharge at which neither the EV's (7) nor its payment is negative."""
-    slope = fleet[SLOPE, ev]
-    discharge = response_kwh(price, slope, fleet[LEAST, ev], fleet[MOST, ev])
     if price == 0:  # it would sell nothing, or sell for nothing
         return -np.inf
-    dissatisfaction = response_factor(fleet.shape[1]) / slope
+    discharge = response_kwh(fleet, ev, price)
+    dissatisfaction = response_factor(len(fleet.soc)) / fleet.kwh_per_price[ev]
     return min(3 * discharge - dissatisfaction * discharge**2 / price, 2 * discharge)
 
 
-@compiled
-def answer(fleet: Floats, prices: Floats, may_refuse: bool, discharge_kwh: Floats) -> None:
-    """Set each EV's discharge, the solution of (8). `fleet` has a row per field of Fleet."""
-    for ev, price in enumerate(prices):
-        discharge_kwh[ev] = response_kwh(price, fleet[SLOPE, ev], fleet[LEAST, ev], fleet[MOST, ev])
+@uncounted
+def answer(fleet: Fleet, prices: Floats, may_refuse: bool) -> None:
+    """Set `fleet.discharge_kwh` to the solution of (8)."""
+    for ev in range(len(prices)):
+        fleet.discharge_kwh[ev] = response_kwh(fleet, ev, prices[ev])
     if may_refuse:
-        _refuse(fleet, prices, discharge_kwh)
+        _refuse(fleet, prices)
 
 
 @compiled
-def _refuse(fleet: Floats, prices: Floats, discharge_kwh: Floats) -> None:
+def _refuse(fleet: Fleet, prices: Floats) -> None:
     """Zero the discharge of those who refuse.
 
     Each seller raises the mean, which hurts the others. The EVs that tolerate the highest mean
     decide first, so no later seller takes it past what they tolerate, and nobody regrets a choice.
     """
-    evs, total = len(prices), 0.0
+    evs, discharge_kwh, total = len(prices), fleet.discharge_kwh, 0.0
     tolerated = np.array([tolerated_mean_kwh(fleet, ev, prices[ev]) for ev in range(evs)])
     for ev in np.argsort(-tolerated, kind="mergesort"):
         if total + discharge_kwh[ev] <= evs * tolerated[ev]:
@@ -165,11 +147,15 @@ def price_in_force(price: Any, discharge_kwh: Any, may_refuse: bool) -> Any:
     return price * (discharge_kwh > 0) if may_refuse else price
 
 
-@compiled
-def settle(prices: Floats, discharge_kwh: Floats, terms: Terms) -> Settlement:
-    """(11), less what it costs to miss the demand (2) and the budget, C5 of (12)."""
+@uncounted
+def settle(fleet: Fleet, prices: Floats, terms: Terms) -> Settlement:
+    """(11), less what it costs to miss the demand (2) and the budget, C5 of (12).
+
+    Sets `fleet.discharge_kwh` to the EVs' answers to these prices.
+    """
+    answer(fleet, prices, terms.may_refuse)
     energy = squares = sales = price_sum = 0.0
-    for ev, discharge in enumerate(discharge_kwh):
+    for ev, discharge in enumerate(fleet.discharge_kwh):
         energy += discharge
         squares += discharge**2
         sales += prices[ev] * discharge
@@ -181,14 +167,6 @@ def settle(prices: Floats, discharge_kwh: Floats, terms: Terms) -> Settlement:
     cost = payments + terms.cost_per_kwh * energy + terms.shortfall_price * shortfall
     cost += terms.deficit_price * max(-slack, 0.0)
     return Settlement(revenue, cost, payments, energy, shortfall, slack)
-
-
-@compiled
-def outcome(fleet: Floats, prices: Floats, terms: Terms) -> Settlement:
-    """What comes of posting these prices."""
-    discharge_kwh = np.empty(len(prices))
-    answer(fleet, prices, terms.may_refuse, discharge_kwh)
-    return settle(prices, discharge_kwh, terms)
 
 
 @formula
@@ -205,70 +183,58 @@ def response_factor(evs: int) -> float:
 
 
 @compiled
-def _within(low: float, high: float, share: float) -> float:
-    return low + share * (high - low)
+def _within(ends: tuple[float, float], share: float) -> float:
+    return ends[0] + share * (ends[1] - ends[0])
 
 
-@compiled
+@views
+def _fleet_in(state: Floats, copy: int) -> Fleet:
+    """Views of one copy's row of `Batch.state`, whose last entry is the demand."""
+    rows = state[copy, :-1].reshape(6, -1)
+    return Fleet(rows[0], rows[1], rows[2], rows[3], rows[4], rows[5])
+
+
+@uncounted
 def _start(
-    state: Floats,
-    observations: Observation,
-    ended: Flags,
-    copies: Indices,
-    uniforms: Floats,
-    listed: Floats,
-    ranges: Floats,
-    unit_kwh: float,
+    arrays: tuple, copies: Indices, uniforms: Floats, listed: Floats, ranges: tuple, unit_kwh: float
 ) -> None:
-    evs = state.shape[1] // (DISCHARGE + 1)
+    """`listed` is (listed EVs, EV_KEYS). `uniforms` has three per drawn EV, then the demand's."""
+    batch, (socs, reserves, demands) = Batch(*arrays), ranges
     for row, copy in enumerate(copies):
-        fleet, inverse_soc_sum = state[copy, :-1].reshape(-1, evs), 0.0
+        fleet, inverse_soc_sum = _fleet_in(batch.state, copy), 0.0
+        evs, shown = len(fleet.soc), batch.observations[copy]
         for ev in range(evs):
             if uniforms.shape[1] > 1:
                 capacity, _, _, least, most = listed[int(uniforms[row, 3 * ev] * len(listed))]
-                soc = _within(ranges[0, 0], ranges[0, 1], uniforms[row, 3 * ev + 1])
-                reserve = _within(ranges[1, 0], ranges[1, 1], uniforms[row, 3 * ev + 2])
+                soc = _within(socs, uniforms[row, 3 * ev + 1])
+                reserve = _within(reserves, uniforms[row, 3 * ev + 2])
             else:
                 capacity, soc, reserve, least, most = listed[ev]
             most = max(min(most, capacity * (soc - reserve)), 0.0)  # (5)
             least = min(least, most)
-            fleet[SOC, ev], fleet[LEAST, ev], fleet[MOST, ev] = soc, least, most
-            observations[copy, ev] = soc
-            observations[copy, evs + ev] = least / unit_kwh
-            observations[copy, 2 * evs + ev] = most / unit_kwh
+            fleet.soc[ev], fleet.least_kwh[ev], fleet.most_kwh[ev] = soc, least, most
+            shown[ev], shown[evs + ev], shown[2 * evs + ev] = soc, least / unit_kwh, most / unit_kwh
             inverse_soc_sum += 1 / soc
         for ev in range(evs):
-            fleet[SLOPE, ev] = response_factor(evs) * fleet[SOC, ev] * inverse_soc_sum  # (6)
-        demand = _within(
-            ranges[2, 0], ranges[2, 1], uniforms[row, -1] if uniforms.shape[1] else 0.0
-        )
-        state[copy, -1], observations[copy, -1] = demand, min(demand / (evs * unit_kwh), 1.0)
-        ended[copy] = False
+            fleet.kwh_per_price[ev] = response_factor(evs) * fleet.soc[ev] * inverse_soc_sum  # (6)
+        demand = _within(demands, uniforms[row, -1] if uniforms.shape[1] else 0.0)
+        batch.state[copy, -1], shown[-1] = demand, min(demand / (evs * unit_kwh), 1.0)
+        batch.ended[copy] = False
 
 
-@compiled
-def _advance(
-    state: Floats,
-    accounts: Floats,
-    ended: Flags,
-    copies: Indices,
-    actions: Floats,
-    price_cap: float,
-    fixed_terms: tuple[float, float, float, float, bool],
-) -> None:
-    evs = actions.shape[1]
+@uncounted
+def _advance(arrays: tuple, copies: Indices, actions: Floats, cap: float, keys: FixedTerms) -> None:
+    batch, evs = Batch(*arrays), actions.shape[1]
     for copy in copies:
-        fleet, terms = state[copy, :-1].reshape(-1, evs), Terms(*fixed_terms, state[copy, -1])
+        fleet, terms = _fleet_in(batch.state, copy), Terms(*keys, batch.state[copy, -1])
         for ev in range(evs):
-            fleet[PRICE, ev] = price_cap * ((actions[copy, ev] + 1) / 2) ** 2
-        prices, discharges = fleet[PRICE], fleet[DISCHARGE]
-        answer(fleet, prices, terms.may_refuse, discharges)
-        revenue, cost, payments, energy, shortfall, _ = settle(prices, discharges, terms)
+            fleet.prices[ev] = cap * ((actions[copy, ev] + 1) / 2) ** 2
+        revenue, cost, payments, energy, shortfall, _ = settle(fleet, fleet.prices, terms)
         surplus = 0.0
-        for ev, discharge in enumerate(discharges):
-            price = price_in_force(prices[ev], discharge, terms.may_refuse)
-            surplus += ev_utility(price, discharge, fleet[SLOPE, ev], energy, evs)
+        for ev, discharge in enumerate(fleet.discharge_kwh):
+            price = price_in_force(fleet.prices[ev], discharge, terms.may_refuse)
+            surplus += ev_utility(price, discharge, fleet.kwh_per_price[ev], energy, evs)
         values = revenue, cost, payments, surplus, revenue - cost + surplus, energy, shortfall
         for column, value in enumerate(values):
-            accounts[copy, column] = value
-        ended[copy] = True
+            batch.accounts[copy, column] = value
+        batch.ended[copy] = True

@@ -1,34 +1,40 @@
 """The posted prices and the EVs' answers, as text and as a picture."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
+
+from evmarkets.envs.contracts.stackelberg.dynamics import Fleet
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from evmarkets.envs.contracts.stackelberg.env import V2GStackelbergEnv
+
+class Episode(NamedTuple):
+    fleet: Fleet  # each field is (EVs,)
+    demand_kwh: float
+    accounts: dict[str, float]  # of the step, and empty before it
 
 
-def describe(env: "V2GStackelbergEnv") -> str:
+def describe(episode: Episode) -> str:
     lines = []
-    for ev, (soc, _, least, most, price, discharge) in enumerate(zip(*env.fleet, strict=True)):
-        answer = f"; at {price:.4f} it discharges {discharge:.2f}" if env.batch.ended[0] else ""
+    for ev, (soc, _, least, most, price, discharge) in enumerate(zip(*episode.fleet, strict=True)):
+        answer = f"; at {price:.4f} it discharges {discharge:.2f}" if episode.accounts else ""
         lines.append(f"EV {ev}: {soc:.0%} full, can give {least:.1f} to {most:.1f} kWh{answer}")
-    return "\n".join([*lines, _headline(env), ""])
+    return "\n".join([*lines, _headline(episode), ""])
 
 
-def draw(env: "V2GStackelbergEnv") -> "Figure":
+def draw(episode: Episode) -> "Figure":
     from evmarkets.envs.core.drawing import BLUE, GREEN, ORANGE, legend_beside, panels
 
     figure, (charge, prices, energy) = panels(3, height_in=5.4)
-    fleet = env.fleet
+    fleet = episode.fleet
     evs = np.arange(len(fleet.soc))
     charge.bar(evs, fleet.soc, 0.6, color=GREEN)
-    charge.set(ylabel="State of charge", ylim=(0, 1), title=_headline(env))
+    charge.set(ylabel="State of charge", ylim=(0, 1), title=_headline(episode))
     spare = fleet.most_kwh - fleet.least_kwh
     energy.bar(evs, spare, 0.6, fleet.least_kwh, color="#CCCCCC", label="can give")
-    if env.batch.ended[0]:
+    if episode.accounts:
         prices.bar(evs, fleet.prices, 0.6, color=ORANGE)
         energy.bar(evs, fleet.discharge_kwh, 0.4, color=BLUE, label="discharges")
     prices.set_ylabel("Price per kWh")
@@ -37,10 +43,9 @@ def draw(env: "V2GStackelbergEnv") -> "Figure":
     return figure
 
 
-def _headline(env: "V2GStackelbergEnv") -> str:
-    demand = f"demand {env.demand_kwh:.1f} kWh"
-    if not env.batch.ended[0]:
+def _headline(episode: Episode) -> str:
+    demand = f"demand {episode.demand_kwh:.1f} kWh"
+    if not (accounts := episode.accounts):
         return f"No prices yet, {demand}"
-    info = dict(zip(env.accounts, env.batch.accounts[0], strict=True))
-    utility = info["revenue"] - info["cost"]
-    return f"Utility {utility:.3f}, discharge {info['energy_kwh']:.1f} kWh, {demand}"
+    utility = accounts["revenue"] - accounts["cost"]
+    return f"Utility {utility:.3f}, discharge {accounts['energy_kwh']:.1f} kWh, {demand}"

@@ -19,6 +19,7 @@ def verdicts(experiment, opening, **keys):
     return [claim.verdict for claim in claims if claim.claim.startswith(opening)]
 
 
+@pytest.mark.slow
 def test_the_small_form_gives_each_difference_its_cause():
     findings = [experiment(Setup(small=True)) for experiment in EXPERIMENTS]
     claims = [claim for found in findings for claim in found.claims]

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 import evmarkets
 from evmarkets import InputError, InputWarning, make_baseline
-from evmarkets.baselines.contracts.screening.menus import Designer
+from evmarkets.baselines.contracts.screening.menus import designer
 from plain_contracts import best_by_enumeration, menu_utility, random_lot, solve_p3
 
 ID = "evmarkets/V2GContract-v0"
@@ -21,7 +21,7 @@ def solved(name, **keys):
 
 
 def ccp_utilities(env):
-    return [utility for _, utility in Designer(env.dynamics, env.lot.probabilities).ccp_iterates()]
+    return [utility for _, utility in designer(env).ccp_iterates()]
 
 
 def rewards_of(actions, **keys):
@@ -51,7 +51,15 @@ def test_the_values_for_the_default_types():
     assert solve_p3(gym.make(ID).unwrapped.scenario) == pytest.approx(240.2798, abs=5e-5)
 
 
-@pytest.mark.parametrize(("size", "instances"), [(1, 10), (2, 20), (3, 20), (4, 4)])
+@pytest.mark.parametrize(
+    ("size", "instances"),
+    [
+        (1, 10),
+        pytest.param(2, 20, marks=pytest.mark.slow),
+        pytest.param(3, 20, marks=pytest.mark.slow),
+        pytest.param(4, 4, marks=pytest.mark.slow),
+    ],
+)
 def test_the_optimum_equals_enumeration(size, instances):
     for seed in range(instances):
         env, result = solved("optimal-menu", **random_lot(np.random.default_rng(seed), size))
@@ -65,9 +73,9 @@ def test_the_optimum_equals_enumeration(size, instances):
 def test_brute_force_over_the_actions_comes_close_and_never_beats_the_bound(seed):
     keys = random_lot(np.random.default_rng([2, seed]), 2)
     energies, premiums = np.linspace(-1, 1, 41), [-1, -0.3, 0, 0.1, 0.3, 0.6]
-    grid = np.stack(np.meshgrid(energies, energies, premiums, premiums), -1).reshape(-1, 4)
+    actions = np.stack(np.meshgrid(energies, energies, premiums, premiums), -1).reshape(-1, 4)
     _, result = solved("optimal-menu", **keys)
-    earned = rewards_of(grid, **keys).max()
+    earned = rewards_of(actions, **keys).max()
     accounts = result.decisions["per_episode"]
     assert result.value - 0.05 * (abs(accounts["revenue"]) + accounts["cost"]) <= earned
     assert earned <= result.bound
@@ -111,6 +119,7 @@ def test_optimal_menus_pass_every_participation_and_incentive_constraint(seed, s
     assert plain == pytest.approx(result.value, rel=1e-5, abs=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["take-it-or-leave-it", "ccp", "optimal-menu"])
 def test_the_reported_menu_passes_every_participation_and_incentive_constraint(name):
     for seed in range(60):
@@ -169,10 +178,10 @@ def test_take_it_or_leave_it_is_the_best_single_item(seed):
     env, result = solved("take-it-or-leave-it", **random_lot(np.random.default_rng(seed), 3))
     s = env.scenario
     items = [(theta * share, share) for theta in s.types for share in np.linspace(0, 1, 201)]
-    on_grid = max(menu_utility(s, [d], [np.exp(s.discharge_cost * share)]) for d, share in items)
+    searched = max(menu_utility(s, [d], [np.exp(s.discharge_cost * share)]) for d, share in items)
     served = np.array(result.decisions["served"])
     assert len(set(np.array(result.decisions["energy_kwh"])[served])) <= 1
-    assert result.value >= on_grid - 1e-4
+    assert result.value >= searched - 1e-4
 
 
 @pytest.mark.parametrize(

@@ -1,4 +1,4 @@
-"""The baselines of the pricing game, against known values and a dense grid."""
+"""The baselines of the pricing game, against known values and a grid search."""
 
 import gymnasium as gym
 import numpy as np
@@ -12,7 +12,7 @@ from evmarkets.baselines.contracts.stackelberg import price_search
 from evmarkets.baselines.contracts.stackelberg.price_bound import Game, bound_region
 from evmarkets.envs.core.splits import seeds
 from plain_contracts import (
-    best_on_price_grid,
+    best_by_grid_search,
     best_with_refusals,
     game_answers,
     game_utilities,
@@ -53,18 +53,25 @@ def test_c5_fails_at_table_1s_optimum_and_holds_where_trading_pays():
 
 
 @pytest.mark.filterwarnings("ignore:A demand of")  # some random caps are too low for it
-@pytest.mark.parametrize(("evs", "points"), [(1, 2000), (2, 200), (3, 40)])
-def test_the_optimum_agrees_with_a_dense_grid(evs, points):
+@pytest.mark.parametrize(
+    ("evs", "points"),
+    [
+        (1, 2000),
+        pytest.param(2, 200, marks=pytest.mark.slow),
+        pytest.param(3, 40, marks=pytest.mark.slow),
+    ],
+)
+def test_the_optimum_agrees_with_a_grid_search(evs, points):
     agreed = 0
     for seed in range(25):
         env, result = solved("stackelberg", **random_game(np.random.default_rng([evs, seed]), evs))
-        on_grid = best_on_price_grid(env.scenario, points)
+        searched = best_by_grid_search(env.scenario, points)
         plain = game_utilities(env.scenario, np.array(result.decisions["prices"]))[0]
         assert result.status == "optimal"
         assert result.value == pytest.approx(plain, rel=1e-5, abs=1e-5)
-        assert on_grid <= result.bound + 1e-9
-        agreed += on_grid == pytest.approx(result.value, rel=1e-4, abs=1e-4)
-    assert agreed >= 23  # the grid's local search can stall at a kink, below the optimum
+        assert searched <= result.bound + 1e-9
+        agreed += searched == pytest.approx(result.value, rel=1e-4, abs=1e-4)
+    assert agreed >= 23  # the local search can stall at a kink, below the optimum
 
 
 @pytest.mark.filterwarnings("ignore:A demand of")  # some random caps are too low for it
@@ -76,6 +83,7 @@ def test_no_prices_beat_the_bound(keys, seed, evs):
     assert_optimal(*solved("stackelberg", **random_game(rng, evs), **keys), rng)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:A demand of")
 @pytest.mark.parametrize("keys", [BUDGET, BUDGET | REFUSAL], ids=["forced", "refusal"])
 def test_no_prices_beat_the_bound_under_a_budget(keys):
@@ -99,7 +107,9 @@ def assert_optimal(env, result, rng):
 
 
 @pytest.mark.filterwarnings("ignore:A demand of")
-@pytest.mark.parametrize("evs", [1, 2, 3])
+@pytest.mark.parametrize(
+    "evs", [1, pytest.param(2, marks=pytest.mark.slow), pytest.param(3, marks=pytest.mark.slow)]
+)
 def test_the_optimum_with_refusals_agrees_with_trying_every_set_of_sellers(evs):
     changed = agreed = 0
     for seed in range(10):
@@ -154,12 +164,32 @@ def test_a_region_around_the_optimum_is_never_bounded_below_it(keys):
         game = random_game(rng, int(rng.integers(2, 7))) | {"demand_kwh": 0}
         env, result = solved("stackelberg", **game, **keys)
         cap, prices = env.scenario.price_cap, env.fleet.prices
-        game = Game(np.array(env.fleet), cap, env.dynamics.terms(env.batch))
+        game = Game(env.fleet, cap, env.dynamics.terms(env.batch))
         for width in (0.3, 0.03, 0.003):
             totals = env.fleet.discharge_kwh.sum() * (1 + width * rng.random(2) * [-1, 1])
             region = np.c_[[prices * rng.random(), np.full(len(prices), cap)], totals]
             bound, *_ = bound_region(game, region, np.zeros(len(prices)), -1e9, 0.0)
             assert bound >= result.value - 1e-9
+
+
+@pytest.mark.parametrize(
+    ("soc", "most_kwh", "deficit_price"), [([0.5, 0.1], 20, 100), ([0.2, 1, 0.8], [5, 5, 20], 5)]
+)
+def test_the_bound_covers_a_gain_that_peaks_between_the_ends_of_the_total(
+    soc, most_kwh, deficit_price
+):
+    """Along its floor a seller's gain is concave, which `Floors.excess` makes up for."""
+    evs = {"soc": soc, "capacity_kwh": 100, "reserve_soc": 0, "max_discharge_kwh": most_kwh}
+    terms = {"revenue_weight": 2, "price_cap": 10, "demand_kwh": 20, "shortfall_price": 3}
+    env, result = solved(
+        "stackelberg", **evs, **terms, **REFUSAL, deficit_price=deficit_price, initial_prices=0.1
+    )
+    prices, total_kwh = env.fleet.prices, env.fleet.discharge_kwh.sum()
+    region = np.outer([0.1, 1.5], [*prices, 0])
+    region[:, -1] = 0.5 * total_kwh, 1.5 * total_kwh
+    game = Game(env.fleet, 10.0, env.dynamics.terms(env.batch))
+    bound, *_ = bound_region(game, region, np.zeros(len(prices)), -1e9, 0.0)
+    assert bound >= game_utilities(env.scenario, np.array(result.decisions["prices"]))[0]
 
 
 def test_a_bill_is_noted_with_the_key_that_ends_it():

@@ -128,3 +128,12 @@ def test_bad_keys_are_refused_with_the_cause(keys, cause):
 def test_menus_outside_the_action_space_have_no_action(energy, rewards, cause):
     with pytest.raises(InputError, match=cause):
         make(types=[4, 8]).action_for(energy, rewards)
+
+
+@pytest.mark.parametrize("scenario", ["paper", "fleet"])
+@pytest.mark.parametrize("keys", [{"ccp_start_reward": 1}, {"ccp_tolerance": 100}])
+def test_the_settings_of_ccp_leave_episodes_unchanged(scenario, keys):
+    envs = make(scenario=scenario), make(scenario=scenario, **keys)
+    for seed, action in enumerate(np.random.default_rng(0).uniform(-1, 1, (10, 20))):
+        first, second = ((env.reset(seed=seed)[0].tolist(), env.step(action)[4]) for env in envs)
+        assert first == second

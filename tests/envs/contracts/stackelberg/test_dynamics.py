@@ -139,3 +139,11 @@ def test_bad_keys_are_refused_with_the_cause(keys, cause):
 def test_prices_outside_the_action_space_have_no_action(prices):
     with pytest.raises(InputError, match="4 prices from 0 to 1"):
         make().action_for(prices)
+
+
+def test_initial_prices_reach_the_market_only_as_a_count_of_evs():
+    envs = [make(scenario="fleet", **keys) for keys in ({}, {"initial_prices": 0.9})]
+    first, second = ((env.reset(seed=0)[0].tolist(), env.step(np.zeros(8))[4]) for env in envs)
+    assert first == second
+    alike = {"capacity_kwh": 24, "soc": 0.8, "max_discharge_kwh": 18}
+    assert make(**alike, initial_prices=[0.1, 0.2, 0.3]).action_space.shape == (3,)
