@@ -40,6 +40,7 @@ def test_it_equals_enumeration(seed):
 
 
 @pytest.mark.parametrize("seed", range(4))
+@pytest.mark.slow
 def test_a_longer_day_equals_the_milp(seed):
     scenario, plan = solved(**plain.random_keys(seed, slots=7, most_steps=3))
     assert plan.cost == pytest.approx(plain.programmed_cost(scenario)[0])

@@ -68,6 +68,7 @@ def test_no_dispatch_beats_the_bound(market, continuous, spread, seed):
 
 @pytest.mark.parametrize("continuous", [False, True])
 @pytest.mark.parametrize("market", range(3))
+@pytest.mark.slow
 def test_no_policy_beats_the_bound_with_own_valuations(market, continuous):
     env, rng = make(**plain.valued_keys(market), continuous=continuous), np.random.default_rng(0)
     baseline = evmarkets.make_baseline("stochastic-program", env)
@@ -140,6 +141,7 @@ def test_a_score_says_when_its_reference_samples(keys, sampled):
 
 
 @pytest.mark.parametrize("continuous", [False, True])
+@pytest.mark.slow
 def test_slack_limits_and_base_load_change_no_payment(continuous):
     keys = {"reserve_cost": [10_000] * 5, "continuous": continuous}
     small = solve("stochastic-program", **keys)

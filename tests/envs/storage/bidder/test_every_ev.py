@@ -48,6 +48,7 @@ def test_among_truthful_others_an_ev_earns_what_the_single_bidder_does(scenario,
 
 
 @pytest.mark.parametrize("keys", EDGES.values(), ids=EDGES)
+@pytest.mark.slow
 def test_so_it_does_in_every_edge_case(keys):
     check_against_single("paper", keys, 0 if keys.get("evs") == 1 else 1)
 
@@ -77,6 +78,7 @@ def test_so_it_does_with_each_splits_prices_and_charging_log(tmp_path):
 
 
 @pytest.mark.parametrize("scenario", ENTRY.scenarios)
+@pytest.mark.slow
 def test_so_does_one_that_reports_the_truth_or_stays_out(scenario):
     env = evmarkets.parallel_env(ENTRY.id, **UNLIKE)
     for ev, agent in enumerate(env.possible_agents):
@@ -95,6 +97,7 @@ def test_so_does_one_whose_others_are_sampled():
     [("unprotected", TIED), ("paper", SAMPLED), ("paper", {"continuous": True, "evs": 2})],
     ids=["tied", "sampled", "continuous"],
 )
+@pytest.mark.slow
 def test_so_does_every_ev_at_once_where_no_one_dispatch_would_serve(scenario, keys):
     keys = keys | {"scenario": scenario, "season_days": 4}
     env = evmarkets.parallel_env(ENTRY.id, **keys)
