@@ -131,8 +131,10 @@ class StorageOperatorEnv(BatchedEnv[OperatorScenario, OperatorDynamics]):
         slot, action = int(day.steps) - 1, np.zeros(len(self.action_names), np.float32)
         if slot == len(day.spare_kwh):
             raise ResetNeeded("The episode has ended. Call reset() before battery_action().")
+        # On the day before, every EV is still to stay.
+        staying_kwh = day.staying_kwh[slot] if slot >= 0 else day.staying_kwh[0] + day.going_kwh[0]
         spare_kwh = day.spare_kwh[slot]
-        action[-2] = action_for_kwh(keep_kwh, spare_kwh, day.staying_kwh[slot])
+        action[-2] = action_for_kwh(keep_kwh, spare_kwh, staying_kwh)
         action[-1] = action_for_kwh(hand_over_kwh, spare_kwh - keep_kwh, day.going_kwh[slot])
         return action
 
