@@ -47,9 +47,8 @@ def schedule_in_slack(trade: GridTrade, battery: Battery, ev: Vehicle) -> tuple[
     least_gain, most_gain = battery.min_kwh - ev.level_kwh, battery.max_kwh - ev.level_kwh
     order = np.argsort(duals[:stay], kind="mergesort")
     charging, discharging = duals[order] / eta_in, -duals[order[::-1]] * eta_out
-    bound, into, out = _cheapest_schedule(
-        charging, discharging, power, (max(ev.need_kwh, least_gain), most_gain), ev.throughput_kwh
-    )
+    gains, throughput = (max(float(ev.need_kwh), least_gain), most_gain), float(ev.throughput_kwh)
+    bound, into, out = _cheapest_schedule(charging, discharging, power, gains, throughput)
     ev_flows, cost = np.zeros((stay, 2)), 0.0
     for way, left, at_bus in ((0, into, 1 / eta_in), (1, out, -eta_out)):
         for hour in order[::-1] if way else order:

@@ -1,5 +1,7 @@
 """What the station sees. Arrays may have a leading axis, with a row for each copy of the market."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from evmarkets.envs.core.arrays import Floats
@@ -19,11 +21,17 @@ def added_discounts(
     scenario: ReservationScenario, tariff_per_kwh: float | Floats, hour: int, until: int
 ) -> Floats:
     """Walk-ins on their way are hidden, and past tariffs are all that hints at their number."""
-    middles, window = np.arange(scenario.slots) + 0.5, scenario.booking_window_hours
-    hours = np.minimum(middles, until) - np.maximum(middles - window, hour)
+    window = scenario.booking_window_hours
     discount = scenario.rival_tariff_per_kwh - tariff_per_kwh
     discount /= scenario.tariff_range_per_kwh or 1.0
-    return 10 * discount * np.maximum(hours, 0) / window
+    return 10 * discount * _bookable_hours(scenario.slots, window, hour, until) / window
+
+
+@lru_cache(256)
+def _bookable_hours(slots: int, window_hours: int, hour: int, until: int) -> Floats:
+    """For each slot's middle, the part of its booking window from `hour` to `until`."""
+    middles = np.arange(slots) + 0.5
+    return np.maximum(np.minimum(middles, until) - np.maximum(middles - window_hours, hour), 0)
 
 
 def relative_prices(scenario: ReservationScenario, supply: Supply) -> Floats:

@@ -20,6 +20,7 @@ def verdicts(experiment, **keys):
     return {claim.claim: claim.verdict for claim in experiment(Setup(keys, small=True)).claims}
 
 
+@pytest.mark.slow
 def test_the_small_form_covers_every_theorem_and_figure():
     found = [experiment(Setup(small=True)) for experiment in EXPERIMENTS]
     claims = {claim.claim: claim for findings in found for claim in findings.claims}
@@ -55,10 +56,12 @@ def test_the_figures_profit_counts_what_the_battery_earns():
     assert profit.mean(axis=(1, 2)) == pytest.approx([20 * per_kwh, 5 * per_kwh])
 
 
+@pytest.mark.slow
 def test_the_calibrated_utility_turns_the_peak():
     assert verdicts(trends, utility_scale=0.16)[PEAK] == "agrees"
 
 
+@pytest.mark.slow
 def test_theorem_5_fails_once_drivers_differ_in_the_energy_that_they_take():
     found = verdicts(theorems, ev_power_kw=8, utility_scale=0.02, fixed_profit=0.01)
     assert found["Theorem 5, under the utility (22)"] == "differs"
@@ -77,6 +80,7 @@ def test_a_premise_that_never_arises_decides_nothing():
     assert verdicts(trends, arrivals_per_hour=0)["Figure 6, mean stay"] == "undetermined"
 
 
+@pytest.mark.slow
 def test_broken_mechanisms_fail_their_own_theorems(monkeypatch):
     for mechanism in ("MarginalCost", "WelfareSafe", "Clairvoyant", "MyopicOptimal"):
         right = getattr(mechanisms, mechanism).markup
@@ -92,6 +96,7 @@ def test_broken_mechanisms_fail_their_own_theorems(monkeypatch):
     assert found["Theorem 2"] == found["Lemma 1"] == "agrees"
 
 
+@pytest.mark.slow
 def test_a_menu_that_drops_extra_use_fails_the_theorems_on_choice(monkeypatch):
     choose = Menu.choose
 
@@ -109,6 +114,7 @@ def test_a_menu_that_drops_extra_use_fails_the_theorems_on_choice(monkeypatch):
     }
 
 
+@pytest.mark.slow
 def test_extra_use_that_restricts_the_station_fails_lemma_1(monkeypatch):
     vehicle = Contract.vehicle
     monkeypatch.setattr(

@@ -1,4 +1,4 @@
-from functools import cache
+from functools import cache, partial
 from inspect import unwrap
 
 import numpy as np
@@ -8,7 +8,7 @@ from scipy.stats import poisson, ttest_1samp
 
 from evmarkets import InputError
 from evmarkets.baselines.papers.claims import Claim, Findings, Setup
-from evmarkets.baselines.papers.reservation import EXPERIMENTS, rules
+from evmarkets.baselines.papers.reservation import EXPERIMENTS, fixed_rate, rules
 from evmarkets.baselines.papers.reservation.capacity_pay import also_without_capacity_pay
 from evmarkets.baselines.papers.reservation.stays import change_where_others_fall_most
 from evmarkets.envs.core.drawing import pixels
@@ -18,6 +18,7 @@ from support import write_entsoe
 BY_NAME = {experiment.__name__: experiment for experiment in EXPERIMENTS}
 STATION = ("walk_in_chance", "fixed_tariffs", "optimised_tariff", "longer_stays")
 STATION += ("stochastic_satisficing",)
+slow = partial(pytest.param, marks=pytest.mark.slow)
 
 
 @cache
@@ -31,6 +32,7 @@ def claim(name, words, **overrides):
     return found
 
 
+@pytest.mark.slow
 def test_the_small_form_has_every_figure_and_explains_what_differs():
     claims = [each for name in BY_NAME for each in run(name).claims]
     assert len({each.claim for each in claims}) == len(claims)
@@ -46,10 +48,10 @@ def test_the_small_form_has_every_figure_and_explains_what_differs():
     ("name", "words", "verdict"),
     [
         ("stochastic_satisficing", "first served loses", "differs"),
-        ("one_fee", "one fee for both types, by the thesis's", "agrees"),
-        ("one_fee", "by the exact rule", "differs"),
-        ("differentiated_rates", "type 1's no-reservation fee", "agrees"),
-        ("differentiated_rates", "type 2's no-reservation fee", "differs"),
+        slow("one_fee", "one fee for both types, by the thesis's", "agrees"),
+        slow("one_fee", "by the exact rule", "differs"),
+        slow("differentiated_rates", "type 1's no-reservation fee", "agrees"),
+        slow("differentiated_rates", "type 2's no-reservation fee", "differs"),
         ("two_slots", "the first slot's fee at", "agrees"),
         ("two_slots", "the best revenue", "differs"),
         ("four_types_of_driver", "number of servers", "agrees"),
@@ -59,6 +61,7 @@ def test_verdicts(name, words, verdict):
     assert claim(name, words).verdict == verdict
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "words", "keys", "before", "after"),
     [
@@ -80,17 +83,20 @@ def test_only_the_day_with_a_stored_proof_is_called_optimal():
     assert "not proved" in claim("optimised_tariff", "own day", certainty_value=30).computed
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", STATION)
 def test_a_run_repeats_and_posts_prices_once_on_fixed_days(name):
     assert run(name, new_day_each_episode=True, revise_hourly=True).claims == run(name).claims
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("keys", [{"drivers": 0}, {"sockets": 0}, {"slots": 1, "drivers": 5}])
 def test_a_bare_station_gives_the_same_claims_without_an_error(keys):
     for name in STATION:
         assert len(run(name, **keys).claims) == len(run(name).claims)
 
 
+@pytest.mark.slow
 def test_the_references_of_our_own_checks_follow_from_the_plain_formulas():
     demand = poisson(10 * (0.5**2 + 0.2**2 / 2))
     chances = 1 - demand.sf(4) / demand.sf(np.arange(5) - 1)
@@ -144,12 +150,14 @@ def test_the_interval_is_students_and_a_number_must_be_in_the_range():
     assert rules.one_day("", 2, sample, within=0.5).relative_difference == 0.5  # the median, 3
 
 
+@pytest.mark.slow
 def test_what_our_model_cannot_fail_is_a_self_check():
     assert claim("four_types_of_driver", "number of slots").self_check
     checks = [each for name in BY_NAME for each in run(name).claims if each.self_check]
     assert [each.verdict for each in checks] == ["agrees"] * 19
 
 
+@pytest.mark.slow
 def test_the_thesis_is_blamed_only_where_its_own_numbers_contradict_a_26():
     claims = [each for name in BY_NAME for each in run(name).claims]
     (blamed,) = [each for each in claims if each.cause == "paper"]
@@ -202,3 +210,10 @@ def test_noise_does_not_pass_for_a_step_down():
     assert sum(verdict(steps) == "agrees" for steps in noise) < sum(picked_by_all)
     assert verdict(noise[0] + 2) == "differs"
     assert verdict(noise[0] + 2 - 3 * (np.arange(9) == 6)[:, None]) == "agrees"
+
+
+def test_figure_a_2_puts_an_equilibrium_in_the_row_of_its_class():
+    found = fixed_rate.two_types("thesis-capped").equilibria(1.0)
+    panel = fixed_rate._classes_plot(found, found).figure.axes[0]
+    (row,) = panel.lines[0].get_ydata()
+    assert panel.get_yticklabels()[row].get_text() == "A  none/none"

@@ -39,7 +39,11 @@ def exact_costs(env):
     return copy.deepcopy(env.menu()).solve_all()
 
 
-@pytest.mark.parametrize("keys", CASES, ids=str)
+@pytest.mark.parametrize(
+    "keys",
+    [*CASES[:2], *(pytest.param(keys, marks=pytest.mark.slow) for keys in CASES[2:])],
+    ids=str,
+)
 def test_welfare_is_the_same_and_only_its_split_differs(keys):
     env = gym.make(ID, **keys).unwrapped
     at_cost, safe, clairvoyant = (
@@ -72,6 +76,7 @@ def test_fixed_profit_can_add_the_safe_markup():
     assert make_baseline("fixed-profit", env).markup(env.driver) == pytest.approx(1.5 + safe)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("keys", CASES, ids=str)
 def test_myopic_optimal_matches_sampled_drivers_on_the_exact_menu(keys):
     env = mid_day(keys)

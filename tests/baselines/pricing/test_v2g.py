@@ -16,6 +16,7 @@ WIDE = {"prices_per_kwh": [{0.1: 0.1, 0.2: 0.35, 0.3: 0.6}[price] for price in T
 SMALL_UNIT = {"utility_scale": 0.16}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("keys", "percent"),
     [({}, 0.04), (SMALL_UNIT, 0.48), (WIDE, 1.96), (SMALL_UNIT | WIDE, 38.4)],
@@ -28,6 +29,7 @@ def test_what_v2g_adds_rests_on_the_tariff_and_the_money_unit(keys, percent):
     assert 100 * (with_v2g / without - 1) == pytest.approx(percent, rel=0.06)
 
 
+@pytest.mark.slow
 def test_extra_use_gains_a_contract_at_most_a_fifth():
     gains = []
     for hour in range(24):
@@ -56,6 +58,7 @@ def sales(days, **keys):
     return signed
 
 
+@pytest.mark.slow
 def test_v2g_matters_in_its_scenario():
     days = seeds("evaluation", 10)
     signed, without = sales(days), sales(days, v2g=False)

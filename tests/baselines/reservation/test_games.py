@@ -39,6 +39,7 @@ def test_two_slots_give_the_thesiss_optimum_if_every_request_pays():
     assert best == pytest.approx((0.3953, 0.2, 0.49), abs=5e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("game", "types", "thresholds"),
     [
@@ -88,7 +89,8 @@ def test_types_that_start_together_pay_by_servers_and_not_by_slots(formulas):
     assert game.fees(0.85) == pytest.approx(four_types(formulas=formulas).fees(0.85))
 
 
-def test_the_highest_fees_are_those_of_a_fine_grid():
+@pytest.mark.slow
+def test_the_highest_fees_are_those_of_a_fine_scan():
     game, levels = TypesGame(12, TWO_TYPES, "thesis-capped"), np.linspace(0, 1, 41)
     fees = np.array([[game.fees([one, two]) for two in levels] for one in levels])
     found = game.highest_fee(0, 0), game.highest_fee(1, 1), game.highest_fee(0), game.highest_fee(1)
@@ -130,6 +132,7 @@ def test_a_fixed_rate_gives_the_thesiss_five_classes_under_its_formulas():
     }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("game", [TypesGame(12, TWO_TYPES), TwoSlotGame(6, (6, 6), 0.49)])
 def test_the_fees_for_thresholds_have_them_as_an_equilibrium(game):
     for thresholds in ([0.3, 0.2], [0.15, 0.6], [1, 0.5], [0.4, 0]):
@@ -137,6 +140,7 @@ def test_the_fees_for_thresholds_have_them_as_an_equilibrium(game):
         assert any(each.thresholds == pytest.approx(thresholds, abs=1e-5) for each in found)
 
 
+@pytest.mark.slow
 def test_a_crowded_game_has_an_equilibrium_in_which_almost_all_reserve():
     game = TypesGame(4, [DriverType(100, servers=4)] * 3)
     (found,) = game.equilibria(0.2)
@@ -144,6 +148,7 @@ def test_a_crowded_game_has_an_equilibrium_in_which_almost_all_reserve():
     assert game.fees(found.thresholds) == pytest.approx([0.2] * 3)
 
 
+@pytest.mark.slow
 def test_a_fixed_rate_earns_less_than_differentiated_rates_but_as_much_with_one_type():
     game = TypesGame(12, TWO_TYPES, "thesis-capped")
     fixed = game.best_fixed_fee()

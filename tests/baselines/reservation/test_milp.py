@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 import evmarkets
 import plain_reservation as plain
-from evmarkets.baselines.reservation import mechanisms, proof, stored
+from evmarkets.baselines.reservation import mechanisms, proof, remake, stored
 from evmarkets.baselines.reservation.model import FeeModel, welfare_bound
 from evmarkets.baselines.reservation.search import best_without_reservations, profits
 from evmarkets.baselines.reservation.thresholds import least_costs, quick_bound, thresholds_at
@@ -47,6 +47,7 @@ def solve(name="milp", **keys):
     return evmarkets.solve("Reservation", only=name, progress=False, **keys)["baselines"][name]
 
 
+@pytest.mark.slow
 @settings(max_examples=12)
 @given(SMALL_DAYS)
 def test_the_milp_and_its_bounds_agree_with_enumeration(keys):
@@ -77,6 +78,7 @@ def test_the_milps_prices_earn_its_objective_on_small_days(keys, tariff):
     assert replay(env, *model.prices()) == pytest.approx(objective, abs=1e-6)
 
 
+@pytest.mark.slow
 def test_the_stored_plan_is_the_milps_optimum_and_replays():
     env = make()
     kept = stored.load(env.day, env.price_steps)
@@ -141,6 +143,7 @@ def test_a_stored_plan_of_another_format_or_profit_is_ignored(old, new, tmp_path
     assert stored.load(env.day, env.price_steps) is None
 
 
+@pytest.mark.slow
 def test_another_day_reports_its_gap_and_plays_the_same_under_any_limit():
     news = []
     env = make(day_seed=1, solve_time_limit_s=0.5)
@@ -222,6 +225,7 @@ def test_best_static_beats_every_tariff_without_reservations_on_unseen_days():
     assert earned.argmax() == 21
 
 
+@pytest.mark.slow
 def test_best_static_pays_for_reservations_in_every_slot_at_any_scale_of_the_fee_action():
     envs = [
         make("open", fixed_tariff_per_kwh=1.1, **keys)
@@ -235,3 +239,12 @@ def test_best_static_pays_for_reservations_in_every_slot_at_any_scale_of_the_fee
     rng, tariffs = np.random.default_rng(5), np.full(len(changes), 1.1)
     earned = sum(profits(envs[0].sampler.sample(rng), tariffs, fees + changes) for _ in range(1000))
     assert earned[0] > 0.99 * earned.max()
+
+
+def test_resuming_a_finished_proof_changes_nothing(tmp_path, monkeypatch):
+    shipped = stored.PATH.read_bytes()
+    monkeypatch.setattr(stored, "PATH", tmp_path / "paper.toml")
+    stored.PATH.write_bytes(shipped)
+    monkeypatch.setattr("sys.argv", ["remake", "--resume"])
+    remake.main()
+    assert stored.PATH.read_bytes() == shipped

@@ -101,7 +101,9 @@ def random_station(seed):
             return plan, float(rng.choice([2.4, 12, 21.5, 23.7])), rng
 
 
-@pytest.mark.parametrize("seed", range(32))
+@pytest.mark.parametrize(
+    "seed", [0, 1, 2, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(3, 32))]
+)
 def test_choice_and_price_equal_the_whole_menu_in_pulp(seed):
     plan, level, rng = random_station(seed)
     scenario, state, contracts = plan.scenario, plan.state, MenuContracts(plan.scenario)

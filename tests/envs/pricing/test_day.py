@@ -72,6 +72,7 @@ def audit(env, steps):
     assert min(step[4]["surplus"] for step in steps) >= -2e-5
 
 
+@pytest.mark.slow
 @settings(max_examples=40)
 @given(
     seed=st.integers(0, 10_000),
@@ -156,3 +157,27 @@ def test_12_may_2024_is_a_valid_episode(scenario):
         steps = [env.step(np.zeros(4)) for _ in env.day.drivers]  # no markup: the busiest day
         audit(env, steps)
     assert env.day.prices_per_kwh.min() == pytest.approx(-0.13545)
+
+
+@pytest.mark.parametrize(
+    "setting",
+    [{"fixed_profit": 9}, {"fixed_profit_adds_safe_markup": True}, {"fixed_profit_is_zeta": True}],
+    ids=str,
+)
+def test_a_baselines_setting_leaves_the_episode_unchanged(setting):
+    def episode(**keys):
+        env = gym.make(ID, arrivals_per_hour=1, **keys)
+        steps = [env.reset(seed=0), env.step(np.full(4, 0.1))]
+        while not steps[-1][2]:
+            steps.append(env.step(np.full(4, 0.1)))
+        return steps
+
+    np.testing.assert_equal(episode(**setting), episode())
+
+
+def test_the_renderers_show_the_record():
+    env = gym.make(ID, arrivals_per_hour=1, render_mode="ansi").unwrapped
+    env.reset(seed=0)
+    signed = sum(env.step(np.zeros(4))[4]["accepted"] for _ in env.day.drivers)
+    assert f"signed {signed} of {len(env.day.drivers)}," in env.render()
+    assert len(env.figure().axes[1].lines[0].get_xdata()) == signed > 0

@@ -267,3 +267,11 @@ def test_drivers_compare_with_the_rivals_tariff_of_their_hour():
     worth = sum(options(flat.scenario, flat.day, i, 0, 0)[0] for i in served)
     assert info["surplus"] == pytest.approx(worth - info["revenue"])
     assert served != plain.play(flat.scenario, flat.day, lambda _: (0.97, fees))
+
+
+def test_the_time_limit_of_the_proof_leaves_the_episode_unchanged():
+    def episode(**keys):
+        env = make(**keys)
+        return env.reset(seed=0), [env.step(np.zeros(7)) for _ in env.scenario.step_hours[1:]]
+
+    np.testing.assert_equal(episode(solve_time_limit_s=1), episode())
