@@ -66,8 +66,8 @@ def schedule_in_slack(trade: GridTrade, battery: Battery, ev: Vehicle) -> tuple[
                     left -= moved
         if left > _ROUNDING:
             return np.inf, ev_flows
-    gains = np.cumsum(ev_flows[:, 0] - ev_flows[:, 1])
-    within_limits = least_gain - _TINY <= gains.min() and gains.max() <= most_gain + _TINY
+    gained = np.cumsum(ev_flows[:, 0] - ev_flows[:, 1])
+    within_limits = least_gain - _TINY <= gained.min() and gained.max() <= most_gain + _TINY
     return (cost if within_limits and cost <= bound + _ROUNDING else np.inf), ev_flows
 
 
