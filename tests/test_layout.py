@@ -32,7 +32,7 @@ def test_imports_run_one_way_and_never_between_markets(layer):
             if parts[0] == "evmarkets":
                 assert len(parts) > 1, path
                 assert parts[1] in allowed, path
-                assert MARKETS.keys() & set(parts[2:4]) <= own, path
+                assert MARKETS.keys() & set(parts[2 : 3 + ("papers" in parts)]) <= own, path
             if parts[0] == "highspy":
                 assert path.parent.name == "solvers", path
 
