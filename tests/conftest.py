@@ -1,4 +1,6 @@
 import os
+import re
+from importlib.util import find_spec
 
 # Tests run in several processes, whose numeric threads would fight over the cores.
 os.environ.setdefault("OMP_NUM_THREADS", "1")
@@ -27,3 +29,20 @@ def _only_the_shipped_markets():
     ENTRIES[:] = entries
     gym.registry.clear()
     gym.registry.update(specs)
+
+
+# torch is large, so the runs on other versions of Python go without it, and skip what needs it.
+if not find_spec("torch"):
+    collect_ignore = ["training/agents/test_runs.py", "training/agents/test_exploration.py"]
+    collect_ignore += ["training/benchmark", "test_installed.py"]
+
+    @pytest.hookimpl(wrapper=True)
+    def pytest_runtest_call():
+        try:
+            return (yield)
+        except (AssertionError, ModuleNotFoundError) as error:
+            if re.search(
+                r"(No module named '|metadata was found for )(torch|stable.baselines3)", str(error)
+            ):
+                pytest.skip("it needs torch")
+            raise

@@ -1,5 +1,7 @@
 """The speed benchmark's smoke form: its tables are whole, and the plain statements agree."""
 
+import pytest
+
 from evmarkets.envs.core.registry import ENTRIES
 from support import ROOT, run_python
 
@@ -11,6 +13,7 @@ def tables(text):
         yield title, [dict(zip(names, row, strict=True)) for row in cells]
 
 
+@pytest.mark.slow
 def test_the_quick_form_covers_every_scenario_and_agrees_with_the_plain_statements(tmp_path):
     finished = run_python(ROOT / "benchmarks" / "speed.py", "--quick", cwd=tmp_path)
     assert finished.returncode == 0, finished.stdout + finished.stderr

@@ -126,8 +126,7 @@ class ReservationEnv(MarketEnv[ReservationScenario]):
         self.posted: list[Prices] = []
         self.totals = dict.fromkeys(self.accounts, 0.0)
         self._events_before = events_before(self.day, scenario.step_hours)
-        self._loads_kwh = np.zeros(2 * scenario.slots)
-        self._loads = Loads(self._loads_kwh[: scenario.slots], self._loads_kwh[scenario.slots :])
+        self._loads = Loads(np.zeros(scenario.slots), np.zeros(scenario.slots))
         self._discounts = np.zeros(scenario.slots)
         self._prices = relative_prices(scenario, self.day.supply)
         return {"day": str(when)} if when else {}
@@ -169,7 +168,8 @@ class ReservationEnv(MarketEnv[ReservationScenario]):
         return Loads(*map(np.copy, self._loads))
 
     def _observation(self) -> Observation:
-        seen = observe(self.scenario, self.hour, self._loads_kwh, self._discounts, self._prices)
+        loads_kwh = np.concatenate(self._loads)
+        seen = observe(self.scenario, self.hour, loads_kwh, self._discounts, self._prices)
         return self._bounded(seen)
 
     def _record(self) -> ReservationRecord:

@@ -93,6 +93,7 @@ def test_bad_calls_raise_and_change_nothing(env):
 
 @pytest.mark.parametrize("context", ["spawn", "forkserver"])
 @pytest.mark.parametrize("entry", ENTRIES, ids=lambda entry: entry.name)
+@pytest.mark.slow
 def test_runs_in_other_processes(entry, context):
     makers = [
         lambda name=name: gym.make(f"evmarkets:{entry.id}", scenario=name)

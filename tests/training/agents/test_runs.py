@@ -56,6 +56,7 @@ def run(tmp_path_factory, config):
     return train(tmp_path_factory.mktemp("run"), config, steps=512, scenario="congested")
 
 
+@pytest.mark.slow
 def test_an_agent_learns_and_scores_the_same_in_a_new_process(tmp_path):
     (tmp_path / "few.toml").write_text("checkpoints = 4\nselection_episodes = 2")
     folder = train(tmp_path / "run", tmp_path / "few.toml", steps=30_000)
@@ -67,6 +68,7 @@ def test_an_agent_learns_and_scores_the_same_in_a_new_process(tmp_path):
 
 
 @pytest.mark.parametrize("algo", ["ppo", "sac", "td3", "a2c"])
+@pytest.mark.slow
 def test_each_algorithm_trains_resumes_and_reloads(tmp_path, config, algo):
     folder = train(tmp_path / algo, config, algo=algo, steps=512)
     before = record(folder)["curve"]
@@ -108,6 +110,7 @@ def test_model_zip_is_plain_stable_baselines(run):
     assert PPO.load(run / "model.zip").num_timesteps == 512
 
 
+@pytest.mark.slow
 def test_ctrl_c_leaves_a_run_that_resumes(tmp_path, config):
     folder = tmp_path / "run"
     command = [sys.executable, "-m", "evmarkets", "train", ENV, "--out", folder, "--config", config]
@@ -159,6 +162,7 @@ def test_a_bad_option_leaves_no_folder(tmp_path, line, message):
     assert not (tmp_path / "run").exists()
 
 
+@pytest.mark.slow
 def test_a_run_is_scored_on_its_own_scenario_unless_told(run):
     assert (score(run)["scenario"], score(run)["notes"]) == ("congested", [])
     assert "another spots" in score(run, scenario="paper")["notes"][0]

@@ -53,6 +53,7 @@ def scores_of(result):
     return [(row["agent"], row["score"], row["interval"]) for row in result["results"]]
 
 
+@pytest.mark.slow
 def test_a_benchmark_killed_midway_ends_as_one_left_alone(result, tmp_path):
     scenario = next(Path(result["report"]).parent.glob("*.toml"))
     keys = {"scenario": str(scenario), "out": str(tmp_path), **TINY}
@@ -70,6 +71,7 @@ def test_a_benchmark_killed_midway_ends_as_one_left_alone(result, tmp_path):
     assert not list(tmp_path.glob("runs/*.unfinished"))
 
 
+@pytest.mark.slow
 def test_failed_jobs_are_reported_beside_the_others_and_tried_again(result, tmp_path, monkeypatch):
     scenario = next(Path(result["report"]).parent.glob("*.toml"))
     keys = {"scenario": scenario, "out": tmp_path, "jobs": 1, **TINY}
@@ -122,6 +124,7 @@ def again(result, tmp_path, monkeypatch):
     return command
 
 
+@pytest.mark.slow
 def test_after_an_edit_of_the_code_all_plays_again_and_old_training_is_told(
     result, again, tmp_path, monkeypatch
 ):
@@ -143,6 +146,7 @@ def test_damaged_returns_are_played_again(result, again, tmp_path, returns):
     assert (scores_of(second), ran) == (scores_of(result), ["marginal-cost"])
 
 
+@pytest.mark.slow
 def test_a_damaged_or_longer_run_is_left_out_with_the_way_to_mend_it(again, tmp_path):
     damaged, longer = sorted(tmp_path.glob("runs/*"))
     (damaged / "policy.npz").write_bytes(b"")

@@ -54,6 +54,7 @@ def without_times(results):
     return [{**row, "runs": [{**run, "seconds": 0} for run in row["runs"]]} for row in results]
 
 
+@pytest.mark.slow
 def test_results_and_run_folders_equal_the_local_ones(address, prices, tmp_path):
     assert address.startswith("127.0.0.1:")
     keys = {**TINY, "prices_file": str(prices)}

@@ -15,6 +15,7 @@ def test_the_interval_is_paired():
     assert summarise([luck + 5], luck, luck + 10)["interval"] == pytest.approx([0.5, 0.5])
 
 
+@pytest.mark.slow
 def test_the_interval_covers_the_true_score():
     rng, covered = np.random.default_rng(0), 0
     for _ in range(100):
