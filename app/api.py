@@ -1,23 +1,31 @@
 """The commands as Python functions. Each returns what its command prints with `--json`."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any, cast
+from typing import TYPE_CHECKING, Any, cast
 
 import gymnasium as gym
 
 from evmarkets.baselines.base import Baseline
 from evmarkets.baselines.rollout import Policy
+from evmarkets.envs.core.market import checked_options
 from evmarkets.envs.core.registry import ENTRIES, find, loaded
 from evmarkets.envs.core.scenario import ScenarioSource
+from evmarkets.envs.core.splits import Split
 from evmarkets.envs.data.readers.text import user_path
 from evmarkets.results import BenchmarkResult, Listing, ReproduceResult, ScoreResult, SolveResult
 from evmarkets.training.evaluation import score as scoring
-from evmarkets.training.evaluation.policies import policy_for
-from evmarkets.training.task import Task, market_of, tasks_of
+from evmarkets.training.evaluation.policies import name_of, policy_for, resolved
+from evmarkets.training.evaluation.setting import Wrap, setting_for
+from evmarkets.training.task import MAX_EPISODES, Task, checked_count, market_of, tasks_of
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from stable_baselines3.common.vec_env import VecEnv
 
 PathLike = str | os.PathLike[str]
+Config = PathLike | Mapping[str, Any] | None
 
 
 def list_envs(env_id: str | None = None) -> Listing:
@@ -91,7 +99,7 @@ def train(
     seed: int | None = None,
     out: PathLike | None = None,
     resume: bool = False,
-    config: PathLike | None = None,
+    config: Config = None,
     scenario: ScenarioSource = None,
     progress: bool = True,
     **overrides: Any,
@@ -106,7 +114,7 @@ def train(
         out: The run folder, which must be new or empty. By default, one under `runs/`.
         resume: Go on with the run in `out`, on its own version, scenario and settings. This
             unpickles data, so resume only runs that you trust.
-        config: A TOML file that overrides the environment's agent settings.
+        config: A TOML file or a dictionary that overrides the environment's agent settings.
         scenario: A scenario's name or TOML file. By default, the environment's first.
         progress: Whether to show progress bars on stderr.
         **overrides: Scenario keys to change, as in `gym.make`.
@@ -123,45 +131,108 @@ def train(
     """
     from evmarkets.training.agents.train import Request, train
 
-    request = Request(env_id, scenario, overrides, algo, steps, seed, _path(config))
+    request = Request(env_id, scenario, overrides, algo, steps, seed, _config(config))
     return train(request, _path(out), resume, progress)
 
 
 def score(
-    env_id: str,
+    env_id: str | gym.Env,
     *agents: Any,
     episodes: int | None = None,
+    split: Split = "evaluation",
+    wrap: Wrap = None,
+    allow_pickle: bool = False,
     scenario: ScenarioSource = None,
     progress: bool = True,
     **overrides: Any,
 ) -> ScoreResult:
-    """Score agents on the evaluation episodes, where 0 is the floor and 1 the reference baseline.
+    """Score agents on held-out episodes, where 0 is the floor and 1 the reference baseline.
 
     Args:
         env_id: An id, which may omit the prefix and the version. A bare name means the version
-            that a run folder was trained on, or else the newest.
+            that an agent was trained on, or else the newest. Or an environment from `gym.make`,
+            with any wrappers, on which the episodes are then played.
         *agents: Each is a run folder, a baseline's name, "module:callable", a function from
-            observation to action, or an object with the `predict` of Stable-Baselines3.
+            observation to action, an object with the `predict` of Stable-Baselines3, or the `.zip`
+            file of such a model. An agent's `reset` is called before each episode.
         episodes: How many to play. By default, as many as the environment's agent settings say.
-        scenario: A scenario's name or TOML file. By default, the one that the run folders were
-            trained on, or else the environment's first.
+        split: "evaluation", or "selection" while you tune.
+        wrap: A function, or a list of them, that puts your wrappers around the environment. Only
+            your own agents play through them, and returns stay the market's own.
+        allow_pickle: Load a `.zip` file, which can run any code that it holds.
+        scenario: A scenario's name or TOML file. By default, the one that the run folders or
+            models were trained on, or else the environment's first.
         progress: Whether to show progress bars on stderr.
         **overrides: Scenario keys to change, as in `gym.make`.
 
     Returns:
-        Under "agents", each one's "mean_return", "score", 95% "interval" and "regret". "floor" and
-        "reference" name the two baselines, and "notes" holds what a reader must know.
+        Under "agents", each one's "mean_return", "score", 95% "interval" and "regret", its
+        "returns" by episode and its mean "accounts". "floor" and "reference" name the two
+        baselines, and "notes" holds what a reader must know.
 
     Raises:
-        InputError: If a name, a key or a file is wrong, or an agent cannot play this environment.
+        InputError: If a name, a key or a file is wrong, or an agent would be scored wrongly here.
 
     Example:
         >>> result = evmarkets.score("V2GContract", "optimal-menu", episodes=2, progress=False)
         >>> result["agents"]["optimal-menu"]["score"]
         1.0
     """
-    task = scoring.task_to_score(env_id, agents, scenario, overrides)
-    return cast(ScoreResult, scoring.score(task, agents, episodes, progress))
+    named = _named(env_id, agents, allow_pickle)
+    with setting_for(env_id, [agent for _, agent in named], scenario, overrides, wrap) as setting:
+        return cast(ScoreResult, scoring.score(setting, named, episodes, _split(split), progress))
+
+
+def record(
+    env_id: str | gym.Env,
+    agent: Any,
+    *,
+    episodes: int = 100,
+    split: Split = "training",
+    out: PathLike | None = None,
+    minari: str | None = None,
+    wrap: Wrap = None,
+    allow_pickle: bool = False,
+    scenario: ScenarioSource = None,
+    progress: bool = True,
+    **overrides: Any,
+) -> "pd.DataFrame":
+    """Play an agent, and give a table with a row for each step.
+
+    Args:
+        env_id: An id or an environment, as in `score`.
+        agent: Any agent that `score` takes.
+        episodes: How many to play.
+        split: "training" by default, so that what learns from the data can be scored fairly.
+        out: A new CSV file to write the table to.
+        minari: The id of a new Minari dataset to write, such as "storage/optimal-v0". It holds the
+            market's raw observations and actions. This needs the extra `minari`.
+        wrap: Your wrappers, as in `score`. What is recorded is what the market saw below them.
+        allow_pickle: Load a `.zip` file, which can run any code that it holds.
+        scenario: A scenario's name or TOML file, as in `score`.
+        progress: Whether to show a progress bar on stderr.
+        **overrides: Scenario keys to change, as in `gym.make`.
+
+    Returns:
+        The columns `episode`, `seed`, `step`, `day` with dated files, `observed_<name>` and
+        `decided_<name>` in natural units, `reward`, `terminated`, and the market's accounts. The
+        table's `attrs` name the environment, scenario and agent, and hold the notes.
+
+    Raises:
+        InputError: As in `score`, and if the file or the dataset exists already.
+
+    Example:
+        >>> table = evmarkets.record("V2GContract", "optimal-menu", episodes=3, progress=False)
+        >>> table["episode"].tolist()
+        [0, 1, 2]
+    """
+    from evmarkets.training.evaluation.record import record
+
+    ((name, agent),) = _named(env_id, [agent], allow_pickle)
+    episodes = checked_count("episodes", episodes, MAX_EPISODES)
+    with setting_for(env_id, [agent], scenario, overrides, wrap) as setting:
+        player = scoring.player(name, agent, setting)
+        return record(setting, player, episodes, _split(split), _path(out), minari, progress)
 
 
 def benchmark(
@@ -171,7 +242,7 @@ def benchmark(
     seeds: int | None = None,
     steps: int | None = None,
     episodes: int | None = None,
-    config: PathLike | None = None,
+    config: Config = None,
     jobs: int | None = None,
     ray: str | None = None,
     out: PathLike | None = None,
@@ -190,7 +261,7 @@ def benchmark(
         seeds: The training seeds, 5 by default.
         steps: The training steps of a seed.
         episodes: The evaluation episodes.
-        config: A TOML file that overrides the agent settings.
+        config: A TOML file or a dictionary that overrides the agent settings.
         jobs: The processes. By default, one for each core, up to 8.
         ray: The address of a Ray cluster to run the jobs on.
         out: The report's folder. By default, one under `results/`.
@@ -216,7 +287,7 @@ def benchmark(
 
     tasks = tasks_of(env_ids, scenario, overrides)
     algos = [algos] if isinstance(algos, str) else algos
-    budget = Budget(quick, algos, seeds, steps, episodes, _path(config))
+    budget = Budget(quick, algos, seeds, steps, episodes, _config(config))
     return cast(BenchmarkResult, benchmark(tasks, budget, jobs, ray, _path(out), progress))
 
 
@@ -317,6 +388,58 @@ def load_policy(run: PathLike, env: gym.Env) -> Policy:
         >>> action, _ = evmarkets.load_policy(run, env).predict(env.reset(seed=0)[0])
     """
     return policy_for(user_path(run), Task.of_env(env), market_of(env))
+
+
+def make_sb3_vec_env(
+    env_id: str,
+    n_envs: int = 1,
+    *,
+    seed: int | None = None,
+    split: Split = "training",
+    scenario: ScenarioSource = None,
+    **overrides: Any,
+) -> "VecEnv":
+    """Make copies of an environment as a `VecEnv` of Stable-Baselines3.
+
+    It steps all copies in one compiled call where the market has a native vector form, which
+    `make_vec_env` of Stable-Baselines3 cannot use.
+
+    Args:
+        env_id: An id, which may omit the prefix and the version.
+        n_envs: The number of copies.
+        seed: Copy i starts from this seed plus i.
+        split: The days of a data file that are played.
+        scenario: A scenario's name or TOML file. By default, the environment's first.
+        **overrides: Scenario keys to change, as in `gym.make`.
+
+    Returns:
+        A `VecEnv` that logs episodes, as behind a `Monitor`. The info of an episode's last step
+        has its `terminal_observation`. The market's accounts are left out, for speed.
+
+    Raises:
+        InputError: If a name, a key, a file or the number of copies is wrong.
+
+    Example:
+        >>> envs = evmarkets.make_sb3_vec_env("V2GContract", 64, scenario="fleet", seed=0)
+        >>> len(envs.reset())
+        64
+    """
+    from evmarkets.training.agents.vector import make_users_vector_env
+
+    return make_users_vector_env(Task.of(env_id, scenario, overrides), n_envs, seed, _split(split))
+
+
+def _named(env: str | gym.Env, agents: Sequence[Any], allow_pickle: bool) -> list[tuple[str, Any]]:
+    task = Task.of(env) if isinstance(env, str) else Task.of_env(env)
+    return [(name_of(agent), resolved(agent, task, allow_pickle)) for agent in agents]
+
+
+def _split(split: Split) -> Split:
+    return checked_options(None, ("split",), split)["split"]
+
+
+def _config(config: Config) -> Mapping[str, Any] | Path | None:
+    return config if isinstance(config, Mapping) else _path(config)
 
 
 def _path(path: PathLike | None) -> Path | None:

@@ -1,9 +1,12 @@
 """The command line. Each command calls the function of its name in `api`, and prints the result."""
 
+import codecs
 import inspect as signatures
+import io
 import json
 import sys
 import tomllib
+import unicodedata
 from collections.abc import Callable, Mapping
 from contextlib import redirect_stdout
 from pathlib import Path
@@ -23,6 +26,9 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 
+_STAND_INS = {"≥": ">=", "≤": "<=", "−": "-", "×": "x", "±": "+/-", "→": "->", "¢": "c"}
+_STAND_INS |= {"β": "beta", "γ": "gamma", "θ": "theta", "ζ": "zeta", "δ": "delta"}
+
 
 def _option(help: str, *names: str, **more: Any) -> Any:
     return typer.Option(*names, help=help, show_default=False, **more)
@@ -39,6 +45,8 @@ Episodes = Annotated[int | None, _option("Evaluation episodes.")]
 Config = Annotated[Path | None, _option("A TOML file of agent settings.")]
 Jobs = Annotated[int | None, _option("Processes; one per core, up to 8, by default.")]
 Report = Annotated[Path | None, _option("The report's folder; under results/ by default.")]
+SplitName = Annotated[str, _option("training, selection or evaluation.", "--split")]
+AllowPickle = Annotated[bool, _option("Load a model's .zip that you trust.", "--allow-pickle")]
 Steps = Annotated[int | None, _option("Training steps in all.")]
 
 
@@ -106,9 +114,11 @@ def train(
 def score(
     env: Env,
     agents: Annotated[
-        list[str], typer.Argument(help="Run folders, baselines' names, or module:callable.")
+        list[str], typer.Argument(help="Run folders, baselines, module:callable or model.zip.")
     ],
     episodes: Episodes = None,
+    split: SplitName = "evaluation",
+    allow_pickle: AllowPickle = False,
     scenario: Scenario = None,
     settings: Set = None,
     as_json: Json = False,
@@ -117,8 +127,40 @@ def score(
 
     Without --scenario, run folders are scored on the scenario that they were trained on.
     """
-    result = _call(evmarkets.score, [env, *agents], settings, episodes=episodes, scenario=scenario)
+    given = {"episodes": episodes, "split": split, "allow_pickle": allow_pickle}
+    result = _call(evmarkets.score, [env, *agents], settings, scenario=scenario, **given)
     _show(result, as_json, display.scores)
+
+
+@app.command()
+def record(
+    env: Env,
+    agent: Annotated[str, typer.Argument(help="Any agent that score takes.")],
+    episodes: Annotated[int, _option("Episodes; 100 by default.")] = 100,
+    split: SplitName = "training",
+    out: Annotated[Path | None, _option("A new CSV file; stdout by default.")] = None,
+    minari: Annotated[str | None, _option("Write a Minari dataset.", metavar="ID")] = None,
+    allow_pickle: AllowPickle = False,
+    scenario: Scenario = None,
+    settings: Set = None,
+    as_json: Json = False,
+) -> None:
+    """Write a table with a row for each step that an agent plays, in natural units."""
+    given = {"episodes": episodes, "split": split, "allow_pickle": allow_pickle, "minari": minari}
+    table = _call(evmarkets.record, [env, agent], settings, out=out, scenario=scenario, **given)
+    result = {**table.attrs, "steps": len(table), "out": out and str(out), "minari": minari}
+    if out or minari:
+        _show(result, as_json, display.recorded)
+    elif as_json:
+        _show(
+            result | {"rows": json.loads(table.to_json(orient="records", double_precision=15))},
+            True,
+            print,
+        )
+    else:
+        table.to_csv(sys.stdout, index=False, lineterminator="\n")
+        with redirect_stdout(sys.stderr):
+            display.print_notes(result)
 
 
 @app.command()
@@ -213,7 +255,21 @@ def _show(result: Mapping[str, Any], as_json: bool, as_text: Callable[[Any], Non
         raise typer.Exit(1)
 
 
+def _plain_characters(error: UnicodeError) -> tuple[str, int]:
+    """Stand-ins for what the stream's encoding lacks, as Windows-1252 does in a redirect."""
+    assert isinstance(error, UnicodeEncodeError)
+    text = error.object[error.start : error.end]
+    text = "".join(_STAND_INS.get(character, character) for character in text)
+    return unicodedata.normalize("NFKC", text).encode(
+        "ascii", "backslashreplace"
+    ).decode(), error.end
+
+
 def main() -> None:
+    codecs.register_error("evmarkets", _plain_characters)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="evmarkets")
     try:
         app()
     except (InputError, OSError, SolverError) as error:

@@ -61,6 +61,16 @@ def scores(result: Result) -> None:
     _scores(result, result["agents"].items())
 
 
+def recorded(result: Result) -> None:
+    print(
+        f"{_title(result)}: {result['episodes']:,} {result['split']} episodes of {result['agent']}"
+    )
+    for place, name in (("out", "Table"), ("minari", "Minari dataset")):
+        if result[place]:
+            print(f"{name}: {result[place]}, with {result['steps']:,} steps")
+    print_notes(result)
+
+
 def benchmark(result: Result) -> None:
     for task in result["tasks"]:
         place = task["env"], task["scenario"]

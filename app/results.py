@@ -50,9 +50,15 @@ class _Scored(_Played):
     reference: str
 
 
+class ScoredAgent(AgentScore):
+    returns: list[float]  # one for each episode
+    accounts: dict[str, float]  # such as revenue and welfare, as means per episode
+
+
 class ScoreResult(_Scored):
     format_version: int
-    agents: dict[str, AgentScore]
+    split: str
+    agents: dict[str, ScoredAgent]
 
 
 class BenchmarkRow(Setting, AgentScore):

@@ -1,17 +1,21 @@
 """Plays episodes. Agents and baselines alike earn their returns here."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Protocol
 
+import gymnasium as gym
 import numpy as np
 
-from evmarkets.envs.core.market import MarketEnv
+from evmarkets.envs.core.errors import InputError
 from evmarkets.envs.core.splits import Split, seeds
+from evmarkets.envs.core.watch import Watch
+
+CLIPPING_SLACK = 1e-5
 
 
 class Policy(Protocol):
-    """Anything with the `predict` of Stable-Baselines3."""
+    """Anything with the `predict` of Stable-Baselines3. A `reset` is called before each episode."""
 
     def predict(
         self,
@@ -26,6 +30,8 @@ class Policy(Protocol):
 class Played:
     returns: list[float]  # one per episode, in the order of the split's seeds
     accounts: dict[str, float]  # the environment's accounts, as means per episode
+    clipped_share: float = field(default=0.0, compare=False)  # of the steps
+    saw_future: bool = field(default=False, compare=False)  # it stepped a plain copy
 
     @property
     def mean_return(self) -> float:
@@ -33,25 +39,49 @@ class Played:
 
 
 def play(
-    env: MarketEnv,
+    env: gym.Env,
     policy: Policy,
     episodes: int,
     split: Split = "evaluation",
     after_episode: Callable[[], object] = lambda: None,
 ) -> Played:
-    """Play the first `episodes` seeds of a split."""
-    returns, accounts = [], dict.fromkeys(env.accounts, 0.0)
-    for seed in seeds(split, episodes):
-        observation, _ = env.reset(seed=seed, options={"split": split})
-        state, starting, ended, total = None, np.array([True]), False, 0.0
-        while not ended:
-            action, state = policy.predict(
-                observation, state=state, episode_start=starting, deterministic=True
-            )
-            observation, reward, ended, _, info = env.step(action)
-            starting, total = np.array([False]), total + reward
-            for name in accounts:
-                accounts[name] += info[name]
-        returns.append(float(total))
-        after_episode()
-    return Played(returns, {name: float(total) / episodes for name, total in accounts.items()})
+    """Play the first `episodes` seeds of a split.
+
+    `env` may have wrappers. Returns and accounts are the market's own, whatever those do to them.
+    """
+    watch = Watch(env.unwrapped)
+    returns, accounts = [], dict.fromkeys(watch.env.accounts, 0.0)
+    clipped: list[bool] = []
+    with watch.watching():
+        for seed in seeds(split, episodes):
+            _play_one(env, policy, watch, seed, split)
+            returns.append(float(sum(step.reward for step in watch.steps)))
+            for step in watch.steps:
+                for name in accounts:
+                    accounts[name] += step.info[name]
+            sizes = np.abs([step.action for step in watch.steps]).max(axis=1)
+            clipped += (sizes > 1 + CLIPPING_SLACK).tolist()
+            after_episode()
+    means = {name: float(total) / episodes for name, total in accounts.items()}
+    return Played(returns, means, float(np.mean(clipped)), watch.saw_future)
+
+
+def _play_one(env: gym.Env, policy: Any, watch: Watch, seed: int, split: Split) -> None:
+    observation, _ = env.reset(seed=seed, options={"split": split})
+    if hasattr(policy, "reset"):
+        policy.reset()
+    state, starting, over = None, np.array([True]), False
+    while not over:
+        watch.deciding = True
+        action, state = policy.predict(
+            observation, state=state, episode_start=starting, deterministic=True
+        )
+        watch.deciding = False
+        observation, _, terminated, truncated, _ = env.step(action)
+        starting, over = np.array([False]), terminated or truncated
+    if watch.start != (seed, split):
+        raise InputError(
+            "A wrapper does not pass on the seed and options of reset, or resets again."
+        )
+    if not (watch.steps and watch.steps[-1].ended):
+        raise InputError("A wrapper ends the episode before the market does.")

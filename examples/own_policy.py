@@ -14,5 +14,6 @@ def surge_pricing(observation):
     return env.action_for(markup)
 
 
-result = evmarkets.score("StationPricing", surge_pricing, scenario="congested", episodes=10)
-print(result["agents"]["surge_pricing"])
+# The rule converts prices with `env`, so the episodes are played on that very object.
+result = evmarkets.score(env, surge_pricing, episodes=10)["agents"]["surge_pricing"]
+print(result["score"], result["interval"])

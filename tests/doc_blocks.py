@@ -19,6 +19,7 @@ BRIEF = {
     "train": "--steps 64 --config brief.toml",
     "benchmark": "--steps 64 --episodes 2 --jobs 1 --config brief.toml",
     "score": "--episodes 2",
+    "record": "--episodes 2",
     "solve": "--episodes 2",
     "reproduce": "--jobs 1",
 }

@@ -1,12 +1,63 @@
-"""Writes files so that a crash leaves the old version or the new one, never a part."""
+"""Writes files so that no crash, second command or user's file of the same name loses work."""
 
 import hashlib
 import json
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, Any
+
+from filelock import FileLock, Timeout
+
+from evmarkets.envs.core.errors import InputError
+
+LOCK = ".lock"
+
+
+@contextmanager
+def claimed(folder: Path) -> Iterator[None]:
+    """Make a folder this process's own. The system frees the lock however the process ends."""
+    if folder.is_file():
+        raise InputError(f"{folder} is a file, and not a folder. Choose another --out.")
+    folder.mkdir(parents=True, exist_ok=True)
+    lock = FileLock(folder / LOCK, timeout=0)
+    try:
+        lock.acquire()
+    except Timeout:
+        raise InputError(
+            f"Another evmarkets command is working in {folder}. Wait, or choose another --out."
+        ) from None
+    try:
+        yield
+    finally:
+        lock.release()
+
+
+def is_leftover(path: Path) -> bool:
+    """Whether a start that failed may have left this behind."""
+    partial = path.name.startswith(".") and path.suffix == ".partial"
+    return partial or path.name == LOCK or (path.is_dir() and not any(path.iterdir()))
+
+
+def refuse_foreign(folder: Path, ours: Mapping[str, Callable[[bytes], object]]) -> None:
+    """Refuse to go on if a file would be replaced whose content fails its test of being ours."""
+    for name, is_ours in ours.items():
+        path = folder / name
+        if path.exists() and not (path.is_file() and is_ours(path.read_bytes())):
+            raise InputError(
+                f"evmarkets did not write {path}, and would replace it. Choose another --out."
+            )
+
+
+def json_with(*keys: str) -> Callable[[bytes], bool]:
+    def has_them(content: bytes) -> bool:
+        try:
+            return json.loads(content).keys() >= {"format_version", *keys}
+        except (ValueError, AttributeError, RecursionError):
+            return False
+
+    return has_them
 
 
 @contextmanager

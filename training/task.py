@@ -42,7 +42,14 @@ class Task:
         market = market_of(env)
         if (entry := entry_of(type(market))) is None:
             raise InputError(f"{type(market).__name__} needs a call of evmarkets.register first.")
-        return cls(entry, "custom", market.scenario)
+        task = cls(entry, "custom", market.given_scenario)
+        return cls(entry, task.extends, task.scenario, task.changed_keys())
+
+    def changed_keys(self) -> dict[str, Any]:
+        """The keys that differ from the scenario that this one extends, fit for JSON."""
+        base = self.entry.env_class().load_scenario(self.extends).model_dump(mode="json")
+        values = self.scenario.model_dump(mode="json")
+        return {name: value for name, value in values.items() if value != base[name]}
 
     def changed(self, overrides: Mapping[str, Any] | None) -> "Task":
         scenario = self.scenario.load(self.scenario, **(overrides or {}))
@@ -110,6 +117,11 @@ def tasks_of(
 
 
 def market_of(env: Any) -> MarketEnv:
+    if hasattr(env, "num_envs"):
+        raise InputError(
+            "Expected one evmarkets environment from gym.make, not a vector of them. A model "
+            "brings its own VecNormalize, and FrameStackObservation stands in for VecFrameStack."
+        )
     if not isinstance(market := getattr(env, "unwrapped", env), MarketEnv):
         raise InputError(f"Expected one evmarkets environment from gym.make, not {env!r:.80}.")
     return market

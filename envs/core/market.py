@@ -1,10 +1,12 @@
 """What every market's environment shares: the scenario, checks on each call, and rendering."""
 
+import copy
+import inspect
 import math
 import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, ClassVar, Generic, TypeVar
+from typing import TYPE_CHECKING, Any, ClassVar, Generic, Self, TypeVar
 
 import gymnasium as gym
 import numpy as np
@@ -15,6 +17,7 @@ from evmarkets.envs.core.errors import InputError, InputWarning, unknown
 from evmarkets.envs.core.registry import entry_of
 from evmarkets.envs.core.scenario import Scenario, ScenarioSource
 from evmarkets.envs.core.splits import SPLITS, Split
+from evmarkets.envs.core.watch import ACTIVE, Step, checked_while_scored
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -26,16 +29,19 @@ class MarketEnv(gym.Env[Observation, Any], ABC, Generic[ScenarioT]):
     """The base class of every market. It loads the scenario, and checks each call.
 
     A subclass sets `scenario_class`, calls `_declare` in its constructor, and implements `_start`,
-    `_advance` and `_observation`. It may also override `accounts`, `_describe` and `figure`.
+    `_advance` and `_observation`. It may also override `accounts`, `_redraw` for `fork`, `observed`
+    and `_decided` for recording, and `_describe` and `figure` for rendering.
     Actions are numbers in [-1, 1], and those beyond are clipped.
 
     Args:
         scenario: A scenario's name or TOML file. By default, the first that is registered.
         render_mode: "rgb_array", "ansi" or None.
+        split: "training", "selection" or "evaluation": the days of a data file that are played.
         **overrides: Scenario keys to change.
 
     Attributes:
         scenario: The keys in force.
+        split: That of the present episode.
         action_names: A name for each entry of an action.
         observation_names: A name for each entry of an observation.
         accounts: The entries of a step's `info` that add up over an episode.
@@ -57,22 +63,46 @@ class MarketEnv(gym.Env[Observation, Any], ABC, Generic[ScenarioT]):
     # A vector form for training alone, as "module:Class". What `gym.make_vec` gives stays the same.
     training_form: ClassVar[str | None] = None
 
+    _watched, _simulated_for = False, None  # see `Watch`
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        for name, member in list(vars(cls).items()):
+            public = inspect.isfunction(member) and not name.startswith("_")
+            if public and (name == "action_for" or name.endswith("_action")):
+                setattr(cls, name, checked_while_scored(member))
+
     def __init__(
-        self, scenario: ScenarioSource = None, render_mode: str | None = None, **overrides: Any
+        self,
+        scenario: ScenarioSource = None,
+        render_mode: str | None = None,
+        *,
+        split: Split = "training",
+        **overrides: Any,
     ) -> None:
+        if "frameskip" in overrides:  # TorchRL always tries it, and goes on only after these words
+            raise TypeError("__init__() got an unexpected keyword argument 'frameskip'")
         if render_mode not in (None, *self.metadata["render_modes"]):
             raise unknown("render_mode", render_mode, self.metadata["render_modes"])
         self.render_mode = render_mode
-        self.scenario = self.load_scenario(scenario, **overrides)
+        # A market may go on to fit some keys of `scenario` to a data file.
+        self.scenario = self.given_scenario = self.load_scenario(scenario, **overrides)
+        self.split = self.first_split = checked_options(None, ("split",), split)["split"]
         self.caveats: list[str] = []
         self._started = False
         self._ended = False
+        self._every_step: dict[str, Any] = {}
 
     @classmethod
     def load_scenario(cls, source: ScenarioSource = None, /, **overrides: Any) -> ScenarioT:
         """The keys that the constructor's arguments stand for, without making the environment."""
         entry = entry_of(cls)
         return cls.scenario_class.load(source, entry.scenarios if entry else {}, **overrides)
+
+    @property
+    def single_env(self) -> Self:
+        """Vector forms have this too, and it reaches through wrappers and into other processes."""
+        return self
 
     def _warn(self, caveats: list[str]) -> None:
         self.caveats += caveats
@@ -94,17 +124,21 @@ class MarketEnv(gym.Env[Observation, Any], ABC, Generic[ScenarioT]):
 
         Args:
             seed: Fixes this episode and those that follow, whatever the actions.
-            options: "split" is "training", "selection" or "evaluation", and picks the days of a
-                data file that episodes are drawn from.
+            options: "split" picks the days of a data file that episodes are drawn from. It holds
+                for the resets that follow, until one has a seed or another split. In a market
+                with dated files, "day" picks one date, such as "2024-05-12", for this episode.
 
         Raises:
             InputError: If an option is unknown.
         """
-        checked = checked_options(options, self.reset_options)
+        split = self.split if seed is None else self.first_split
+        checked = checked_options(options, self.reset_options, split)
         super().reset(seed=seed)
-        info = self._start(**checked)
-        self._started, self._ended = True, False
-        return self._observation(), info
+        self._every_step = self._start(**checked)
+        self.split, self._started, self._ended = checked["split"], True, False
+        if watch := ACTIVE.get():
+            watch.started(self, seed, self.split)
+        return self._observation(), self._idle_info() | self._every_step
 
     def step(self, action: ArrayLike) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
         """Apply an action.
@@ -124,7 +158,60 @@ class MarketEnv(gym.Env[Observation, Any], ABC, Generic[ScenarioT]):
             state = "has ended" if self._ended else "has not started"
             raise gym.error.ResetNeeded(f"The episode {state}. Call reset() before step().")
         reward, self._ended, info = self._advance(checked_action(action, (len(self.action_names),)))
+        if self._every_step:
+            info.update(self._every_step)
+        if self._watched and (watch := ACTIVE.get()):
+            watch.stepped(self, Step(np.array(action, np.float64), reward, self._ended, dict(info)))
         return self._observation(), reward, self._ended, False, info
+
+    def fork(self, seed: int | None = None) -> Self:
+        """A copy for planning, in which all that the agent has not seen is drawn anew.
+
+        A plain copy holds the real future of the episode, so a planner that steps one is
+        clairvoyant. A fork has the same observation and past, and a hidden present and future that
+        follow the market's distribution given them.
+
+        Args:
+            seed: Fixes the draw. The environment and its own generator are left as they were.
+
+        Returns:
+            An environment without wrappers, at the same step of the episode.
+
+        Raises:
+            gymnasium.error.ResetNeeded: If no episode has started.
+            InputError: If the market cannot be forked.
+
+        Example:
+            >>> env = gym.make("evmarkets/StationPricing-v0").unwrapped
+            >>> observation, _ = env.reset(seed=0)
+            >>> env.fork(1).shows(observation)
+            True
+        """
+        if not self._started:
+            raise gym.error.ResetNeeded("Call reset() before fork().")
+        if type(self)._redraw is MarketEnv._redraw:
+            raise InputError(f"{type(self).__name__} has no _redraw method, which fork needs.")
+        twin = copy.deepcopy(self, {id(part): part for part in self._unchanging()})
+        twin.np_random = gym.utils.seeding.np_random(seed)[0]
+        return twin
+
+    @gym.Env.np_random.setter  # type: ignore[attr-defined, misc]
+    def np_random(self, generator: np.random.Generator) -> None:
+        """Planners reseed a copy like this, and expect its future to change."""
+        self._np_random, self._np_random_seed = generator, -1
+        under_way = getattr(self, "_started", False) and not self._ended
+        if under_way and type(self)._redraw is not MarketEnv._redraw:
+            if watch := ACTIVE.get():
+                watch.started(self, None, self.split)
+            self._redraw()
+
+    def observed(self) -> dict[str, float]:
+        """The present observation by name, in natural units such as kWh, hours and money."""
+        return dict(zip(self.observation_names, self._observation().tolist(), strict=True))
+
+    def decided(self, action: ArrayLike) -> dict[str, float]:
+        """What an action would decide at the present step, by name and in natural units."""
+        return self._decided(checked_action(action, (len(self.action_names),)))
 
     def shows(self, observation: ArrayLike) -> bool:
         """Whether this is the present observation of an episode under way."""
@@ -148,7 +235,7 @@ class MarketEnv(gym.Env[Observation, Any], ABC, Generic[ScenarioT]):
 
     @abstractmethod
     def _start(self, split: Split) -> dict[str, Any]:
-        """Draw all of the episode's chance from `np_random`, and return the reset's info."""
+        """Draw the whole episode from `np_random`. Return what every info of it is to hold."""
 
     @abstractmethod
     def _advance(self, action: Floats) -> tuple[float, bool, dict[str, Any]]:
@@ -157,6 +244,20 @@ class MarketEnv(gym.Env[Observation, Any], ABC, Generic[ScenarioT]):
     @abstractmethod
     def _observation(self) -> Observation:
         """A new array, in the order given to `_declare`."""
+
+    def _redraw(self) -> None:
+        """Draw anew from `np_random` all that is hidden, given what the agent has seen so far."""
+
+    def _unchanging(self) -> list[Any]:
+        """Large parts that no episode changes, which forks share instead of copying."""
+        return [self.scenario, self.given_scenario, self.spec, self.observation_names]
+
+    def _idle_info(self) -> dict[str, Any]:
+        """A step's info in which nothing has happened. Minari wants its keys from a reset too."""
+        return dict.fromkeys(self.accounts, 0.0)
+
+    def _decided(self, action: Floats) -> dict[str, float]:
+        return dict(zip(self.action_names, action.tolist(), strict=True))
 
     def _describe(self) -> str:
         """The state as text."""
@@ -172,9 +273,11 @@ class MarketEnv(gym.Env[Observation, Any], ABC, Generic[ScenarioT]):
         return figure
 
 
-def checked_options(options: Mapping[str, Any] | None, known: tuple[str, ...]) -> dict[str, Any]:
+def checked_options(
+    options: Mapping[str, Any] | None, known: tuple[str, ...], split: Split = "training"
+) -> dict[str, Any]:
     """The options of a reset, with the split filled in."""
-    checked = {"split": "training", **(options or {})}
+    checked = {"split": split, **(options or {})}
     for name in checked:
         if name not in known:
             raise unknown("reset option", name, known)

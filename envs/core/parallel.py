@@ -156,7 +156,7 @@ class MarketParallelEnv(ParallelEnv, ABC, Generic[SingleT]):  # type: ignore[mis
         # PettingZoo's own test sends an option called "options". Other unknown ones are refused.
         options = {name: value for name, value in (options or {}).items() if name != "options"}
         _, info = self.single.reset(seed=seed, options=options)
-        self.split = options.get("split", "training")
+        self.split = self.single.split
         self._start()
         self.agents, self._started = list(self.possible_agents), True
         return self._shown(self.agents), {agent: dict(info) for agent in self.agents}
@@ -185,6 +185,8 @@ class MarketParallelEnv(ParallelEnv, ABC, Generic[SingleT]):  # type: ignore[mis
             >>> ended["station_0"], env.agents
             (True, [])
         """
+        if self._started and not self.agents and isinstance(actions, Mapping) and not actions:
+            return {}, {}, {}, {}, {}  # as in PettingZoo's own environments; SuperSuit relies on it
         if not self.agents:
             state = "has ended" if self._started else "has not started"
             raise gym.error.ResetNeeded(f"The episode {state}. Call reset() before step().")

@@ -5,6 +5,7 @@ import sys
 import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, fields
+from importlib import import_module
 from importlib.metadata import entry_points
 from pathlib import Path
 from pkgutil import resolve_name
@@ -131,7 +132,14 @@ def find(env_id: str, made_for: Iterable[str] = ()) -> Entry:
     A bare name means the newest version, unless it comes with something that was made for an
     older one, such as a run folder. `made_for` holds the ids of such things.
     """
-    wanted = str(env_id).lower()
+    module, _, wanted = str(env_id).lower().rpartition(":")
+    if module:  # as in `gym.make`, a module to import may come first
+        try:
+            import_module(str(env_id).rpartition(":")[0])
+        except ImportError as error:
+            raise InputError(
+                f"The module in the id {env_id!r} cannot be imported: {error}."
+            ) from None
     found = [
         entry
         for entry in ENTRIES

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Mapping
 from functools import reduce
-from pathlib import Path
 from typing import Annotated, Any, Literal, get_args
 
 from pydantic import Field, field_validator
@@ -84,7 +83,7 @@ class TrainingConfig(Settings):
         return agent
 
     @classmethod
-    def load(cls, task: Task, path: Path | None = None) -> "TrainingConfig":
+    def load(cls, task: Task, path: Keys | None = None) -> "TrainingConfig":
         """The registered settings, then those of a user's file."""
         config = cls().configured(task, task.entry.agent_settings)
         return config.configured(task, path) if path else config
@@ -92,9 +91,7 @@ class TrainingConfig(Settings):
     def configured(self, task: Task, source: Keys) -> "TrainingConfig":
         """These settings, overridden by a file or dictionary and by its tables for the task."""
         values = keys_in(source)
-        origin = (
-            f"agent_settings of {task.entry.id}" if isinstance(source, Mapping) else str(source)
-        )
+        origin = "The agent settings" if isinstance(source, Mapping) else str(source)
         special = {name: values.pop(name) for name in _Tables.model_fields if name in values}
         tables = _Tables.checked(special, origin)
         one_day = {} if task.scenario.days_vary else tables.one_day

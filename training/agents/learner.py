@@ -2,6 +2,7 @@
 
 import inspect
 import json
+import math
 from pathlib import Path
 from typing import Any
 
@@ -48,6 +49,8 @@ class Learner:
             gamma=0.0,  # rewards are scaled by their own spread
         )
         self.model = self._restore(record, resume_from) if resume_from else self._build(record)
+        if agent.anneal_learning_rate:
+            self._anneal(record)
         # A resumed run draws new episodes instead of repeating its first ones.
         self.model.set_random_seed(episode_seed(record.seed, self.steps_done, agent.n_envs))
 
@@ -75,6 +78,18 @@ class Learner:
         with replacing(folder / MODEL) as file:
             self.model.save(file)
 
+    def _anneal(self, record: Record) -> None:
+        """Lower the rate in equal parts, so that it would reach zero one update after the last.
+
+        Stable-Baselines3 asks for a rate after a rollout, when no progress remains for the last.
+        """
+        default = inspect.signature(CLASSES[record.algo]).parameters["learning_rate"].default
+        first = float(record.agent.options.get("learning_rate", default))
+        rollout = getattr(self.model, "n_steps", 1) * record.agent.n_envs
+        last = first / math.ceil(record.steps / rollout)
+        self.model.learning_rate = LinearSchedule(first + last, last, end_fraction=1.0)
+        self.model._setup_lr_schedule()
+
     def _statistics(self) -> dict[str, Any]:
         observations = {"observations": self._envs.obs_rms} if self._envs.norm_obs else {}
         return {"rewards": self._envs.ret_rms, **observations}
@@ -88,9 +103,6 @@ class Learner:
             if name not in allowed:
                 raise unknown(f"{record.algo} option", name, allowed)
         options: dict[str, Any] = dict(agent.options)
-        if agent.anneal_learning_rate:
-            first = options.get("learning_rate", parameters["learning_rate"].default)
-            options["learning_rate"] = LinearSchedule(first, 0.0, end_fraction=1.0)
         if agent.action_noise:
             zeros = np.zeros(self._envs.action_space.shape or ())
             options["action_noise"] = NormalActionNoise(zeros, zeros + agent.action_noise)

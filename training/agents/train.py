@@ -15,7 +15,7 @@ from rich.progress import Progress
 
 from evmarkets.baselines.rollout import play
 from evmarkets.envs.core.errors import InputError
-from evmarkets.envs.core.registry import find
+from evmarkets.envs.core.registry import Keys, find
 from evmarkets.envs.core.scenario import Scenario, ScenarioSource
 from evmarkets.envs.core.splits import SEEDS_PER_SPLIT, seeds
 from evmarkets.training.agents.checkpoints import Checkpoints
@@ -25,12 +25,12 @@ from evmarkets.training.agents.networks import TrainedPolicy
 from evmarkets.training.agents.run import (
     FORMAT_VERSION,
     RECORD,
-    TENSORBOARD,
     Record,
     data_hashes,
     versions,
 )
 from evmarkets.training.evaluation.policies import read_run
+from evmarkets.training.files import claimed, is_leftover
 from evmarkets.training.progress import progress_bars
 from evmarkets.training.task import Task, checked_count
 
@@ -47,7 +47,7 @@ class Request:
     algo: str | None
     steps: int | None
     seed: int | None
-    config: Path | None
+    config: Keys | None
 
 
 def train(request: Request, out: Path | None, resume: bool, progress: bool) -> Path:
@@ -56,7 +56,9 @@ def train(request: Request, out: Path | None, resume: bool, progress: bool) -> P
     config = TrainingConfig.load(task, request.config)
     folder = out or Path("runs", run_name(task, config.pick(request.algo)[0], request.seed or 0))
     if resume:
-        _resume(request, folder, progress)
+        Record.read(folder)  # no folder is made for a wrong name
+        with claimed(folder):
+            _resume(request, folder, progress)
     else:
         record = new_record(task, config, request.algo, request.steps, request.seed)
         start(task, record, folder, progress)
@@ -100,16 +102,20 @@ def new_record(
 
 
 def start(task: Task, record: Record, folder: Path, progress: bool) -> None:
+    _check_unused(folder)
+    with _one_thread():
+        learner = Learner(task, record)  # bad settings leave no folder
+        with claimed(folder):
+            _check_unused(folder)  # another process may have been quicker
+            record.write(folder)
+            _learn(task, learner, record, folder, progress)
+
+
+def _check_unused(folder: Path) -> None:
     if (folder / RECORD).exists():
         raise InputError(f"{folder} already holds a run. Add --resume, or choose another --out.")
-    if folder.exists() and (folder.is_file() or any(folder.iterdir())):
+    if folder.exists() and (folder.is_file() or not all(map(is_leftover, folder.iterdir()))):
         raise InputError(f"{folder} is not an empty folder. Choose another --out.")
-    with _one_thread():
-        learner = Learner(task, record)
-        folder.mkdir(parents=True, exist_ok=True)
-        (folder / TENSORBOARD).mkdir()  # fails if another process has just claimed the folder
-        record.write(folder)
-        _learn(task, learner, record, folder, progress)
 
 
 def _resume(request: Request, folder: Path, progress: bool) -> None:
@@ -132,10 +138,15 @@ def _resume(request: Request, folder: Path, progress: bool) -> None:
         raise InputError(f"{folder} cannot resume: it began with another {', '.join(changed)}.")
     if record.curve:
         TrainedPolicy.load(folder, record, env)  # a damaged best checkpoint may never be replaced
-    if request.steps is not None:
-        record = record.model_copy(
-            update={"steps": checked_count("steps", request.steps, MAX_STEPS)}
-        )
+    steps = checked_count(
+        "steps", record.steps if request.steps is None else request.steps, MAX_STEPS
+    )
+    # The data files have the same content, and may be in another place.
+    moved = {name: str(path) for name, path in task.scenario.data_files().items()}
+    named = {name: moved.get(name, value) for name, value in record.overrides.items()}
+    record = record.model_copy(update={"scenario": record.scenario | moved, "overrides": named})
+    record.write(folder)
+    record = record.model_copy(update={"steps": steps})
     with _one_thread():
         learner = Learner(task, record, resume_from=folder if record.curve else None)
         _learn(task, learner, record, folder, progress)

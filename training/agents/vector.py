@@ -6,31 +6,43 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 from gymnasium.vector import AutoresetMode, VectorEnv
-from stable_baselines3.common.vec_env import VecEnv
+from stable_baselines3.common.vec_env import VecEnv, VecMonitor
 
-from evmarkets.envs.core.errors import InputWarning
+from evmarkets.envs.core.errors import InputError, InputWarning
 from evmarkets.envs.core.registry import loaded
-from evmarkets.training.task import Task
+from evmarkets.envs.core.splits import Split
+from evmarkets.envs.core.vector import MAX_COPIES
+from evmarkets.training.task import Task, checked_count
 
 
 def make_vector_env(task: Task, copies: int, copies_per_episode: int = 1) -> VecEnv:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", InputWarning)
-        warnings.filterwarnings("ignore", ".*is out of date")  # Gymnasium's word on an older id
-        return Adapter(_fastest_form(task, copies), copies_per_episode)
+        if form := task.entry.env_class().training_form:
+            return Adapter(loaded(form)(copies, task.scenario), copies_per_episode)
+        return Adapter(_same_step_form(task, copies, "training"), copies_per_episode)
 
 
-def _fastest_form(task: Task, copies: int) -> VectorEnv:
-    if form := task.entry.env_class().training_form:
-        return loaded(form)(copies, task.scenario)
+def make_users_vector_env(task: Task, copies: int, seed: int | None, split: Split) -> VecEnv:
+    envs = UsersAdapter(_same_step_form(task, checked_count("n_envs", copies, MAX_COPIES), split))
+    envs.seed(seed)
+    return VecMonitor(envs)
+
+
+def _same_step_form(task: Task, copies: int, split: Split) -> VectorEnv:
     how: dict[str, Any] = {"autoreset_mode": AutoresetMode.SAME_STEP}  # the convention of SB3
     if not task.entry.vector_env:
         how = {"vector_kwargs": how, "wrappers": [_WithoutInfo]}
-    return gym.make_vec(task.entry.id, copies, scenario=task.scenario, **how)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*is out of date")  # Gymnasium's word on an older id
+        return gym.make_vec(task.entry.id, copies, scenario=task.scenario, split=split, **how)
 
 
 class _WithoutInfo(gym.Wrapper):
     """Gymnasium takes long to gather the copies' infos, and training reads none."""
+
+    def reset(self, **how: Any) -> Any:  # type: ignore[override]
+        return self.env.reset(**how)[0], {}
 
     def step(self, action: Any) -> Any:
         return *self.env.step(action)[:4], {}
@@ -63,6 +75,8 @@ class Adapter(VecEnv):
         self.envs.close()
 
     def get_attr(self, attr_name: str, indices: Any = None) -> list[Any]:
+        if isinstance(self.envs, gym.vector.SyncVectorEnv):
+            return [self.envs.get_attr(attr_name)[copy] for copy in self._get_indices(indices)]
         return [getattr(self.envs, attr_name) for _ in self._get_indices(indices)]
 
     def set_attr(self, attr_name: str, value: Any, indices: Any = None) -> None:
@@ -73,3 +87,25 @@ class Adapter(VecEnv):
 
     def env_is_wrapped(self, wrapper_class: type[gym.Wrapper], indices: Any = None) -> list[bool]:
         return [False for _ in self._get_indices(indices)]
+
+
+class UsersAdapter(Adapter):
+    """Also gives each episode's last observation, which wrappers and callbacks expect."""
+
+    def reset(self) -> Any:
+        if any(options != self._options[0] for options in self._options):
+            raise InputError("All copies must get the same options for a reset.")
+        observations, _ = self.envs.reset(seed=self._seeds[0], options=self._options[0] or None)
+        self._reset_seeds()
+        self._reset_options()
+        return observations
+
+    def step_wait(self) -> Any:
+        observations, rewards, ended, _, info = self.envs.step(self._actions)
+        infos: list[dict[str, Any]] = [{} for _ in range(self.num_envs)]
+        for copy in np.flatnonzero(ended).tolist():
+            infos[copy] = {
+                "terminal_observation": info["final_obs"][copy],
+                "TimeLimit.truncated": False,
+            }
+        return observations, rewards.astype(np.float32), ended, infos

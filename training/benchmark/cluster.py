@@ -22,7 +22,10 @@ _PATIENCE_S = 5
 def on_cluster(work: Sequence[Job], address: str) -> Iterator[tuple[int, Outcome | Failure]]:
     """Each job's index and outcome, as they finish. Run folders are written on this machine."""
     with _connected(address) as ray:
-        remote = ray.remote(num_cpus=1, runtime_env={"env_vars": ONE_THREAD})(attempt)
+        # Ray would retry without end a job that it kills for memory.
+        remote = ray.remote(num_cpus=1, max_retries=0, runtime_env={"env_vars": ONE_THREAD})(
+            attempt
+        )
         paths = {path for job in work for path in job.task.scenario.data_files().values()}
         stored, ours = {path: ray.put(path.read_bytes()) for path in paths}, versions()
         running = {}

@@ -5,7 +5,7 @@ import json
 import math
 import os
 from base64 import b64decode, b64encode
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from functools import cache
 from importlib import import_module
 from pathlib import Path
@@ -68,6 +68,20 @@ class Job:
         note = self.run_folder / CODE
         return note.is_file() and note.read_bytes() != self.code.encode()
 
+    def reason_to_train_again(self) -> str | None:
+        """Why the folder's earlier run of this scenario, algorithm and seed is not used."""
+        earlier = sorted((self.out / RUNS).glob(f"{self.name.rpartition('-')[0]}-????????"))
+        if (now := self.record) is None or self.run_folder.exists() or not earlier:
+            return None
+        try:
+            changes = _changes(Record.read(earlier[-1]), now, self.task)
+        except InputError:
+            changes = ["a run.json that this release cannot read"]
+        return (
+            f"Seed {now.seed} of {now.algo} in {self.task.label} trains again, because "
+            f"{RUNS}/{earlier[-1].name} has {', '.join(changes)}. That run is kept."
+        )
+
     def run(self) -> Outcome:
         self._check_inputs()
         task, env = self.task, self.task.make_env()
@@ -88,8 +102,9 @@ class Job:
 
     def remember(self, outcome: Outcome) -> None:
         picture = outcome.picture and b64encode(outcome.picture).decode()
+        played = {"returns": outcome.played.returns, "accounts": outcome.played.accounts}
         values = {"format_version": FORMAT_VERSION, "played_by": self._player()}
-        write_json(self.outcome_file, {**values, **asdict(outcome.played), "picture": picture})
+        write_json(self.outcome_file, {**values, **played, "picture": picture})
 
     def remembered(self) -> Outcome | None:
         """The outcome of an earlier command, unless it is damaged or its player has changed."""
@@ -127,6 +142,22 @@ class Job:
                 raise InputError(f"The {key} has changed since the benchmark began.")
         if code_digest() != self.code:
             raise InputError("This process has other evmarkets code than the benchmark began with.")
+
+
+def _changes(then: Record, now: Record, task: Task) -> list[str]:
+    changes = [
+        f"{package} {version} (now {now.versions.get(package)})"
+        for package, version in then.versions.items()
+        if version != now.versions.get(package)
+    ]
+    if then.env != now.env:
+        return [*changes, then.env]
+    changes += [f"another {name}" for name in then.differences(task)]
+    settings = ("agent", "steps", "checkpoints", "selection_episodes")
+    changes += [
+        f"other {name} settings" for name in settings if getattr(then, name) != getattr(now, name)
+    ]
+    return changes or ["another scenario file or place of its data"]
 
 
 def digest(value: Any) -> str:

@@ -20,6 +20,10 @@ def render(template: str, /, **values: Any) -> str:
     return environment.get_template(template).render(**values)
 
 
+def is_our_page(content: bytes) -> bool:
+    return b'<link rel="icon" href="data:,">\n<title>evmarkets' in content[:1000]
+
+
 def _figure(value: float | str) -> str:
     return value if isinstance(value, str) else f"{value:z,.7g}"
 

@@ -6,14 +6,24 @@ from pathlib import Path
 from typing import Any
 
 from evmarkets.training.benchmark.charts import learning_chart, png, score_chart, summary_chart
-from evmarkets.training.benchmark.pages import render
-from evmarkets.training.files import write_json, write_text
+from evmarkets.training.benchmark.pages import is_our_page, render
+from evmarkets.training.files import json_with, refuse_foreign, write_json, write_text
 
 _COLUMNS = ("env", "scenario", "agent", "knows", "score", "mean_return", "regret", "episodes")
 
 
+def check_report_files(folder: Path) -> None:
+    ours = {
+        "results.json": json_with("results", "tasks"),
+        "results.csv": lambda content: content.startswith(",".join(_COLUMNS).encode()),
+        "report.html": is_our_page,
+    }
+    refuse_foreign(folder, ours)
+
+
 def write_report(folder: Path, result: dict[str, Any], pictures: list[dict[str, bytes]]) -> Path:
     """`pictures` holds, for each task, an episode of each trained agent."""
+    check_report_files(folder)  # again, as a benchmark may take hours
     write_json(folder / "results.json", result)
     write_text(folder / "results.csv", _table(result))
     write_text(folder / "report.html", _page(result, pictures))

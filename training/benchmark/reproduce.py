@@ -14,9 +14,16 @@ from evmarkets.envs.core.errors import InputError, unknown
 from evmarkets.envs.core.registry import find
 from evmarkets.training.agents.run import versions
 from evmarkets.training.benchmark.charts import png
-from evmarkets.training.benchmark.pages import render
+from evmarkets.training.benchmark.pages import is_our_page, render
 from evmarkets.training.benchmark.pool import Failure, in_processes, process_count
-from evmarkets.training.files import replacing, write_json, write_text
+from evmarkets.training.files import (
+    claimed,
+    json_with,
+    refuse_foreign,
+    replacing,
+    write_json,
+    write_text,
+)
 from evmarkets.training.progress import progress_bars
 from evmarkets.training.task import Task
 
@@ -31,7 +38,30 @@ def reproduce(
     markets, processes = _markets(names), process_count(jobs)
     overrides = _checked_overrides(markets, setup)
     out = out or Path("results", "reproduction")
-    (out / "figures").mkdir(parents=True, exist_ok=True)
+    ours = {"claims.json": json_with("claims", "figures"), "claims.html": is_our_page}
+    refuse_foreign(out, ours)
+    with claimed(out):
+        result, pictures = _recomputed(markets, setup, processes, progress)
+        result = {"format_version": FORMAT_VERSION, "overrides": overrides, **result}
+        earlier = _earlier_figures(out)
+        new = [file for file in pictures if out / file not in earlier]
+        # A command that was killed may have written a figure without listing it.
+        refuse_foreign(out, ours | {file: pictures[file].__eq__ for file in new})
+        (out / "figures").mkdir(exist_ok=True)
+        for stale in earlier:
+            stale.unlink(missing_ok=True)
+        for file, picture in pictures.items():
+            with replacing(out / file) as opened:
+                opened.write(picture)
+        write_json(out / "claims.json", result)
+        write_text(out / "claims.html", render("claims.html", **result, pictures=pictures))
+    return {**result, "report": str(out / "claims.html")}
+
+
+def _recomputed(
+    markets: Sequence[str], setup: Setup, processes: int, progress: bool
+) -> tuple[dict[str, Any], dict[str, bytes]]:
+    """The findings, and each figure's picture by its file."""
     work = [(market, each) for market in markets for each in claims_for(market).EXPERIMENTS]
     with progress_bars(progress) as bars:
         finished = in_processes(partial(_run, setup), [each for _, each in work], processes)
@@ -55,8 +85,6 @@ def reproduce(
     if not claims and isinstance(first := outcomes[0], Failure) and first.bad_input:
         raise InputError(first.error)
     result = {
-        "format_version": FORMAT_VERSION,
-        "overrides": overrides,
         "versions": versions(),
         "markets": {market: _about(market, claims) for market in markets},
         "claims": claims,
@@ -64,14 +92,7 @@ def reproduce(
         "figures": figures,
         "failures": failures,
     }
-    for stale in _earlier_figures(out):
-        stale.unlink(missing_ok=True)
-    for file, picture in pictures.items():
-        with replacing(out / file) as opened:
-            opened.write(picture)
-    write_json(out / "claims.json", result)
-    write_text(out / "claims.html", render("claims.html", **result, pictures=pictures))
-    return {**result, "report": str(out / "claims.html")}
+    return result, pictures
 
 
 def _markets(names: Sequence[str]) -> list[str]:

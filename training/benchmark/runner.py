@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from evmarkets.envs.core.errors import InputError
+from evmarkets.envs.core.registry import Keys
 from evmarkets.training.agents import train
 from evmarkets.training.agents.config import TrainingConfig
 from evmarkets.training.agents.learner import Learner
@@ -24,8 +25,9 @@ from evmarkets.training.benchmark.jobs import (
     digest,
 )
 from evmarkets.training.benchmark.pool import Failure, in_processes, process_count
-from evmarkets.training.benchmark.report import write_report
+from evmarkets.training.benchmark.report import check_report_files, write_report
 from evmarkets.training.evaluation.score import FORMAT_VERSION, episode_count, scale_notes, scored
+from evmarkets.training.files import claimed
 from evmarkets.training.progress import progress_bars
 from evmarkets.training.task import Task, checked_count
 
@@ -44,7 +46,7 @@ class Budget:
     seeds: int | None
     steps: int | None
     episodes: int | None
-    config: Path | None
+    config: Keys | None
 
 
 def benchmark(
@@ -59,7 +61,20 @@ def benchmark(
     work = [job for task in tasks for job in _jobs(task, budget)]
     request = [(job.episodes, job.name) for job in work]
     out = out or Path("results", f"{'quick' if budget.quick else 'full'}-{digest(request)}")
-    ended = _finish([replace(job, out=out) for job in work], processes, ray, progress)
+    check_report_files(out)
+    with claimed(out):
+        work = [replace(job, out=out) for job in work]
+        again = {job.name: reason for job in work if (reason := job.reason_to_train_again())}
+        with progress_bars(progress) as bars:
+            for reason in again.values():
+                bars.console.print(f"Note: {reason}")
+        return _reported(tasks, _finish(work, processes, ray, progress), again, budget.quick, out)
+
+
+def _reported(
+    tasks: Sequence[Task], ended: Ended, again: dict[str, str], quick: bool, out: Path
+) -> dict[str, Any]:
+    """`again` says, by a job's name, why it did not use the folder's earlier run of its seed."""
     failed = [(job, outcome) for job, outcome in ended if isinstance(outcome, Failure)]
     if len(failed) == len(ended) and failed[0][1].bad_input:
         raise InputError(failed[0][1].error)
@@ -70,10 +85,11 @@ def benchmark(
         done = [(job, outcome) for job, outcome in own if isinstance(outcome, Outcome)]
         rows += (task_rows := _rows(task, done))
         abouts.append(_about(task, own, task_rows))
+        abouts[-1]["notes"] += [again[job.name] for job, _ in own if job.name in again]
         pictures.append({job.agent: outcome.picture for job, outcome in done if outcome.picture})
     result = {
         "format_version": FORMAT_VERSION,
-        "quick": budget.quick,
+        "quick": quick,
         "versions": versions(),
         "results": rows,
         "tasks": abouts,

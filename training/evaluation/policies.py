@@ -11,12 +11,15 @@ from functools import reduce
 from pathlib import Path
 from typing import Any
 
+import gymnasium as gym
+
 from evmarkets.baselines.base import Baseline
 from evmarkets.baselines.rollout import Policy
 from evmarkets.envs.core.errors import InputError, unknown
 from evmarkets.envs.core.market import MarketEnv
 from evmarkets.envs.data.readers.text import user_path
-from evmarkets.training.agents.run import Record
+from evmarkets.training.agents.run import RECORD, Record
+from evmarkets.training.evaluation.models import load_model, model_in
 from evmarkets.training.task import Task
 
 
@@ -24,14 +27,29 @@ class UsersPolicy:
     """Gives `predict` to a function of the observation, or to a `predict` with fewer arguments."""
 
     def __init__(self, agent: Any) -> None:
+        model = model_in(agent)
+        self.agent = agent = model or agent
+        self._normaliser = model and model.get_vec_normalize_env()
         self._call: Callable[..., Any] = getattr(agent, "predict", agent)
-        self._has_predict = hasattr(agent, "predict")
+        self._has_predict = getattr(self._call, "__name__", "") == "predict" or hasattr(
+            agent, "predict"
+        )
         _check_call(self._call, [None], "called with one observation")
+        # A bound method's memory is in its object.
+        self._reset = getattr(getattr(agent, "__self__", agent), "reset", None)
+        if isinstance(getattr(agent, "__self__", None), gym.Env) or not callable(self._reset):
+            self._reset = None
+        else:
+            _check_call(self._reset, [], "reset without arguments")
         self._takes = {"state", "episode_start", "deterministic"} if self._has_predict else set()
         if self._has_predict:
             parameters = inspect.signature(self._call).parameters
             if all(given.kind is not given.VAR_KEYWORD for given in parameters.values()):
                 self._takes &= set(parameters)
+
+    def reset(self) -> None:
+        if self._reset:
+            self._reset()
 
     def predict(
         self,
@@ -41,8 +59,12 @@ class UsersPolicy:
         deterministic: bool = True,
     ) -> tuple[Any, Any]:
         given = {"state": state, "episode_start": episode_start, "deterministic": deterministic}
+        if self._normaliser:
+            observation = self._normaliser.normalize_obs(observation)
         result = self._call(observation, **{name: given[name] for name in self._takes})
-        with_state = self._has_predict and isinstance(result, tuple) and len(result) == 2
+        pair = isinstance(result, tuple) and len(result) == 2
+        # Two plain numbers are an action, unless a `predict` gives its state second.
+        with_state = pair and (self._has_predict or result[1] is None)
         return result if with_state else (result, None)
 
 
@@ -58,11 +80,36 @@ def _check_call(function: Callable[..., Any], arguments: list[Any], how: str) ->
 def name_of(agent: Any) -> str:
     if isinstance(agent, str | os.PathLike):
         return os.fspath(agent)
+    agent = model_in(agent) or agent
     return getattr(agent, "__name__", type(agent).__name__)
+
+
+def is_model_file(agent: Any) -> bool:
+    named = isinstance(agent, str | os.PathLike) and os.fspath(agent).lower().endswith(".zip")
+    return named and not user_path(agent).is_dir()
+
+
+def resolved(agent: Any, task: Task, allow_pickle: bool) -> Any:
+    """The object that a model's file or "module:name" stands for. Other agents are themselves."""
+    if is_model_file(agent):
+        if not (path := user_path(agent)).is_file():
+            raise InputError(f"There is no file {path}.")
+        if path.with_name(RECORD).exists():
+            raise InputError(f"{path} is part of a run folder. Score the folder, {path.parent}.")
+        if not allow_pickle:
+            raise InputError(
+                f"Loading {path} as a Stable-Baselines3 model unpickles it, which can run any "
+                "code. If you trust the file, add --allow-pickle (allow_pickle=True in Python)."
+            )
+        return load_model(path)
+    imported = isinstance(agent, str) and ":" in agent and not run_folder(agent, task)
+    return _imported(agent) if imported else agent
 
 
 def run_folder(agent: Any, task: Task) -> Path | None:
     """The folder that an agent names, if it names one. A baseline's name comes first."""
+    if is_model_file(agent):
+        return None
     if isinstance(agent, os.PathLike):
         return Path(agent)
     if not isinstance(agent, str) or agent in task.baselines.by_name:
@@ -87,10 +134,8 @@ def policy_for(agent: Any, task: Task, env: MarketEnv) -> Policy:
     if isinstance(agent, str):
         if agent in task.baselines.by_name:
             return task.baselines.make(agent, env)
-        if ":" not in agent:
-            hint = unknown("agent", agent, task.baselines.by_name)
-            raise InputError(f"{hint} An agent can also be a run folder, or module:callable.")
-        agent = _imported(agent)
+        hint = unknown("agent", agent, task.baselines.by_name)
+        raise InputError(f"{hint} An agent can also be a run folder, or module:callable.")
     if isinstance(agent, Baseline):
         if agent.env.scenario != env.scenario:
             raise InputError(f"{name_of(agent)} was made for another scenario than the one scored.")

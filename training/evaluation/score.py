@@ -1,17 +1,24 @@
 """The evaluator: every agent and baseline plays the same episodes, and is scored the same way."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict
+from dataclasses import asdict, dataclass
 from typing import Any
 
+import gymnasium as gym
+
 from evmarkets.baselines.base import Baseline
-from evmarkets.baselines.rollout import Played, play
+from evmarkets.baselines.rollout import Played, Policy, play
 from evmarkets.envs.core.errors import InputError
-from evmarkets.envs.core.registry import find
-from evmarkets.envs.core.scenario import ScenarioSource
+from evmarkets.envs.core.splits import Split
 from evmarkets.training.agents.config import TrainingConfig
-from evmarkets.training.agents.run import Record
-from evmarkets.training.evaluation.policies import name_of, policy_for, read_run, run_folder
+from evmarkets.training.evaluation.models import check_fit, model_in, training_env
+from evmarkets.training.evaluation.policies import (
+    UsersPolicy,
+    policy_for,
+    read_run,
+    run_folder,
+)
+from evmarkets.training.evaluation.setting import Setting
 from evmarkets.training.evaluation.statistics import summarise, unscaled
 from evmarkets.training.progress import percent_bar, progress_bars
 from evmarkets.training.task import MAX_EPISODES, Task, checked_count
@@ -33,58 +40,95 @@ def solve(task: Task, only: str | None, episodes: int | None, progress: bool) ->
     return {**_header(task, episodes), "baselines": results, "notes": notes}
 
 
-def task_to_score(
-    env_id: str, agents: Sequence[Any], source: ScenarioSource, overrides: Mapping[str, Any]
-) -> Task:
-    """The scenario asked for. Without one, that of the run folders among the agents."""
-    newest = Task.of(env_id)
-    folders = [folder for agent in agents if (folder := run_folder(agent, newest))]
-    made_for = [Record.read(folder).env for folder in folders]
-    made_for += [Task.of_env(agent.env).entry.id for agent in agents if isinstance(agent, Baseline)]
-    task = Task.of(find(env_id, made_for).id if made_for else env_id, source)
-    if source is not None or not folders:
-        return task.changed(overrides)
-    first, *others = (read_run(run, task).task(run).changed(overrides) for run in folders)
-    if any(other.scenario != first.scenario for other in others):
-        raise InputError("The runs were trained on different scenarios. Name one to score them on.")
-    return first
+@dataclass(frozen=True)
+class Player:
+    """An agent as a policy, the object that it plays on, and what is in doubt about it."""
+
+    name: str
+    policy: Policy
+    env: gym.Env
+    doubts: list[str]
+
+
+def player(name: str, agent: Any, setting: Setting) -> Player:
+    task, market = setting.task, setting.market
+    policy, changed, doubts = policy_for(agent, task, market), [], []
+    own = isinstance(policy, UsersPolicy) and not isinstance(policy.agent, Baseline)
+    if folder := run_folder(agent, task):
+        changed = read_run(folder, task).differences(task)
+    elif attached := training_env(model_in(agent)):
+        trained = Task.of_env(attached)
+        then = dict(trained.scenario)
+        changed = [key for key, value in task.scenario if then.get(key) != value]
+        changed = changed if trained.entry == task.entry else ["environment or version"]
+    if own:
+        try:
+            doubts = check_fit(policy.agent, setting.wrapped)  # type: ignore[attr-defined]
+        except InputError as error:
+            raise InputError(f"{name}: {error}") from None
+    doubts += [f"was trained with another {', '.join(changed)}."] * bool(changed)
+    return Player(name, policy, setting.wrapped if own else market, doubts)
+
+
+def remarks(player: Player, played: Played) -> list[str]:
+    doubts = list(player.doubts)
+    if played.clipped_share:
+        doubts.append(
+            f"acted outside [-1, 1] in {played.clipped_share:.1%} of its steps, and was clipped. "
+            "An action is not in money or kWh: the environment's action_for converts those."
+        )
+    knows = getattr(getattr(player.policy, "agent", player.policy), "knows", "public")
+    if played.saw_future and knows != "clairvoyant":
+        doubts.append(
+            "stepped a plain copy of the environment, which holds the episode's real future, so "
+            "its score is that of a clairvoyant. Plan on env.unwrapped.fork(seed) instead."
+        )
+    return [f"{player.name} {doubt}" for doubt in doubts]
 
 
 def score(
-    task: Task, agents: Sequence[Any], episodes: int | None, progress: bool
+    setting: Setting,
+    agents: Sequence[tuple[str, Any]],
+    episodes: int | None,
+    split: Split,
+    progress: bool,
 ) -> dict[str, Any]:
+    """`agents` holds each one's name and the agent."""
+    task = setting.task
     if not agents:
         raise InputError("Name at least one agent to score.")
-    env, episodes = task.make_env(), episode_count(TrainingConfig.load(task), episodes)
-    notes = task.caveats(env)
+    episodes = episode_count(TrainingConfig.load(task), episodes)
     # Baselines keep their names, so a user's function cannot stand in for the reference.
-    policies = {name: policy_for(name, task, env) for name in task.anchors}
+    players = {name: player(name, name, setting) for name in task.anchors}
     names = []
-    for agent in agents:
-        name = name_of(agent)
+    for name, agent in agents:
         if not (isinstance(agent, str) and agent in task.baselines.by_name):
-            while name in policies or name in task.baselines.by_name:
+            while name in players or name in task.baselines.by_name:
                 name += "'"
         names.append(name)
-        policies[name] = policy_for(agent, task, env)
-        folder = run_folder(agent, task)
-        if folder and (changed := read_run(folder, task).differences(task)):
-            notes.append(f"{name} was trained with another {', '.join(changed)}.")
+        players[name] = player(name, agent, setting)
 
     played: dict[str, Played] = {}
     with progress_bars(progress) as bars:
-        bar = bars.add_task("episodes", total=len(policies) * episodes)
-        for name in reversed(policies):  # a user's agent that fails does so at once
+        bar = bars.add_task("episodes", total=len(players) * episodes)
+        for name, one in reversed(players.items()):  # a user's agent that fails does so at once
             try:
-                played[name] = play(
-                    env, policies[name], episodes, after_episode=lambda: bars.advance(bar)
-                )
+                played[name] = play(one.env, one.policy, episodes, split, lambda: bars.advance(bar))
             except InputError as error:
                 raise InputError(f"{name}: {error}") from None
-    results = {name: scored(task, [played[name]], played) for name in names}
+    results = {
+        name: scored(task, [played[name]], played)
+        | {"returns": played[name].returns, "accounts": played[name].accounts}
+        for name in names
+    }
+    notes = task.caveats(setting.market)
+    notes += [note for name in results for note in remarks(players[name], played[name])]
+    if split != "evaluation":
+        notes.append(f"These are {split} episodes. Report scores on the evaluation split.")
     floor, reference = task.anchors
     return {
         **_header(task, episodes),
+        "split": split,
         "floor": floor,
         "reference": reference,
         "agents": results,

@@ -34,6 +34,10 @@ class ParkingEnv(MarketEnv[ParkingScenario]):
         self.drivers_left, self.chargers_left = self.scenario.drivers, self.scenario.chargers
         return {}
 
+    def _redraw(self):
+        # For `fork`. Past drivers tell nothing of those still to come.
+        self.values = self.np_random.uniform(0, self.scenario.highest_value, self.scenario.drivers)
+
     def _advance(self, action):
         price = (action[0] + 1) / 2 * self.scenario.highest_value
         self.drivers_left -= 1

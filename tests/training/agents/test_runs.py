@@ -18,6 +18,7 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 import evmarkets
 from evmarkets import InputError
 from evmarkets.baselines.rollout import play
+from evmarkets.training.agents.networks import CLASSES
 from support import ROOT, run_python, write_entsoe
 
 ENV = "StationPricing"
@@ -81,10 +82,17 @@ def test_each_algorithm_trains_resumes_and_reloads(tmp_path, config, algo):
     assert replayed.mean_return == max(point["mean_return"] for point in after)
 
 
-def test_the_learning_rate_anneals(run):
-    assert PPO.load(run / "model.zip").lr_schedule(0.5) == pytest.approx(
-        record(run)["agent"]["options"]["learning_rate"] / 2
-    )
+def test_the_learning_rate_anneals_and_the_last_update_still_learns(run):
+    model, first = PPO.load(run / "model.zip"), record(run)["agent"]["options"]["learning_rate"]
+    assert [model.lr_schedule(left) for left in (0.5, 0)] == pytest.approx([first, first / 2])
+    assert model.policy.optimizer.param_groups[0]["lr"] == pytest.approx(first / 2)
+
+
+@pytest.mark.parametrize("algo", ["ppo", "a2c"])
+def test_a_run_of_one_rollout_learns(algo, tmp_path):
+    settings = {"selection_episodes": 1, algo: {"anneal_learning_rate": True}}
+    folder = train(tmp_path, settings, algo=algo, steps=1, arrivals_per_hour=1)
+    assert CLASSES[algo].load(folder / "model.zip").policy.action_net.bias.any()  # it starts at 0
 
 
 def test_a_seed_fixes_the_run(tmp_path, config, run):
@@ -177,6 +185,11 @@ def test_data_files_count_by_content(tmp_path, config):
     with pytest.raises(InputError, match=r"a\.csv"):
         score(folder)
     assert score(folder, prices_file=moved)["notes"] == []
+    train(folder, resume=True, steps=1, prices_file=moved)
+    assert (score(folder)["notes"], record(folder)["overrides"]) == (
+        [],
+        {"prices_file": str(moved)},
+    )
     write_entsoe(moved, [[160] * 24] * 12)
     assert "another prices_file" in score(folder, prices_file=moved)["notes"][0]
 

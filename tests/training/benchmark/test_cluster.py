@@ -92,3 +92,27 @@ def test_an_address_without_a_cluster_is_refused_at_once(tmp_path):
             with pytest.raises(evmarkets.InputError, match=cause):
                 evmarkets.benchmark("StationPricing", ray=wrong, out=tmp_path, **TINY)
     assert not list(Path(tmp_path, "runs").iterdir())
+
+
+def test_a_job_whose_process_is_killed_is_reported_and_not_retried(address, tmp_path):
+    script = f"""
+import os, signal, evmarkets
+from evmarkets.envs.contracts.screening.env import V2GContractEnv
+from evmarkets.baselines.contracts.screening.mechanisms import NoContract, OptimalMenu
+
+class Market(V2GContractEnv): ...
+
+class Hungry(NoContract):
+    def act(self):
+        with open({str(tmp_path / "tries")!r}, "a") as file:
+            file.write("x")
+        os.kill(os.getpid(), signal.SIGKILL)  # as Ray's memory monitor does
+
+named = {{"none": NoContract, "best": OptimalMenu, "hungry": Hungry}}
+evmarkets.register("Own-v0", Market, baselines=evmarkets.Baselines(named, ("none", "best")))
+found = evmarkets.benchmark("Own", quick=True, steps=64, episodes=2, ray={address!r})
+print([failure["agent"] for failure in found["failures"]])
+"""
+    finished = run_python("-c", script, cwd=tmp_path)
+    assert finished.stdout.strip() == "['hungry']", finished.stderr
+    assert (tmp_path / "tries").read_text() == "x"

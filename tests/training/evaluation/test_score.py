@@ -77,12 +77,8 @@ def test_solve_and_score_agree():
 
 def test_coinciding_anchors_give_regret_alone():
     result = score("fixed-profit", arrivals_per_hour=0)
-    assert result["agents"]["fixed-profit"] == {
-        "mean_return": 0,
-        "score": None,
-        "interval": None,
-        "regret": 0,
-    }
+    expected = {"mean_return": 0, "score": None, "interval": None, "regret": 0}
+    assert result["agents"]["fixed-profit"].items() >= expected.items()
     assert "no score" in result["notes"][0]
 
 
