@@ -35,7 +35,7 @@ if TYPE_CHECKING:
     from evmarkets.envs.pricing.quote import priced_menu
     from evmarkets.multi_agent import best_responses, parallel_env
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 __all__ = [
     "Baseline",
     "Baselines",

@@ -14,7 +14,9 @@ import evmarkets
 
 with tempfile.TemporaryDirectory() as folder:
     os.environ["MINARI_DATASETS_PATH"] = folder  # leave this out to keep the dataset
-    evmarkets.record("StorageOperator", "stochastic-program", episodes=300, minari="storage/best-v0")
+    evmarkets.record(
+        "StorageOperator", "stochastic-program", episodes=300, minari="storage/best-v0"
+    )
     episodes = list(minari.load_dataset("storage/best-v0"))
 observations = torch.tensor(np.concatenate([episode.observations[:-1] for episode in episodes]))
 actions = torch.tensor(np.concatenate([episode.actions for episode in episodes]))

@@ -7,9 +7,9 @@ two chances are equal under Assumption 1. Otherwise the second can be too low.
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from evmarkets.envs.core.arrays import Flags, Floats, Indices
+from evmarkets.envs.core.compiled import kernel
 from evmarkets.envs.pricing.config import PricingScenario
 from evmarkets.envs.pricing.env import StationPricingEnv
 
@@ -72,7 +72,7 @@ def desired_energy_nodes(scenario: PricingScenario, level_kwh: float) -> tuple[F
     return nodes, weights / weights.sum()
 
 
-@njit(cache=True)
+@kernel()
 def _offers(burdens: Floats) -> list[tuple[int, int, int]]:
     """The contracts that some driver may prefer, as (stay, energy, extra use).
 
@@ -88,7 +88,7 @@ def _offers(burdens: Floats) -> list[tuple[int, int, int]]:
     return offers
 
 
-@njit(cache=True)
+@kernel()
 def _search(burdens: Floats, demand: _Demand, one_contract: bool) -> tuple[float, Flags]:
     """The best markup, and the contracts on which its profit rests.
 

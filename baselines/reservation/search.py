@@ -7,10 +7,10 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from evmarkets.baselines.reservation.thresholds import least_costs, thresholds_at
 from evmarkets.envs.core.arrays import Floats, Indices
+from evmarkets.envs.core.compiled import kernel
 from evmarkets.envs.reservation.booking import Book, Status, empty_book, revenue, run_events
 from evmarkets.envs.reservation.day import ReservationDay
 from evmarkets.envs.reservation.prices import CLOSED, Prices, PriceSteps
@@ -34,7 +34,7 @@ class _Moves(NamedTuple):
     fees: Floats  # (moves,)
 
 
-@njit(cache=True)
+@kernel()
 def profits(day: ReservationDay, tariffs_per_kwh: Floats, fees: Floats) -> Floats:
     """The day's profit under each of several price lists. `fees` has shape (lists, slots)."""
     book, earned = empty_book(len(day.slot)), np.empty(len(fees))
@@ -44,7 +44,7 @@ def profits(day: ReservationDay, tariffs_per_kwh: Floats, fees: Floats) -> Float
     return earned
 
 
-@njit(cache=True)
+@kernel()
 def _play(day: ReservationDay, book: Book, prices: Prices) -> float:
     for driver in range(len(day.slot)):
         book.served[driver], book.taken[driver], book.fee[driver] = False, 0, 0.0
@@ -52,7 +52,7 @@ def _play(day: ReservationDay, book: Book, prices: Prices) -> float:
     return revenue(day, book)
 
 
-@njit(cache=True)
+@kernel()
 def _climb(
     day: ReservationDay, least_cost: Floats, prices: Prices, moves: _Moves
 ) -> tuple[float, int]:

@@ -8,9 +8,9 @@ slot is closed.
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from evmarkets.envs.core.arrays import Flags, Floats
+from evmarkets.envs.core.compiled import kernel
 from evmarkets.envs.reservation.booking import highest_fee, surplus_at, would_walk_in
 from evmarkets.envs.reservation.day import ReservationDay
 from evmarkets.envs.reservation.prices import CLOSED, PriceSteps
@@ -34,7 +34,7 @@ def thresholds_at(
     return Thresholds(tariff_per_kwh, fees, walks_in, candidates)
 
 
-@njit(cache=True)
+@kernel()
 def _choices(day: ReservationDay, tariff_per_kwh: float) -> tuple[Floats, Flags]:
     fees, walks_in = np.empty(day.risk.shape), np.empty(len(day.slot), np.bool_)
     for driver in range(len(day.slot)):

@@ -5,18 +5,18 @@ to check the type of a named tuple, which is a large share of a single step.
 """
 
 import numpy as np
-from numba import njit
 from numba.extending import register_jitable
 
 from evmarkets.envs.core.arrays import Floats, Observation
+from evmarkets.envs.core.compiled import kernel
 
 # Without checks for division by zero, numba can drop the reference counting inside a loop.
-compiled = njit(cache=True, error_model="numpy", _nrt=True)
+compiled = kernel(error_model="numpy", _nrt=True)
 # Counting references to each array of a named tuple would slow a step by half. These functions
 # count none, so they must neither allocate nor return an array.
-uncounted = njit(cache=True, error_model="numpy", forceinline=True, _nrt=False)
+uncounted = kernel(error_model="numpy", forceinline=True, _nrt=False)
 # A function that returns views becomes part of its caller, and counts only if that does.
-views = njit(inline="always")
+views = kernel(inline="always")
 # An equation that compiled loops call on numbers, and other code on arrays.
 formula = register_jitable(error_model="numpy")
 

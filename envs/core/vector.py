@@ -35,7 +35,7 @@ class MarketVectorEnv(OldAttributes, VectorEnv):
         scenario: A scenario's name or TOML file. By default, the environment's first.
         render_mode: "rgb_array", "ansi" or None.
         autoreset_mode: Gymnasium's next-step or same-step mode.
-        **overrides: Scenario keys to change.
+        **overrides: Scenario keys to change, and `split` as in the single form.
 
     Raises:
         InputError: If an argument or a key is wrong.
@@ -59,7 +59,7 @@ class MarketVectorEnv(OldAttributes, VectorEnv):
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         **overrides: Any,
     ) -> None:
-        self._single = single = self.single_class(scenario, render_mode, **overrides)
+        self.single_env = single = self.single_class(scenario, render_mode, **overrides)
         self.scenario, self.dynamics = single.scenario, single.dynamics
         self.render_mode, self.caveats = render_mode, single.caveats
         shown = 3 * len(single.observation_names)  # each with its bounds
@@ -71,7 +71,8 @@ class MarketVectorEnv(OldAttributes, VectorEnv):
         if mode not in _MODES:
             raise unknown("autoreset_mode", mode, _MODES)
         self.metadata = {**self.metadata, "autoreset_mode": _MODES[mode]}
-        self.num_envs = int(num_envs)
+        self.num_envs, self.autoreset_mode = int(num_envs), _MODES[mode]
+        self._split = single.split
         self.single_action_space = single.action_space
         self.single_observation_space = single.observation_space
         self.action_space = batch_space(single.action_space, self.num_envs)
@@ -95,17 +96,19 @@ class MarketVectorEnv(OldAttributes, VectorEnv):
             options: "split" is as in the single form, and also holds for the episodes that follow.
 
         Returns:
-            The observations, with a row per copy, and an empty info.
+            The observations, with a row per copy, and an info in which every account is 0.
 
         Raises:
             InputError: If an option is unknown, or the seeds do not fit the copies.
         """
-        split = checked_options(options, ("split",))["split"]
+        usual = self._split if seed is None else self.single_env.first_split
+        split = checked_options(options, ("split",), usual)["split"]
         if seed is not None or not self._generators:
             self._seed(seed)
-        self._split, self.dynamics = split, self._single.dynamics_by_split[split]
+        self._split, self.dynamics = split, self.single_env.dynamics_by_split[split]
         self._start(self._everyone)
-        return self._batch.observations.copy(), {}
+        idle = np.zeros((len(self.dynamics.accounts), self.num_envs))
+        return self._batch.observations.copy(), self._info(idle, np.ones(self.num_envs, np.bool_))
 
     def step(self, actions: ArrayLike) -> tuple[Observation, Floats, Flags, Flags, dict[str, Any]]:
         """Apply an action in every copy, and start a new episode where one has ended.
@@ -131,10 +134,11 @@ class MarketVectorEnv(OldAttributes, VectorEnv):
             batch.accounts[~playing] = 0.0
             self._start(self._everyone[~playing])
         ended, accounts = batch.ended.copy(), batch.accounts.T.copy()
-        info = self._info(accounts, playing)
-        if self.metadata["autoreset_mode"] is AutoresetMode.SAME_STEP and ended.any():
+        everyone = np.ones_like(ended)
+        info = self._info(accounts, everyone)
+        if self.autoreset_mode is AutoresetMode.SAME_STEP and ended.any():
             # As in Gymnasium's own vector classes, a last step's info moves to `final_info`.
-            info = self._info(accounts * ~ended, ~ended) | {
+            info = self._info(accounts * ~ended, everyone) | {
                 "final_obs": batch.observations.copy(),
                 "final_info": self._info(accounts * ended, ended.copy()),
                 "_final_obs": ended.copy(),
@@ -149,12 +153,12 @@ class MarketVectorEnv(OldAttributes, VectorEnv):
             return None
         if not self._generators:
             raise gym.error.ResetNeeded("Call reset() before render().")
-        self._single.reset(options={"split": self._split})
+        self.single_env.reset(options={"split": self._split})
         frames = []
         arrays: tuple[Any, ...] = self._batch
         for copy in range(self.num_envs):
-            self._single.batch = Batch._make(part[copy, None].copy() for part in arrays)
-            frames.append(self._single.render())
+            self.single_env.batch = Batch._make(part[copy, None].copy() for part in arrays)
+            frames.append(self.single_env.render())
         return tuple(frames)
 
     def _seed(self, seed: Any) -> None:

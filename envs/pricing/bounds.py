@@ -6,9 +6,9 @@ That bounds every contract's marginal cost from below, and often attains the bou
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from evmarkets.envs.core.arrays import Floats
+from evmarkets.envs.core.compiled import kernel
 from evmarkets.envs.pricing.config import Battery, Pair
 from evmarkets.envs.pricing.contracts import MenuAxes, Vehicle
 from evmarkets.envs.pricing.program import BUY, SELL
@@ -35,7 +35,7 @@ class GridTrade(NamedTuple):
     limit_kw: float
 
 
-@njit(cache=True)
+@kernel()
 def schedule_in_slack(trade: GridTrade, battery: Battery, ev: Vehicle) -> tuple[float, Floats]:
     """Try to attain the EV's bound in hours where the grid trades more at the dual price.
 
@@ -71,7 +71,7 @@ def schedule_in_slack(trade: GridTrade, battery: Battery, ev: Vehicle) -> tuple[
     return (cost if within_limits and cost <= bound + _ROUNDING else np.inf), ev_flows
 
 
-@njit(cache=True, error_model="numpy")
+@kernel(error_model="numpy")
 def lower_bounds(cut: Cut, battery: Battery, axes: MenuAxes, level_kwh: float) -> Floats:
     """The cut's least value for each contract, or infinity where the EV itself cannot meet it.
 
@@ -101,7 +101,7 @@ def lower_bounds(cut: Cut, battery: Battery, axes: MenuAxes, level_kwh: float) -
     return costs.ravel()
 
 
-@njit(cache=True)
+@kernel()
 def _insert(ascending: Floats, value: float) -> None:
     """Sort a value into an array whose last place is free."""
     place = len(ascending) - 1
@@ -111,7 +111,7 @@ def _insert(ascending: Floats, value: float) -> None:
     ascending[place] = value
 
 
-@njit(cache=True, error_model="numpy", forceinline=True)
+@kernel(error_model="numpy", forceinline=True)
 def _cheapest_schedule(
     charging: Floats, discharging: Floats, power: Pair, gains: Pair, throughput: float
 ) -> tuple[float, float, float]:
@@ -143,7 +143,7 @@ def _cheapest_schedule(
         out = min(kink, crossing) if crossing > out + _TINY else kink
 
 
-@njit(cache=True, forceinline=True)
+@kernel(forceinline=True)
 def _fill(sorted_costs: Floats, power: float, energy: float) -> float:
     """The cost of moving `energy` in the cheapest hours."""
     total = 0.0

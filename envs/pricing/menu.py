@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 
 import numpy as np
-from numba import njit
 
 from evmarkets.envs.core.arrays import Flags, Floats
+from evmarkets.envs.core.compiled import kernel
 from evmarkets.envs.pricing.bounds import Cut, lower_bounds
 from evmarkets.envs.pricing.contracts import MenuContracts
 from evmarkets.envs.pricing.plan import Plan
@@ -115,7 +115,7 @@ class Menu:
         self.exact |= self.costs == np.inf
 
 
-@njit(cache=True)
+@kernel()
 def _worth_solving(values: Floats, costs: Floats, exact: Flags, floor: float) -> tuple[float, int]:
     """The best proven surplus, and the contract that looks best if it may beat that, or else −1."""
     proven, highest = floor, -np.inf
@@ -129,7 +129,7 @@ def _worth_solving(values: Floats, costs: Floats, exact: Flags, floor: float) ->
     return proven, -1 if values[index] - costs[index] <= proven + _ROUNDING else index
 
 
-@njit(cache=True)
+@kernel()
 def _first_reaching(values: Floats, costs: Floats, surplus: float) -> int:
     index = 0
     while index < len(costs) - 1 and values[index] - costs[index] < surplus:
@@ -137,7 +137,7 @@ def _first_reaching(values: Floats, costs: Floats, surplus: float) -> int:
     return index
 
 
-@njit(cache=True)
+@kernel()
 def _raise_bounds(bounds: Floats, others: Floats, exact: Flags) -> None:
     for index in range(len(bounds)):
         bounds[index] = bounds[index] if exact[index] else max(bounds[index], others[index])

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from evmarkets.envs.core.arrays import Floats, Indices
+from evmarkets.envs.core.compiled import kernel
 from evmarkets.envs.pricing.config import Battery, PricingScenario
 from evmarkets.envs.pricing.contracts import Vehicle
 from evmarkets.envs.solvers.linear import LinearProgram
@@ -58,7 +58,7 @@ def flow_pairs(program: LinearProgram, hours: int) -> Indices:
     return np.concatenate([station, columns[5 * hours :].reshape(-1, 2)])
 
 
-@njit(cache=True)
+@kernel()
 def _arrays(inputs: _Inputs, station: Battery, ev_battery: Battery, overdraw: bool) -> tuple:
     buying, selling, solar, parked, (battery_now, battery_end), grid_kw = inputs
     _, battery_size, (battery_kw, _), (store_efficiency, release_efficiency) = station

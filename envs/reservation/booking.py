@@ -4,9 +4,9 @@ from enum import IntEnum
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from evmarkets.envs.core.arrays import Flags, Floats, Indices
+from evmarkets.envs.core.compiled import kernel
 from evmarkets.envs.reservation.day import ReservationDay
 from evmarkets.envs.reservation.prices import Prices
 from evmarkets.envs.reservation.settlement import settle
@@ -41,7 +41,7 @@ class Loads(NamedTuple):
     drawn_kwh: Floats  # what the cheapest plan gives them
 
 
-@njit(cache=True)
+@kernel()
 def empty_book(drivers: int) -> Book:
     return Book(
         np.zeros(drivers, np.int32),
@@ -52,25 +52,25 @@ def empty_book(drivers: int) -> Book:
     )
 
 
-@njit(cache=True, inline="always")
+@kernel(inline="always")
 def surplus_at(day: ReservationDay, driver: int, tariff_per_kwh: float) -> float:
     """The gain from being served here and not elsewhere, before any fee."""
     saving_per_kwh = day.rival_tariff_per_kwh - tariff_per_kwh
     return saving_per_kwh * day.energy_kwh[driver] + day.advantage[driver]
 
 
-@njit(cache=True, inline="always")
+@kernel(inline="always")
 def would_walk_in(surplus: float) -> bool:
     return surplus >= -TIE
 
 
-@njit(cache=True, inline="always")
+@kernel(inline="always")
 def highest_fee(surplus: float, risk: float, certainty_value: float) -> float:
     """(3.7): up to this fee, reserving is as good as both walking in and going elsewhere."""
     return min(risk * surplus, surplus) + certainty_value + TIE
 
 
-@njit(cache=True)
+@kernel()
 def run_events(day: ReservationDay, book: Book, events: Indices, prices: Prices) -> None:
     """Play some of `day.events` at these prices. An infinite fee closes its slot."""
     drivers, arrivals, departures = len(day.slot), day.arrival_hours, day.departure_hours
@@ -99,7 +99,7 @@ def run_events(day: ReservationDay, book: Book, events: Indices, prices: Prices)
                 taken[other] += (arrivals[other] < departure) & (arrival < departures[other])
 
 
-@njit(cache=True)
+@kernel()
 def revenue(day: ReservationDay, book: Book) -> float:
     total = 0.0
     for driver in range(len(day.slot)):
@@ -108,7 +108,7 @@ def revenue(day: ReservationDay, book: Book) -> float:
     return total
 
 
-@njit(cache=True)
+@kernel()
 def run_and_settle(
     day: ReservationDay, book: Book, events: Indices, prices: Prices, loads: Loads
 ) -> tuple[float, float]:

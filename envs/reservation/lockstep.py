@@ -6,11 +6,11 @@ import gymnasium as gym
 import numpy as np
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
-from numba import njit
 from numba.typed import List
 from numpy.typing import ArrayLike
 
 from evmarkets.envs.core.arrays import Flags, Floats, Indices, Observation
+from evmarkets.envs.core.compiled import kernel
 from evmarkets.envs.core.market import checked_action, checked_options
 from evmarkets.envs.reservation.booking import Book, Loads, empty_book, run_and_settle
 from evmarkets.envs.reservation.config import ReservationScenario
@@ -94,17 +94,17 @@ class ReservationLockstep(VectorEnv):
 
 
 # A typed list's own methods would be compiled anew in every process.
-@njit(cache=True)
+@kernel()
 def _list_of(day: ReservationDay) -> Any:
     return List([day])
 
 
-@njit(cache=True)
+@kernel()
 def _append(days: Any, day: ReservationDay) -> None:
     days.append(day)
 
 
-@njit(cache=True)
+@kernel()
 def _advance(
     days: Any,
     day_of_copy: Indices,

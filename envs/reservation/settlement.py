@@ -7,9 +7,9 @@ it is optimal to fill the pieces of the cost curves in merit order, each as far 
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from evmarkets.envs.core.arrays import Flags, Floats, Indices
+from evmarkets.envs.core.compiled import kernel
 from evmarkets.envs.reservation.day import ReservationDay
 
 _NONE_KWH = 1e-12
@@ -26,7 +26,7 @@ class _Flow(NamedTuple):
     moves_to: Indices  # (slots,): and where to, or −1
 
 
-@njit(cache=True)
+@kernel()
 def settle(day: ReservationDay, served: Flags) -> tuple[float, Floats]:
     """The station's net cost, and each served EV's draw in each slot, shape (served, slots)."""
     supply, evs = day.supply, np.flatnonzero(served)
@@ -50,7 +50,7 @@ def settle(day: ReservationDay, served: Flags) -> tuple[float, Floats]:
     return cost, draw
 
 
-@njit(cache=True)
+@kernel()
 def _raise_load(flow: _Flow, target: int, most_kwh: float) -> float:
     """Add up to `most_kwh` to one slot's load, leaving the other loads as they are.
 
@@ -92,7 +92,7 @@ def _raise_load(flow: _Flow, target: int, most_kwh: float) -> float:
     return most_kwh - left
 
 
-@njit(cache=True, inline="always")
+@kernel(inline="always")
 def _shift(draw: Floats, spare: Floats, ev: int, slot: int, kwh: float) -> None:
     draw[ev, slot] += kwh
     spare[ev, slot] -= kwh

@@ -1,10 +1,11 @@
 """Action scaling: −1 is nothing, 0 is a natural amount, and 1 is the most that is allowed."""
 
 import numpy as np
-from numba import njit
+
+from evmarkets.envs.core.compiled import kernel
 
 
-@njit(cache=True)
+@kernel()
 def scaled_kwh(action: float, natural_kwh: float, most_kwh: float, step_kwh: float) -> float:
     """The energy that an action asks for, to the nearest step."""
     middle = min(max(natural_kwh, 0.0), most_kwh)

@@ -4,9 +4,9 @@ from math import comb
 from typing import NamedTuple, Self
 
 import numpy as np
-from numba import njit
 
 from evmarkets.envs.core.arrays import Floats
+from evmarkets.envs.core.compiled import kernel
 from evmarkets.envs.storage.config import StorageScenario
 
 MAX_SAMPLES = 5000
@@ -94,7 +94,7 @@ class Fleet(NamedTuple):
         return self.every_outcome(most) or self.sample(most, seed=0)
 
 
-@njit(cache=True)
+@kernel()
 def drawn_deadline(distribution: Floats, uniform: float) -> int:
     """The slot, counted from 0, that a uniform number picks."""
     deadline = 0

@@ -3,9 +3,9 @@
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import njit
 
 from evmarkets.envs.core.arrays import Floats
+from evmarkets.envs.core.compiled import kernel
 from evmarkets.envs.core.statistics import standard_error
 from evmarkets.envs.storage.bidder.config import BidderScenario
 from evmarkets.envs.storage.fleet import Outcomes
@@ -68,7 +68,7 @@ class Participant:
         return both
 
 
-@njit(cache=True)
+@kernel()
 def _own_values(
     taken_kwh: Floats, slot: int, leaving_kwh: Floats, tier_values: Floats, own_kwh: Floats
 ) -> Floats:
@@ -88,7 +88,7 @@ def windows_and_fines(scenario: BidderScenario) -> tuple[Floats, Floats]:
     return np.where(fines > 0, windows, np.inf), fines
 
 
-@njit(cache=True, error_model="numpy", forceinline=True)
+@kernel(error_model="numpy", forceinline=True)
 def strays(count: Any, day: int, reported: Any, window: float) -> Any:
     """(11) and (12) for one slot: whether its frequency has left the window."""
     return np.abs(count / day - reported) >= window

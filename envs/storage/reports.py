@@ -4,9 +4,9 @@ from functools import cached_property, lru_cache
 from itertools import product
 
 import numpy as np
-from numba import njit
 
 from evmarkets.envs.core.arrays import Floats, Indices
+from evmarkets.envs.core.compiled import kernel
 from evmarkets.envs.storage.bidder.config import BidderScenario
 from evmarkets.envs.storage.config import WORK_PER_EPISODE
 from evmarkets.envs.storage.fleet import Fleet
@@ -116,7 +116,7 @@ def _stacked(prospects: list[Prospect]) -> Prospect:
     return Prospect._make(map(np.array, zip(*prospects, strict=True)))
 
 
-@njit(cache=True)
+@kernel()
 def _first_cheapest(costs: Floats, reports: Floats, tie: float) -> Indices:
     rows = np.zeros(len(reports), np.int32)
     expected = np.zeros(len(costs))

@@ -8,9 +8,9 @@ serves the demand first, then the EVs that leave, and is kept last.
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from evmarkets.envs.core.arrays import Floats
+from evmarkets.envs.core.compiled import kernel
 from evmarkets.envs.storage.system import KWH_PER_MWH, System, reserve_bill
 from evmarkets.envs.storage.valuation import handed_value
 
@@ -18,7 +18,7 @@ TIE_PER_MWH = 1e-9
 KEPT, TAKEN, WORTH = range(3)  # the rows of a plan, and of each slot's workspace
 # These kernels allocate nothing. Counting references to their arrays, as numba does without its
 # semi-private `_nrt` option, makes a schedule about a tenth slower.
-_kernel = njit(cache=True, error_model="numpy", _nrt=False)
+_kernel = kernel(error_model="numpy", _nrt=False)
 
 
 class ScheduleProblem(NamedTuple):
@@ -55,7 +55,7 @@ def workspace(slots: int, fleet_kwh: float, step_kwh: float) -> Floats:
     return np.zeros((slots + 1, 3, round(fleet_kwh / step_kwh) + 1 if step_kwh else 1))
 
 
-@njit(cache=True, error_model="numpy")
+@kernel(error_model="numpy")
 def _schedule_each(
     net_kwh: Floats, prices: Floats, leaving_kwh: Floats, step: float, values: Floats, work: Floats
 ) -> tuple[Floats, Floats]:
@@ -83,7 +83,7 @@ def schedule(problem: ScheduleProblem, work: Floats, plan: Floats) -> float:
     return cost
 
 
-@njit(cache=True, error_model="numpy", forceinline=True)
+@kernel(error_model="numpy", forceinline=True)
 def _room_kwh(leaving_kwh: Floats, tier_values: Floats, slot: int, worth: float) -> float:
     """The capacity that leaves in this slot, and values energy above this worth."""
     room_kwh = 0.0
@@ -166,7 +166,7 @@ def _continuously(problem: ScheduleProblem, plan: Floats) -> None:
         plan[KEPT, slot], plan[WORTH, slot], held = kept, worth, kept
 
 
-@njit(cache=True, error_model="numpy", forceinline=True)
+@kernel(error_model="numpy", forceinline=True)
 def _wanted_kwh(worth: float, first: int, problem: ScheduleProblem) -> tuple[float, float]:
     """The stored energy that slot `first` would use at this worth, and that it would pass on."""
     net_kwh, prices, leaving_kwh, tier_values, _ = problem

@@ -3,9 +3,9 @@
 from typing import NamedTuple, Self
 
 import numpy as np
-from numba import njit
 
 from evmarkets.envs.core.arrays import Floats
+from evmarkets.envs.core.compiled import kernel
 from evmarkets.envs.storage.config import StorageScenario
 
 KWH_PER_MWH = 1000.0
@@ -47,7 +47,7 @@ def fixed_limits_kwh(scenario: StorageScenario) -> Floats:
     return np.full(scenario.slots, np.inf if limit is None else limit)
 
 
-@njit(cache=True)
+@kernel()
 def dispatch_limit_kwh(
     demand_kwh: float, fixed_limit_kwh: float, fleet_kwh: float, step_kwh: float
 ) -> float:
@@ -58,7 +58,7 @@ def dispatch_limit_kwh(
     return step_kwh * np.ceil(usable / step_kwh - 1e-9) if step_kwh else usable
 
 
-@njit(cache=True)
+@kernel()
 def reserve_bill(shortfall_kwh: float, cost_per_mwh: float) -> float:
     """c_s of Section V: linear in a shortfall, and quadratic in a surplus.
 

@@ -4,13 +4,12 @@ Each valuation is concave and piecewise linear. Batteries are thus split into ti
 value per MWh that occurs in the fleet, and energy that is handed over fills the dearest tier first.
 """
 
-from numba import njit
-
 from evmarkets.envs.core.arrays import Floats
+from evmarkets.envs.core.compiled import kernel
 from evmarkets.envs.storage.system import KWH_PER_MWH
 
 
-@njit(cache=True, error_model="numpy", forceinline=True)
+@kernel(error_model="numpy", forceinline=True)
 def handed_value(taken_kwh: float, slot: int, leaving_kwh: Floats, tier_values: Floats) -> float:
     """The sum of v_i over the EVs that leave in this slot. `leaving_kwh` is (tiers, slots)."""
     value = 0.0
@@ -21,7 +20,7 @@ def handed_value(taken_kwh: float, slot: int, leaving_kwh: Floats, tier_values: 
     return value / KWH_PER_MWH
 
 
-@njit(cache=True, error_model="numpy", forceinline=True)
+@kernel(error_model="numpy", forceinline=True)
 def own_value(
     taken_kwh: float, slot: int, leaving_kwh: Floats, tier_values: Floats, own_kwh: Floats
 ) -> float:

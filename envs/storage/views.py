@@ -2,11 +2,12 @@
 
 from typing import Any
 
-from numba import njit
 from numpy.lib.stride_tricks import as_strided
 
+from evmarkets.envs.core.compiled import kernel
 
-@njit(cache=True, inline="always")
+
+@kernel(inline="always")
 def as_tables(rows: Any, height: int, width: int) -> Any:
     """A view of the start of each row as a table. numba cannot reshape a slice."""
     across, along = rows.strides

@@ -5,11 +5,11 @@ from math import comb
 from typing import NamedTuple, Self
 
 import numpy as np
-from numba import njit
 from scipy.special import comb as combs
 from scipy.special import gammaln
 
 from evmarkets.envs.core.arrays import Floats, Indices
+from evmarkets.envs.core.compiled import kernel
 from evmarkets.envs.storage.bidder.config import MAX_SEASON_DAYS
 from evmarkets.envs.storage.bidder.dynamics import BidderDynamics, daily_accounts, read_report
 from evmarkets.envs.storage.bidder.env import report_action
@@ -130,7 +130,7 @@ class Counts(NamedTuple):
         return values[self.starts[days_done + 1] + self.successors[ways]]
 
 
-@njit(cache=True)
+@kernel()
 def _backwards(
     ways: Counts, truth: Floats, report: Floats, utilities: Floats, windows: Floats, fines: Floats
 ) -> Floats:

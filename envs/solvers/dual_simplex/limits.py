@@ -2,9 +2,8 @@
 
 from typing import NamedTuple
 
-from numba import njit
-
 from evmarkets.envs.core.arrays import Floats, Indices
+from evmarkets.envs.core.compiled import kernel
 
 TOLERANCE_MW = 1e-9
 _DRIFT_MW = 1e-6  # far above the rounding that running sums of flows gather
@@ -28,7 +27,7 @@ class Flows(NamedTuple):
     new_mw: Floats  # (buses,) room for the next solution
 
 
-@njit(cache=True)
+@kernel()
 def most_broken(model: Model, flows: Flows, x: Floats, load: Floats) -> int:
     """The limit that `x` breaks most, or −1.
 

@@ -12,9 +12,9 @@ Each problem starts afresh, so a result never depends on what was solved before.
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from evmarkets.envs.core.arrays import Flags, Floats
+from evmarkets.envs.core.compiled import kernel
 from evmarkets.envs.solvers.dual_simplex.limits import TOLERANCE_MW, Flows, Model, most_broken
 from evmarkets.envs.solvers.dual_simplex.tableau import (
     MAX_ROWS,
@@ -47,7 +47,7 @@ class Solutions(NamedTuple):
     proved: Flags  # (problems,) whether both are optimal
 
 
-@njit(cache=True, error_model="numpy")
+@kernel(error_model="numpy")
 def dispatch(model: Model, problems: Problems, solutions: Solutions) -> None:
     """Solve a batch, and write its `solutions`."""
     (cost, upper, load), (x, duals, proved) = problems, solutions
@@ -70,7 +70,7 @@ def dispatch(model: Model, problems: Problems, solutions: Solutions) -> None:
             x[problem, j] = table.value[j]
 
 
-@njit(cache=True, error_model="numpy")
+@kernel(error_model="numpy")
 def _optimise(
     model: Model, table: Tableau, flows: Flows, rows: int, upper: Floats, load: Floats
 ) -> int:
@@ -110,7 +110,7 @@ def _optimise(
     return -1
 
 
-@njit(cache=True, error_model="numpy")
+@kernel(error_model="numpy")
 def _ratio_test(table: Tableau, row: int, rise: float, missing: float) -> int:
     """The column to enter. Cheaper ones that cannot mend the row alone go to their other bound."""
     nonbasic, direction = table.nonbasic, table.direction
@@ -143,14 +143,14 @@ def _ratio_test(table: Tableau, row: int, rise: float, missing: float) -> int:
     return -1
 
 
-@njit(cache=True, inline="always")
+@kernel(inline="always")
 def _reach(table: Tableau, row: int, j: int) -> float:
     """How far a column can move a row."""
     variable = table.nonbasic[j]
     return abs(table.body[row, j]) * (table.upper[variable] - table.lower[variable])
 
 
-@njit(cache=True, inline="always")
+@kernel(inline="always")
 def _sink(ratios: Floats, movable: Places, count: int, source: int, place: int) -> None:
     """Move an entry to `place` in a heap of `count` ratios, and down past any that are lower."""
     ratio, column = ratios[source], movable[source]
@@ -165,7 +165,7 @@ def _sink(ratios: Floats, movable: Places, count: int, source: int, place: int) 
     ratios[place], movable[place] = ratio, column
 
 
-@njit(cache=True, error_model="numpy")
+@kernel(error_model="numpy")
 def _prove(model: Model, table: Tableau, cost: Floats, duals: Floats) -> bool:
     """Write the duals, and check complementary slackness on the model's own numbers."""
     columns, value, holds = len(table.nonbasic), table.value, True
@@ -185,7 +185,7 @@ def _prove(model: Model, table: Tableau, cost: Floats, duals: Floats) -> bool:
     return holds
 
 
-@njit(cache=True, error_model="numpy")
+@kernel(error_model="numpy")
 def _rests(reduced_cost: float, room_below: float, room_above: float) -> bool:
     """Whether a variable can gain nothing by moving."""
     room = room_below if reduced_cost > 0 else room_above

@@ -3,9 +3,9 @@
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import njit
 
 from evmarkets.envs.core.arrays import Floats, Indices, Observation
+from evmarkets.envs.core.compiled import kernel
 from evmarkets.envs.core.dynamics import Batch, Dynamics
 from evmarkets.envs.core.splits import Split
 from evmarkets.envs.storage.bidder.config import BidderScenario
@@ -140,7 +140,7 @@ class BidderDynamics(Dynamics[BidderScenario]):
         state.net_demand_kwh[copies] = system.demand_kwh - prospect.dispatch_kwh
 
 
-@njit(cache=True, forceinline=True)
+@kernel(forceinline=True)
 def _state_of(rows: Floats, slots: int, days: int) -> SeasonState:
     """The state is one array, since each further array would slow every call from Python."""
     by_slot = as_tables(rows[:, _TOTALS:], _BY_SLOT, slots)
@@ -152,7 +152,7 @@ def _state_of(rows: Floats, slots: int, days: int) -> SeasonState:
     return SeasonState(*totals, *slotwise, *daily)
 
 
-@njit(cache=True, forceinline=True)
+@kernel(forceinline=True)
 def seen_in(rows: Any) -> Seen:
     """Name the entries of observations, which have a row each."""
     rest = rows[:, len(_NOW) :]
@@ -161,7 +161,7 @@ def seen_in(rows: Any) -> Seen:
     return Seen(rows[:, 0], rows[:, 1], rows[:, 2], *blocks)
 
 
-@njit(cache=True, error_model="numpy", forceinline=True)
+@kernel(error_model="numpy", forceinline=True)
 def read_report(action: Floats, report: Floats) -> bool:
     """Fill in the distribution that an action reports. False means that the EV stays out."""
     total = 0.0
@@ -173,7 +173,7 @@ def read_report(action: Floats, report: Floats) -> bool:
     return total > 0
 
 
-@njit(cache=True)
+@kernel()
 def day_and_deadline(rows: Floats, copy: int, ev: int, slots: int, days: int) -> tuple[int, int]:
     """Policies ask for these at every step, which is too often to hand views to Python."""
     state = _state_of(rows, slots, days)
@@ -181,7 +181,7 @@ def day_and_deadline(rows: Floats, copy: int, ev: int, slots: int, days: int) ->
     return day, int(state.deadlines[copy, min(day, days) - 1, ev])
 
 
-@njit(cache=True, forceinline=True)
+@kernel(forceinline=True)
 def read_departure(action: float, deadline: int, slots: int) -> int:
     """The earlier and the later slots each share one end of the range evenly."""
     beyond = (abs(action) - ON_TIME) / (1 - ON_TIME)
@@ -192,7 +192,7 @@ def read_departure(action: float, deadline: int, slots: int) -> int:
     return deadline + int(np.ceil(beyond * (slots - 1 - deadline)))
 
 
-@njit(cache=True, forceinline=True)
+@kernel(forceinline=True)
 def daily_accounts(
     payment: float, expected_value: float, value: float, late: bool, late_cost: float, settled: bool
 ) -> tuple[float, float, float, float]:
@@ -202,7 +202,7 @@ def daily_accounts(
     return payment + settlement + enjoyed, settlement, enjoyed, late_cost if late else 0.0
 
 
-@njit(cache=True, error_model="numpy")
+@kernel(error_model="numpy")
 def _start(arrays: Any, copies: Indices, uniforms: Floats, truths: Floats, bidder: int) -> None:
     """`truths` is each EV's distribution, as (EVs, slots)."""
     batch, (evs, slots) = Batch(*arrays), truths.shape
@@ -219,7 +219,7 @@ def _start(arrays: Any, copies: Indices, uniforms: Floats, truths: Floats, bidde
             seen.true_probability[copy, slot] = truths[bidder, slot]
 
 
-@njit(cache=True, error_model="numpy")
+@kernel(error_model="numpy")
 def _advance(arrays: Any, copies: Indices, actions: Floats, constants: Any) -> int:
     """Returns the number of copies that have just reported a distribution."""
     (rows, observations, accounts, ended), terms = arrays, Terms(*constants)

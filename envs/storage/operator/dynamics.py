@@ -4,10 +4,10 @@ from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import njit
 from numba.extending import register_jitable
 
 from evmarkets.envs.core.arrays import Floats, Indices, Observation
+from evmarkets.envs.core.compiled import kernel
 from evmarkets.envs.core.dynamics import Batch, Dynamics
 from evmarkets.envs.core.splits import Split
 from evmarkets.envs.storage.action_scaling import scaled_kwh
@@ -151,7 +151,7 @@ def planning_samples(scenario: OperatorScenario, most: int) -> int:
     return min(most, MAX_SAMPLES) if fleet.has_more_outcomes(most) else 0
 
 
-@njit(cache=True)
+@kernel()
 def mixed(own: Floats, mixed_in: Floats, share: float) -> Floats:
     return (1 - share) * own + share * mixed_in
 
@@ -169,7 +169,7 @@ def day_of(table: Floats) -> OperatorDay:
     return OperatorDay(*system, *fleet, *energies, *progress, table[..., _FIXED_ROWS:, :])
 
 
-@njit(cache=True, error_model="numpy", forceinline=True)
+@kernel(error_model="numpy", forceinline=True)
 def _named(batch: Batch, slots: int) -> tuple[OperatorDay, Seen]:
     rows, rest = batch.observations, batch.observations[:, len(_NOW) :]
     by_slot = as_tables(rest, rest.shape[1] // slots, slots)
@@ -180,12 +180,12 @@ def _named(batch: Batch, slots: int) -> tuple[OperatorDay, Seen]:
     return day_of(table), Seen(*now, by_slot[:, 0], *forecast, *reported)
 
 
-@njit(cache=True)
+@kernel()
 def _cut(seen: float) -> float:
     return min(max(seen, -_MOST), _MOST)
 
 
-@njit(cache=True, error_model="numpy")
+@kernel(error_model="numpy")
 def _start(arrays: Any, copies: Indices, uniforms: Floats, drawn_from: Any, constants: Any) -> None:
     """A copy's uniforms are one per EV, four per slot if anything varies, and one for the day."""
     batch, prior, terms = Batch(*arrays), Prior(*drawn_from), Terms(*constants)
@@ -232,7 +232,7 @@ def _start(arrays: Any, copies: Indices, uniforms: Floats, drawn_from: Any, cons
             seen.expected_connected[copy, slot] = expected / terms.fleet_unit_kwh
 
 
-@njit(cache=True, error_model="numpy")
+@kernel(error_model="numpy")
 def _advance(arrays: Any, copies: Indices, actions: Floats, constants: Any) -> None:
     batch, terms = Batch(*arrays), Terms(*constants)
     (options, slots), step_kwh = terms.options_kwh.shape, terms.step_kwh
@@ -270,7 +270,7 @@ def _advance(arrays: Any, copies: Indices, actions: Floats, constants: Any) -> N
     _observe(day, copies, terms, seen)
 
 
-@njit(cache=True, error_model="numpy")
+@kernel(error_model="numpy")
 def _move_to_nearest(dispatch_kwh: Floats, options_kwh: Floats) -> None:
     nearest, least = 0, np.inf
     for option in range(len(options_kwh)):
@@ -283,7 +283,7 @@ def _move_to_nearest(dispatch_kwh: Floats, options_kwh: Floats) -> None:
         dispatch_kwh[slot] = options_kwh[nearest, slot]
 
 
-@njit(cache=True, error_model="numpy", forceinline=True)
+@kernel(error_model="numpy", forceinline=True)
 def _observe(day: OperatorDay, copies: Indices, terms: Terms, seen: Seen) -> None:
     """Update what a step has changed. A call for each copy would count references to every view."""
     (_, tiers, slots), fleet_kwh = seen.tier_leaving.shape, terms.fleet_unit_kwh

@@ -17,7 +17,7 @@ CALL = "from evmarkets.caller import outer; print(outer(1), len(outer.stats.cach
 
 @pytest.fixture
 def package(tmp_path):
-    """A copy of evmarkets, with a kernel that uses another file's, which uses a third's constant."""
+    """A copy of evmarkets, with a kernel whose callee reads a constant, in three files."""
     skip = shutil.ignore_patterns("__pycache__")
     copy = shutil.copytree(ROOT / "app", tmp_path / "evmarkets", ignore=skip)
     for part in ("envs", "baselines", "configs", "training"):
@@ -28,7 +28,8 @@ def package(tmp_path):
         "@kernel()\ndef inner(x):\n    return constants.RATE * x\n"
     )
     (copy / "caller.py").write_text(
-        f"{KERNEL}from evmarkets.callee import inner\n@kernel()\ndef outer(x):\n    return inner(x)\n"
+        f"{KERNEL}from evmarkets.callee import inner\n"
+        "@kernel()\ndef outer(x):\n    return inner(x)\n"
     )
     return copy
 
