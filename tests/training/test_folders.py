@@ -120,12 +120,14 @@ def test_a_folder_whose_first_write_failed_starts_again(tmp_path, monkeypatch):
     assert evmarkets.score("V2GStackelberg", train(tmp_path), progress=False)["agents"]
 
 
-def test_a_benchmark_says_what_it_trains_again_and_why(tmp_path):
+@pytest.mark.parametrize("out", ["results/mine", None])
+def test_a_benchmark_says_what_it_trains_again_and_why(out, tmp_path, monkeypatch):
     def notes(**more):
-        return [n for n in benchmark(tmp_path, **more)["tasks"][0]["notes"] if "again" in n]
+        return [n for n in benchmark(out, **more)["tasks"][0]["notes"] if "again" in n]
 
+    monkeypatch.chdir(tmp_path)
     assert notes() == notes() == []
-    (run,) = (tmp_path / "runs").iterdir()
+    (run,) = tmp_path.glob("results/*/runs/*")
     stored = json.loads((run / "run.json").read_text())
     stored["versions"]["evmarkets"] = "0.1.0"
     (run / "run.json").write_text(json.dumps(stored))

@@ -5,6 +5,8 @@ import json
 import math
 import os
 from base64 import b64decode, b64encode
+from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache
 from importlib import import_module
@@ -68,19 +70,26 @@ class Job:
         note = self.run_folder / CODE
         return note.is_file() and note.read_bytes() != self.code.encode()
 
-    def reason_to_train_again(self) -> str | None:
-        """Why the folder's earlier run of this scenario, algorithm and seed is not used."""
-        earlier = sorted((self.out / RUNS).glob(f"{self.name.rpartition('-')[0]}-????????"))
-        if (now := self.record) is None or self.run_folder.exists() or not earlier:
+    def reason_to_train_again(self, older_folders: Sequence[Path]) -> str | None:
+        """Why an earlier run of this scenario, algorithm and seed is not used.
+
+        It may be in this benchmark's folder, or be an earlier release's in one of the others.
+        """
+        if (now := self.record) is None or self.run_folder.exists():
             return None
-        try:
-            changes = _changes(Record.read(earlier[-1]), now, self.task)
-        except InputError:
-            changes = ["a run.json that this release cannot read"]
-        return (
-            f"Seed {now.seed} of {now.algo} in {self.task.label} trains again, because "
-            f"{RUNS}/{earlier[-1].name} has {', '.join(changes)}. That run is kept."
-        )
+        for folder in (self.out, *older_folders):
+            for run in sorted((folder / RUNS).glob(f"{self.name.rpartition('-')[0]}-????????"))[
+                -1:
+            ]:
+                with suppress(InputError):
+                    then = Record.read(run)
+                    if folder == self.out or then.versions != now.versions:
+                        return (
+                            f"Seed {now.seed} of {now.algo} in {self.task.label} trains again, "
+                            f"because {folder.name}/{RUNS}/{run.name} has "
+                            f"{', '.join(_changes(then, now, self.task))}. That run is kept."
+                        )
+        return None
 
     def run(self) -> Outcome:
         self._check_inputs()

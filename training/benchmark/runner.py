@@ -60,11 +60,14 @@ def benchmark(
     processes = process_count(jobs)
     work = [job for task in tasks for job in _jobs(task, budget)]
     request = [(job.episodes, job.name) for job in work]
-    out = out or Path("results", f"{'quick' if budget.quick else 'full'}-{digest(request)}")
+    # The default folder is named after the package versions too, so an upgrade starts a new one.
+    kind = "quick" if budget.quick else "full"
+    older = [] if out else sorted(Path("results").glob(f"{kind}-*"))
+    out = out or Path("results", f"{kind}-{digest(request)}")
     check_report_files(out)
     with claimed(out):
         work = [replace(job, out=out) for job in work]
-        again = {job.name: reason for job in work if (reason := job.reason_to_train_again())}
+        again = {job.name: reason for job in work if (reason := job.reason_to_train_again(older))}
         with progress_bars(progress) as bars:
             for reason in again.values():
                 bars.console.print(f"Note: {reason}")

@@ -61,9 +61,11 @@ def player(name: str, agent: Any, setting: Setting) -> Player:
         then = dict(trained.scenario)
         changed = [key for key, value in task.scenario if then.get(key) != value]
         changed = changed if trained.entry == task.entry else ["environment or version"]
+    elif model_in(agent) and not setting.scenario_named and len(task.entry.scenarios) > 1:
+        doubts.append(f"does not say which scenario it was trained on, and plays {task.name}.")
     if own:
         try:
-            doubts = check_fit(policy.agent, setting.wrapped)  # type: ignore[attr-defined]
+            doubts += check_fit(policy.agent, setting.wrapped)  # type: ignore[attr-defined]
         except InputError as error:
             raise InputError(f"{name}: {error}") from None
     doubts += [f"was trained with another {', '.join(changed)}."] * bool(changed)

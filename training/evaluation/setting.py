@@ -27,6 +27,7 @@ class Setting:
     task: Task
     market: MarketEnv
     wrapped: gym.Env
+    scenario_named: bool  # by the user, and not just the default or an agent's
 
 
 @contextmanager
@@ -38,6 +39,7 @@ def setting_for(
     wrap: Wrap,
 ) -> Iterator[Setting]:
     """A user's environment gets back its split, generator and running statistics afterwards."""
+    named = source is not None or not isinstance(env, str)
     if isinstance(env, str):
         task = _task_for(env, agents, source, overrides)
         env = task.make_env()
@@ -64,7 +66,7 @@ def setting_for(
     try:
         for wrapper in learning:
             wrapper.update_running_mean = False
-        yield Setting(task, market, env)
+        yield Setting(task, market, env, named)
     finally:
         for wrapper in learning:
             wrapper.update_running_mean = True

@@ -220,6 +220,8 @@ def test_a_saved_model_needs_a_flag_and_its_statistics(trained, normalised, tmp_
     with pytest.raises(InputError, match="--allow-pickle"):
         score(ID, path, **KEYS)
     assert returns(ID, path, allow_pickle=True, **KEYS) == plain_loop(make(), acts(model))
+    default = score(ID, path, allow_pickle=True, drawn_evs=len(model.action_space.low))
+    assert "does not say which scenario it was trained on" in default["notes"][0]
     normalised.save(path)
     with pytest.raises(InputError, match="VecNormalize, whose statistics it no longer holds"):
         score(ID, path, allow_pickle=True, **KEYS)
