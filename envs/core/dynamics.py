@@ -80,7 +80,7 @@ class BatchedEnv(OldAttributes, MarketEnv[ScenarioT], Generic[ScenarioT, Dynamic
     ) -> None:
         super().__init__(scenario, render_mode, **overrides)
         self.dynamics_by_split = self.dynamics_class.by_split(self.scenario)
-        self.dynamics = self.dynamics_by_split["training"]  # those of the present episode
+        self.dynamics = self.dynamics_by_split[self.split]  # those of the present episode
         self.accounts = self.dynamics.accounts
         self.batch = self.dynamics.new_batch(1)
         caveats = (
@@ -104,3 +104,6 @@ class BatchedEnv(OldAttributes, MarketEnv[ScenarioT], Generic[ScenarioT, Dynamic
 
     def _observation(self) -> Observation:
         return self.batch.observations[0].copy()
+
+    def _unchanging(self) -> list[Any]:
+        return [*super()._unchanging(), self.dynamics, *self.dynamics_by_split.values()]

@@ -7,10 +7,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import hyp1f1
 
-from evmarkets.envs.core.arrays import Floats, Indices
+from evmarkets.envs.core.arrays import Flags, Floats, Indices
 from evmarkets.envs.data.sampling.log import Sessions
 from evmarkets.envs.reservation.config import ReservationScenario
 from evmarkets.envs.reservation.supply import Supply
+
+STATION = (0.5, 0.5)  # its place in the unit square
 
 
 class ReservationDay(NamedTuple):
@@ -45,13 +47,25 @@ def draw_day(
 
     With `sessions`, whose hours count from the start of service, each driver is one of those.
     """
-    count, hours = scenario.drivers, scenario.slots
-    stations = np.vstack([[0.5, 0.5], rng.random((scenario.rivals, 2))])
+    rivals = rng.random((scenario.rivals, 2))
+    return draw_drivers(scenario, supply, rng, sessions, rivals, scenario.drivers)
+
+
+def draw_drivers(
+    scenario: ReservationScenario,
+    supply: Supply,
+    rng: np.random.Generator,
+    sessions: Sessions | None,
+    rivals: Floats,
+    count: int,
+) -> ReservationDay:
+    """A day of so many independent drivers, with the rivals at these places, shape (rivals, 2)."""
+    hours, stations = scenario.slots, np.vstack([STATION, rivals])
     offsets = rng.random((count, 1, 2)) - stations
     if sessions is None:
         energy = rng.uniform(scenario.energy_min_kwh, scenario.energy_max_kwh, count)
         slack, start, lead = rng.random((3, count))
-        power_kw = _power_limits_kw(scenario, rng)
+        power_kw = _power_limits_kw(scenario, count, rng)
         charging = energy / (scenario.charging_efficiency * power_kw)
         stay = np.minimum(charging + slack * scenario.slack_max_hours, hours)
         arrival = start * (hours - stay)
@@ -60,7 +74,7 @@ def draw_day(
         arrival, stay, energy = (column[picks] for column in sessions)
         # Anywhere within its minute, so that a session drawn twice does not tie with itself.
         arrival = (np.floor(60 * arrival + 1e-6) + moment) / 60
-        power_kw = _power_limits_kw(scenario, rng)
+        power_kw = _power_limits_kw(scenario, count, rng)
         arrival, stay, energy = fitted_stays(scenario, Sessions(arrival, stay, energy), power_kw)
     advantage = _advantage(scenario, np.hypot(offsets[..., 0], offsets[..., 1]), energy, rng)
     surcharges = np.resize(scenario.rival_surcharge_per_kwh, hours)
@@ -102,12 +116,29 @@ def day_of(scenario: ReservationScenario, supply: Supply, *columns: Floats) -> R
             (arrival - request) / window,
             (departure - arrival) / window,
         ),
-        events=np.argsort(np.concatenate([request, arrival]), kind="stable").astype(np.int32),
+        events=_in_time_order(request, arrival),
         sockets=scenario.sockets,
         rival_tariff_per_kwh=scenario.rival_tariff_per_kwh,
         certainty_value=scenario.certainty_value,
         supply=supply,
     )
+
+
+def joined(parts: Sequence[tuple[ReservationDay, Flags | Indices]]) -> ReservationDay:
+    """One day of the chosen drivers of several. The first gives all that is not a driver's own."""
+    names = ReservationDay._fields[: ReservationDay._fields.index("events")]
+    own = {
+        name: np.concatenate([getattr(day, name)[chosen] for day, chosen in parts])
+        for name in names
+    }
+    order = np.argsort(own["arrival_hours"], kind="stable")
+    day = parts[0][0]._replace(**{name: column[order] for name, column in own.items()})
+    return day._replace(events=_in_time_order(day.request_hours, day.arrival_hours))
+
+
+def _in_time_order(request_hours: Floats, arrival_hours: Floats) -> Indices:
+    hours = np.concatenate([request_hours, arrival_hours])
+    return np.argsort(hours, kind="stable").astype(np.int32)
 
 
 def events_before(day: ReservationDay, hours: Sequence[int]) -> list[int]:
@@ -135,10 +166,10 @@ def walk_in_risk(sockets: int, rate: float, lead: ArrayLike, stay: ArrayLike) ->
     return risk
 
 
-def _power_limits_kw(scenario: ReservationScenario, rng: np.random.Generator) -> Floats:
+def _power_limits_kw(scenario: ReservationScenario, count: int, rng: np.random.Generator) -> Floats:
     if scenario.ev_min_kw is None:
-        return np.full(scenario.drivers, scenario.socket_kw)
-    return rng.uniform(scenario.ev_min_kw, scenario.socket_kw, scenario.drivers)
+        return np.full(count, scenario.socket_kw)
+    return rng.uniform(scenario.ev_min_kw, scenario.socket_kw, count)
 
 
 def _advantage(

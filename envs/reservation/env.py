@@ -11,16 +11,17 @@ from evmarkets.envs.core.arrays import Floats, Observation
 from evmarkets.envs.core.market import MarketEnv
 from evmarkets.envs.core.scenario import ScenarioSource
 from evmarkets.envs.core.splits import Split
-from evmarkets.envs.reservation.booking import Loads, Status, empty_book, run_and_settle
+from evmarkets.envs.reservation.booking import Loads, Status, empty_book, run_and_settle, run_events
 from evmarkets.envs.reservation.config import ReservationScenario
 from evmarkets.envs.reservation.day import ReservationDay, events_before
+from evmarkets.envs.reservation.hidden import redrawn_day
 from evmarkets.envs.reservation.observation import (
     added_discounts,
     observation_ranges,
     observe,
     relative_prices,
 )
-from evmarkets.envs.reservation.prices import Prices
+from evmarkets.envs.reservation.prices import CLOSED, Prices
 from evmarkets.envs.reservation.render import ReservationRecord, describe, draw_timeline
 from evmarkets.envs.reservation.sampler import EpisodeSampler
 
@@ -72,6 +73,7 @@ class ReservationEnv(MarketEnv[ReservationScenario]):
     """
 
     scenario_class = ReservationScenario
+    reset_options = ("split", "day")
     training_form = "evmarkets.envs.reservation.lockstep:ReservationLockstep"
     accounts = ("revenue", "cost", "fees", "surplus", "welfare", "energy_kwh", *_COUNTED)
 
@@ -118,9 +120,39 @@ class ReservationEnv(MarketEnv[ReservationScenario]):
             return self.sampler.episode(split, rng)
         return self._only_day, self.scenario.prices_day
 
-    def _start(self, split: Split) -> dict[str, Any]:
-        scenario = self.scenario
-        self.day, when = self.episode(split, self.np_random)
+    def observed(self) -> dict[str, float]:
+        """The present observation by name, in hours from the start of service, kWh and money."""
+        scenario, supply = self.scenario, self.day.supply
+        rows = {
+            "booked_kwh": self._loads.available_kwh,
+            "load_kwh": self._loads.drawn_kwh,
+            "discount_per_kwh": self._discounts / 10 * (scenario.tariff_range_per_kwh or 1.0),
+            "day_ahead_per_kwh": supply.day_ahead_per_kwh,
+            "real_time_per_kwh": supply.real_time_per_kwh,
+        }
+        return {"time_hours": float(self.hour)} | {
+            f"{name}_{slot}": value
+            for name, row in rows.items()
+            for slot, value in enumerate(row.tolist())
+        }
+
+    def _decided(self, action: Floats) -> dict[str, float]:
+        scenario, (tariff_per_kwh, fees) = self.scenario, self.price_steps.prices(action)
+        until = self.hour + 1 if scenario.revise_hourly else scenario.slots
+        # A slot's drivers ask between a booking window before its start and its end.
+        starts = np.arange(scenario.slots)
+        asked = (starts - scenario.booking_window_hours < until) & (self.hour < starts + 1)
+        fees = np.where(asked & (fees != CLOSED), fees, np.nan)
+        chosen = len(self.price_steps.tariffs) > 1
+        return {"tariff_per_kwh": tariff_per_kwh if chosen else np.nan} | {
+            f"fee_{slot}": fee for slot, fee in enumerate(fees.tolist())
+        }
+
+    def _start(self, split: Split, day: date | str | None = None) -> dict[str, Any]:
+        scenario, rng = self.scenario, self.np_random
+        self.day, when = (
+            self.episode(split, rng) if day is None else self.sampler.episode(split, rng, day)
+        )
         self.book = empty_book(len(self.day.slot))
         self.hour = scenario.step_hours[0]
         self.posted: list[Prices] = []
@@ -143,6 +175,24 @@ class ReservationEnv(MarketEnv[ReservationScenario]):
         before, self.totals = self.totals, self._totals(paid, cost)
         info = {name: total - before[name] for name, total in self.totals.items()}
         return info["revenue"] - info["cost"], until == scenario.slots, info
+
+    def _redraw(self) -> None:
+        scenario, sessions = self.scenario, self.sampler.sessions(self.split)
+        if not scenario.drivers_vary:
+            return
+        self.day = day = redrawn_day(
+            scenario, sessions, self.day, self.book, self.posted, self.np_random
+        )
+        # The same prices bring the new day to the same commitments, and fill in its book.
+        self.book = empty_book(len(day.slot))
+        self._events_before = before = events_before(day, scenario.step_hours)
+        for step, prices in enumerate(self.posted):
+            run_events(day, self.book, day.events[before[step] : before[step + 1]], prices)
+        self.totals = self._totals(self.totals["revenue"], self.totals["cost"])
+
+    def _unchanging(self) -> list[Any]:
+        shared = self.sampler, self.price_steps, self._only_day, self.day, *self.posted
+        return [*super()._unchanging(), *shared]
 
     def _totals(self, paid: float, cost: float) -> dict[str, float]:
         day, book = self.day, self.book

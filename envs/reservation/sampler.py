@@ -6,6 +6,7 @@ from datetime import date
 import numpy as np
 
 from evmarkets.envs.core.arrays import Floats
+from evmarkets.envs.core.errors import InputError
 from evmarkets.envs.core.splits import Split
 from evmarkets.envs.data.sampling.hourly import HOURS, caveats_of, price_days
 from evmarkets.envs.data.sampling.log import Log, Sessions
@@ -57,9 +58,15 @@ class EpisodeSampler:
     def __hash__(self) -> int:
         return hash(self._identity)
 
-    def episode(self, split: Split, rng: np.random.Generator) -> tuple[ReservationDay, date | None]:
-        """An episode's day, and the date of its prices."""
+    def episode(
+        self, split: Split, rng: np.random.Generator, day: date | str | None = None
+    ) -> tuple[ReservationDay, date | None]:
+        """An episode's day, and the date of its prices. Choosing that leaves the drivers alone."""
         when = self._pairs.draw(split, rng)
+        if day is not None:
+            if self._prices is None:
+                raise InputError(f"Choosing the day {day} needs a prices_file.")
+            when = self._prices.checked_date(day)
         if not self.scenario.drivers_vary:
             rng = np.random.default_rng(self.scenario.day_seed)
         return self._day(when, split, rng), when
@@ -72,10 +79,14 @@ class EpisodeSampler:
         """New drivers, on the data of training days. An episode under way is untouched."""
         return self._day(self._pairs.draw("training", rng), "training", rng)
 
+    def sessions(self, split: Split) -> Sessions | None:
+        """With a log, those that a split's drivers are drawn from."""
+        return self._sessions.get(split)
+
     def _day(self, when: date | None, split: Split, rng: np.random.Generator) -> ReservationDay:
         if when not in self._supplies:
             self._supplies[when] = supply_for(self.scenario, self._day_ahead_per_kwh(when))
-        return draw_day(self.scenario, self._supplies[when], rng, self._sessions.get(split))
+        return draw_day(self.scenario, self._supplies[when], rng, self.sessions(split))
 
     def _day_ahead_per_kwh(self, when: date | None) -> Floats:
         if self._prices and when:

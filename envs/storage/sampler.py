@@ -1,10 +1,12 @@
 """What a price file and a charging log mean for the slots of a day."""
 
+from datetime import date
 from typing import Any, Generic, TypeVar
 
 import numpy as np
 
 from evmarkets.envs.core.arrays import Floats
+from evmarkets.envs.core.errors import InputError
 from evmarkets.envs.core.splits import SPLITS, Split
 from evmarkets.envs.data.sampling.hourly import HOURS, Hourly, caveats_of, price_days
 from evmarkets.envs.data.sampling.keys import ChargingKeys, PriceKeys
@@ -21,7 +23,10 @@ WITHOUT_FILES = {
 
 
 class EpisodeSampler(Generic[ScenarioT]):
-    """For each split, `costs` holds the generator's and the reserves', as (days, 2, slots)."""
+    """For each split, `costs` holds the generator's and the reserves', as (days, 2, slots).
+
+    With a price file, `dates` holds the date of each of those days.
+    """
 
     def __init__(self, scenario: ScenarioT) -> None:
         self._scenario = scenario
@@ -30,38 +35,47 @@ class EpisodeSampler(Generic[ScenarioT]):
             SPLITS, np.array([[scenario.generator_cost, scenario.reserve_cost]])
         )
         if prices := price_days(scenario, MAX_COST_PER_MWH / KWH_PER_MWH):
-            self.costs = self._slot_costs(prices)
+            prices.note_clock_changes(np.flatnonzero(self._weights().any(axis=1)).tolist())
+            self.costs = {s: self._slot_costs(prices, days) for s, days in prices.splits.items()}
+        self._prices, self.dates = prices, prices.splits if prices else {}
         log = Log(scenario) if scenario.charging_file else None
         self._distributions = self._deadlines(log) if log else {}
         self.caveats = caveats_of(prices, log)
 
-    def profile(self, split: Split) -> ScenarioT:
-        """The scenario without files that has this split's mean costs and its deadlines."""
+    def chosen(self, day: date | str) -> tuple[date, Floats]:
+        """Any day of the price file, and its costs as (1, 2, slots)."""
+        if self._prices is None:
+            raise InputError(f"Choosing the day {day} needs a prices_file.")
+        when = self._prices.checked_date(day)
+        return when, self._slot_costs(self._prices, [when])
+
+    def profile(self, split: Split, costs: Floats | None = None) -> ScenarioT:
+        """The scenario without files that has a split's deadlines, and its mean costs or these."""
         scenario = self._scenario
         if not scenario.data_files():
             return scenario
-        generator, reserve = map(tuple, self.costs[split].mean(axis=0).tolist())
+        costs = self.costs[split] if costs is None else costs
+        generator, reserve = map(tuple, costs.mean(axis=0).tolist())
         keys: dict[str, Any] = {"generator_cost": generator, "reserve_cost": reserve}
         if self._distributions:
             shares = tuple(self._distributions[split].tolist())
             keys["deadline_distributions"] = (shares,) * scenario.fleet_size
         return scenario.model_copy(update=WITHOUT_FILES | keys)
 
-    def _slot_costs(self, prices: Hourly) -> dict[Split, Floats]:
+    def _weights(self) -> Floats:
+        """(24, slots): from each clock hour's price per kWh to each slot's cost per MWh."""
         scenario = self._scenario
         edges = self._slot_hours * np.arange(scenario.slots + 1)[:, None]
         # Slots past midnight repeat this day's first hours, as the next may be held out.
         starts = (np.arange(HOURS) - scenario.first_hour) % HOURS
         overlaps = np.minimum(edges[1:], starts + 1) - np.maximum(edges[:-1], starts)
-        weights = overlaps.clip(0).T / self._slot_hours * KWH_PER_MWH
-        prices.note_clock_changes(np.flatnonzero(weights.any(axis=1)).tolist())
-        premium = np.subtract(scenario.reserve_cost, scenario.generator_cost)
-        costs = {}
-        for split, days in prices.splits.items():
-            # Rounded, so that equal prices give equal costs whatever the weights.
-            generator = (np.array([prices.by_clock(day) for day in days]) @ weights).round(9)
-            costs[split] = np.stack([generator, generator + premium], axis=1)
-        return costs
+        return overlaps.clip(0).T / self._slot_hours * KWH_PER_MWH
+
+    def _slot_costs(self, prices: Hourly, days: list[date]) -> Floats:
+        premium = np.subtract(self._scenario.reserve_cost, self._scenario.generator_cost)
+        # Rounded, so that equal prices give equal costs whatever the weights.
+        generator = (np.array([prices.by_clock(day) for day in days]) @ self._weights()).round(9)
+        return np.stack([generator, generator + premium], axis=1)
 
     def _deadlines(self, log: Log) -> dict[Split, Floats]:
         """The share of sessions that leave in each slot."""

@@ -84,7 +84,7 @@ class BidderDynamics(Dynamics[BidderScenario]):
         self, scenario: BidderScenario, split: Split = "training", answers: Answers | None = None
     ) -> None:
         # One dispatch and one payment serve a whole season, so it has the split's mean costs.
-        sampler = EpisodeSampler(scenario)
+        self.sampler = sampler = EpisodeSampler(scenario)
         super().__init__(scenario := sampler.profile(split))
         self.caveats += sampler.caveats
         self.fleet, self.answers = Fleet.of(scenario), answers or answers_for(scenario)

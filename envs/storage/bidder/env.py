@@ -1,16 +1,22 @@
 """`StorageBidder-v0`: one strategic EV leases its battery to the grid for a season."""
 
-from typing import TYPE_CHECKING
+import math
+from datetime import date
+from functools import lru_cache
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from evmarkets.envs.core.arrays import Floats
 from evmarkets.envs.core.dynamics import BatchedEnv
 from evmarkets.envs.core.errors import InputError
+from evmarkets.envs.core.splits import Split
 from evmarkets.envs.core.vector import MarketVectorEnv
 from evmarkets.envs.storage.bidder import dynamics, render
 from evmarkets.envs.storage.bidder.config import BidderScenario
 from evmarkets.envs.storage.bidder.dynamics import NO_WEIGHT, ON_TIME, BidderDynamics, SeasonState
+from evmarkets.envs.storage.columns import by_slot
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -52,6 +58,7 @@ class StorageBidderEnv(BatchedEnv[BidderScenario, BidderDynamics]):
 
     scenario_class = BidderScenario
     dynamics_class = BidderDynamics
+    reset_options = ("split", "day")
 
     @property
     def day(self) -> int:
@@ -112,6 +119,60 @@ class StorageBidderEnv(BatchedEnv[BidderScenario, BidderDynamics]):
         """
         return departure_action(slot, self.deadline, self.scenario.slots)
 
+    def observed(self) -> dict[str, float]:
+        """The present observation by name. Slots count from 1, and 0 stands for no deadline yet."""
+        season, day = self.season, self.day
+        in_a_day, days_done = day > 0 and not self._ended, max(day - 1, 0)
+        gaps = season.counts / days_done - season.report if days_done else season.counts
+        return {
+            "season_day": float(day),
+            "window": min(float(self.dynamics.windows[days_done]), 1.0) if in_a_day else 1.0,
+            "deadline_slot": self.deadline + 1.0 if in_a_day else 0.0,
+            **by_slot(
+                {
+                    "true_probability": self.dynamics.fleet.distributions[self.scenario.bidder],
+                    "reported_probability": season.report,
+                    "frequency_gap": gaps,
+                }
+            ),
+        }
+
+    def _decided(self, action: Floats) -> dict[str, float]:
+        slots = self.scenario.slots
+        report, takes_part, departure = np.full(slots, np.nan), math.nan, math.nan
+        if self.day == 0:
+            takes_part = float(dynamics.read_report(action, report))
+        elif not self._ended:
+            departure = dynamics.read_departure(action[-1], self.deadline, slots) + 1.0
+        return {
+            "takes_part": takes_part,
+            **by_slot({"reported_probability": report}),
+            "departure_slot": departure,
+        }
+
+    def _start(self, split: Split, day: date | str | None = None) -> dict[str, Any]:
+        if day is None:
+            return super()._start(split)
+        sampler = self.dynamics_by_split[split].sampler
+        when, costs = sampler.chosen(day)
+        self.dynamics = _dynamics_for(sampler.profile(split, costs))
+        uniforms = self.np_random.random((1, self.dynamics.draws))
+        self.dynamics.start(self.batch, np.zeros(1, np.int32), uniforms, split)
+        return {"day": str(when)}
+
+    def _redraw(self) -> None:
+        """Deadlines are independent, so those seen so far say nothing of the others."""
+        fresh, uniforms = (
+            self.dynamics.new_batch(1),
+            self.np_random.random((1, self.dynamics.draws)),
+        )
+        self.dynamics.start(fresh, np.zeros(1, np.int32), uniforms, self.split)
+        deadlines, drawn = self.season.deadlines, self.dynamics.state_of(fresh).deadlines[0]
+        today, bidder = max(self.day - 1, 0), self.scenario.bidder
+        if self.day:
+            drawn[today, bidder] = deadlines[today, bidder]
+        deadlines[today:] = drawn[today:]
+
     def _describe(self) -> str:
         truth = self.dynamics.answers.truth
         return render.describe_season(self.season, self.scenario.bidder, truth)
@@ -131,6 +192,12 @@ class StorageBidderVectorEnv(MarketVectorEnv):
     """
 
     single_class = StorageBidderEnv
+
+
+@lru_cache(maxsize=8)
+def _dynamics_for(profile: BidderScenario) -> BidderDynamics:
+    """Baselines keep their plans by the dynamics, so a day that comes again gets the same ones."""
+    return BidderDynamics(profile)
 
 
 def report_action(distribution: ArrayLike | None, slots: int) -> NDArray[np.float32]:

@@ -9,6 +9,7 @@ from evmarkets.envs.core.arrays import Flags, Floats, Observation
 from evmarkets.envs.core.errors import InputError
 from evmarkets.envs.core.parallel import MarketParallelEnv
 from evmarkets.envs.core.scenario import ScenarioSource
+from evmarkets.envs.core.splits import Split
 from evmarkets.envs.storage.bidder import dynamics, render
 from evmarkets.envs.storage.bidder.dynamics import BidderDynamics, SeasonState
 from evmarkets.envs.storage.bidder.env import StorageBidderEnv, departure_action
@@ -34,6 +35,7 @@ class StorageBidderParallelEnv(MarketParallelEnv[StorageBidderEnv]):
     Args:
         scenario: "paper", "unprotected" or a TOML file. By default, "paper".
         render_mode: "rgb_array", "ansi" or None.
+        split: "training", "selection" or "evaluation": the days of a data file that are played.
         **overrides: Scenario keys to change.
 
     Raises:
@@ -52,7 +54,12 @@ class StorageBidderParallelEnv(MarketParallelEnv[StorageBidderEnv]):
     role = "ev"
 
     def __init__(
-        self, scenario: ScenarioSource = None, render_mode: str | None = None, **overrides: Any
+        self,
+        scenario: ScenarioSource = None,
+        render_mode: str | None = None,
+        *,
+        split: Split = "training",
+        **overrides: Any,
     ) -> None:
         keys = StorageBidderEnv.load_scenario(scenario, **overrides)
         if keys.season_days * keys.fleet_size**2 > MAX_RECORDS:
@@ -60,7 +67,7 @@ class StorageBidderParallelEnv(MarketParallelEnv[StorageBidderEnv]):
                 "With each EV as an agent, season_days times the square of the EVs must not pass "
                 f"{MAX_RECORDS:,}."
             )
-        super().__init__(keys, render_mode)
+        super().__init__(keys, render_mode, split=split)
         self.batch = self.single.dynamics.new_batch(keys.fleet_size)
         self._dynamics: dict[int, BidderDynamics] = {}  # of the EVs that take part
         self._day = 0
@@ -196,7 +203,7 @@ class StorageBidderParallelEnv(MarketParallelEnv[StorageBidderEnv]):
             own.advance(self.batch, evs[ev : ev + 1], actions)
         self._day += 1
         infos = [dict(zip(self.accounts, row, strict=True)) for row in self.batch.accounts.tolist()]
-        return infos, self.batch.ended
+        return [info | self.single._every_step for info in infos], self.batch.ended
 
     def _observations(self) -> Observation:
         return self.batch.observations

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numba.extending import register_jitable
+from numpy.typing import NDArray
 
 from evmarkets.envs.core.arrays import Floats, Indices, Observation
 from evmarkets.envs.core.compiled import kernel
@@ -100,6 +101,10 @@ class OperatorDynamics(Dynamics[OperatorScenario]):
         draws_day = scenario.prices_vary
         super().__init__(scenario := sampler.profile(split))
         self.caveats += sampler.caveats
+        self.sampler, self._dates = (
+            sampler,
+            np.array([*map(str, sampler.dates.get(split, ()))], object),
+        )
         self.system, self.fleet = system, fleet = System.of(scenario), Fleet.of(scenario)
         slots = range(1, scenario.slots + 1)
         self.action_names = [*(f"dispatch_{slot}" for slot in slots), "keep", "hand_over"]
@@ -121,7 +126,9 @@ class OperatorDynamics(Dynamics[OperatorScenario]):
         cost_unit = float(np.abs(sampler.costs["training"]).max(axis=(1, 2)).mean()) or 1.0
         units = demand_unit, cost_unit, float(fleet.capacities_kwh.sum()) or 1.0
         # numba takes plain tuples from Python faster than named ones, so kernels name them again.
-        self._prior = tuple(Prior(bases, fleet.tiers_kwh, fleet.distributions, spreads))
+        self._prior: tuple[Any, ...] = Prior(bases, fleet.tiers_kwh, fleet.distributions, spreads)[
+            :
+        ]
         self._terms = tuple(Terms(system.options_kwh, system.tier_values, system.step_kwh, *units))
         highest = max(np.abs(costs).max() for costs in sampler.costs.values())
         if highest * (1 + scenario.cost_spread) > _MOST * cost_unit:
@@ -137,6 +144,21 @@ class OperatorDynamics(Dynamics[OperatorScenario]):
 
     def start(self, batch: Batch, copies: Indices, uniforms: Floats, split: Split) -> None:
         _start(batch[:], copies, uniforms, self._prior, self._terms)
+
+    def start_with(self, batch: Batch, uniforms: Floats, costs: Floats | None) -> None:
+        """Start a batch of one. `costs`, as (1, 2, slots), replaces the day that would be drawn."""
+        prior = self._prior
+        if costs is not None:
+            bases = prior[0][:1].copy()
+            bases[:, 1:3] = costs
+            prior = bases, *prior[1:]
+        _start(batch[:], np.zeros(1, np.int32), uniforms, prior, self._terms)
+
+    def dates(self, uniforms: Floats) -> NDArray[np.object_]:
+        """With a price file, the date that each row of uniforms starts, as text."""
+        days = len(self._dates)
+        picks = uniforms[:, -1] * days if days > 1 else np.zeros(len(uniforms))
+        return self._dates[picks.astype(np.intp)]
 
     def advance(self, batch: Batch, copies: Indices, actions: Floats) -> None:
         _advance(batch[:], copies, actions, self._terms)

@@ -1,15 +1,20 @@
 """`StorageOperator-v0`: a system operator meets a day's demand with the help of parked EVs."""
 
-from typing import TYPE_CHECKING
+import math
+from datetime import date
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from gymnasium.error import ResetNeeded
 from numpy.typing import ArrayLike, NDArray
 
+from evmarkets.envs.core.arrays import Flags, Floats, Indices, Observation
 from evmarkets.envs.core.dynamics import BatchedEnv
 from evmarkets.envs.core.errors import InputError
-from evmarkets.envs.core.vector import MarketVectorEnv
+from evmarkets.envs.core.splits import Split
+from evmarkets.envs.core.vector import MarketVectorEnv, Seeds
 from evmarkets.envs.storage.action_scaling import action_for_kwh
+from evmarkets.envs.storage.columns import by_slot
 from evmarkets.envs.storage.fleet import Fleet
 from evmarkets.envs.storage.operator import dynamics, render
 from evmarkets.envs.storage.operator.config import OperatorScenario
@@ -58,6 +63,7 @@ class StorageOperatorEnv(BatchedEnv[OperatorScenario, OperatorDynamics]):
 
     scenario_class = OperatorScenario
     dynamics_class = OperatorDynamics
+    reset_options = ("split", "day")
 
     @property
     def day(self) -> OperatorDay:
@@ -138,6 +144,68 @@ class StorageOperatorEnv(BatchedEnv[OperatorScenario, OperatorDynamics]):
         action[-1] = action_for_kwh(hand_over_kwh, spare_kwh - keep_kwh, day.going_kwh[slot])
         return action
 
+    def observed(self) -> dict[str, float]:
+        """The present observation by name, in kWh and money per MWh. Slots count from 1."""
+        day, slot, fleet = self.day, self.slot, self.fleet()
+        now = {
+            "stored_kwh": np.append(0.0, day.kept_kwh),
+            "spare_kwh": day.spare_kwh,
+            "staying_kwh": day.staying_kwh,
+            "leaving_kwh": day.going_kwh,
+            "reserve_cost_now_per_mwh": day.reserve_cost,
+        }
+        expected_kwh = fleet.capacities_kwh @ fleet.distributions
+        forecast = {
+            "demand_kwh": day.demand_kwh,
+            "generator_cost_per_mwh": day.generator_cost,
+            "reserve_cost_per_mwh": day.reserve_cost,
+            "expected_connected_kwh": expected_kwh[::-1].cumsum()[::-1],
+        }
+        reported = {
+            "connected_kwh": day.staying_kwh + day.going_kwh,
+            "planned_surplus_kwh": day.dispatch_kwh - day.demand_kwh,
+        }
+        if len(day.leaving_kwh) > 1:
+            tiers = enumerate(day.leaving_kwh, 1)
+            reported |= {f"tier_{tier}_leaving_kwh": row for tier, row in tiers}
+        in_a_slot = 0 <= slot < self.scenario.slots
+        return {
+            "slot": slot + 1.0,
+            **{name: float(row[slot]) if in_a_slot else 0.0 for name, row in now.items()},
+            **by_slot(forecast),
+            **(by_slot(reported) if slot >= 0 else dict.fromkeys(by_slot(reported), 0.0)),
+        }
+
+    def _decided(self, action: Floats) -> dict[str, float]:
+        slot, slots = self.slot, self.scenario.slots
+        # The step is tried on a copy, so that rounding and listed dispatches count as they will.
+        trial = self.dynamics.new_batch(1)
+        trial.state[:] = self.batch.state
+        if slot < slots:
+            self.dynamics.advance(trial, np.zeros(1, np.int32), action[None])
+        after, in_a_slot = dynamics.day_of(trial.state.reshape(-1, slots)), 0 <= slot < slots
+        return {
+            **by_slot({"dispatch_kwh": after.dispatch_kwh if slot < 0 else np.full(slots, np.nan)}),
+            "keep_kwh": float(after.kept_kwh[slot]) if in_a_slot else math.nan,
+            "hand_over_kwh": float(after.taken_kwh[slot]) if in_a_slot else math.nan,
+        }
+
+    def _start(self, split: Split, day: date | str | None = None) -> dict[str, Any]:
+        when, self._costs = (None, None) if day is None else self.dynamics.sampler.chosen(day)
+        self.dynamics = self.dynamics_by_split[split]
+        self._uniforms = self.np_random.random((1, self.dynamics.draws))
+        self.dynamics.start_with(self.batch, self._uniforms, self._costs)
+        if self.scenario.prices_file is None:
+            return {}
+        return {"day": str(when or self.dynamics.dates(self._uniforms)[0])}
+
+    def _redraw(self) -> None:
+        """Only the deadlines are ever hidden, and only until the dispatch is fixed."""
+        if self.slot < 0:
+            evs = self.scenario.fleet_size
+            self._uniforms[0, :evs] = self.np_random.random(evs)
+            self.dynamics.start_with(self.batch, self._uniforms, self._costs)
+
     def _describe(self) -> str:
         return render.describe_day(self.day)
 
@@ -156,3 +224,39 @@ class StorageOperatorVectorEnv(MarketVectorEnv):
     """
 
     single_class = StorageOperatorEnv
+    dynamics: OperatorDynamics
+    _dates: NDArray[np.object_] | None = None  # of each copy's episode, with a price file
+
+    def reset(
+        self, *, seed: Seeds = None, options: dict[str, Any] | None = None
+    ) -> tuple[Observation, dict[str, Any]]:
+        observations, info = super().reset(seed=seed, options=options)
+        return observations, info | self._days(self._dates, np.ones(self.num_envs, np.bool_))
+
+    def step(self, actions: ArrayLike) -> tuple[Observation, Floats, Flags, Flags, dict[str, Any]]:
+        before, result = self._dates, super().step(actions)
+        if before is not None:
+            _, _, ended, _, info = result
+            info |= self._days(self._dates, np.ones_like(ended))
+            if "final_info" in info:
+                info["final_info"] |= self._days(before, ended.copy())
+        return result
+
+    def _start(self, copies: Indices) -> None:
+        super()._start(copies)
+        if self.scenario.prices_file:
+            self._dates = (
+                np.empty(self.num_envs, object) if self._dates is None else self._dates.copy()
+            )
+            self._dates[copies] = self.dynamics.dates(
+                self._uniforms[copies, self._used[copies] - 1]
+            )
+
+    @staticmethod
+    def _days(dates: Any, present: Flags) -> dict[str, Any]:
+        """The info's "day", laid out as Gymnasium's own vector classes lay out text."""
+        if dates is None:
+            return {}
+        shown = dates.copy()
+        shown[~present] = None
+        return {"day": shown, "_day": present}
