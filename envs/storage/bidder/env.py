@@ -162,11 +162,8 @@ class StorageBidderEnv(BatchedEnv[BidderScenario, BidderDynamics]):
 
     def _redraw(self) -> None:
         """Deadlines are independent, so those seen so far say nothing of the others."""
-        fresh, uniforms = (
-            self.dynamics.new_batch(1),
-            self.np_random.random((1, self.dynamics.draws)),
-        )
-        self.dynamics.start(fresh, np.zeros(1, np.int32), uniforms, self.split)
+        fresh = self.dynamics.new_batch(1)
+        self.dynamics.start(fresh, np.zeros(1, np.int32), self._fresh_uniforms(), self.split)
         deadlines, drawn = self.season.deadlines, self.dynamics.state_of(fresh).deadlines[0]
         today, bidder = max(self.day - 1, 0), self.scenario.bidder
         if self.day:
