@@ -29,6 +29,7 @@ if TYPE_CHECKING:
     )
     from evmarkets.baselines.base import Baseline, Baselines
     from evmarkets.checks import check_market
+    from evmarkets.data import get_dataset, list_datasets
     from evmarkets.envs.core.market import MarketEnv
     from evmarkets.envs.core.scenario import Scenario
     from evmarkets.envs.core.settings import key
@@ -47,8 +48,10 @@ __all__ = [
     "benchmark",
     "best_responses",
     "check_market",
+    "get_dataset",
     "inspect",
     "key",
+    "list_datasets",
     "list_envs",
     "load_policy",
     "make_baseline",
@@ -70,7 +73,9 @@ _OUTSIDE_API = {
     "Scenario": "envs.core.scenario",
     "best_responses": "multi_agent",
     "check_market": "checks",
+    "get_dataset": "data",
     "key": "envs.core.settings",
+    "list_datasets": "data",
     "parallel_env": "multi_agent",
     "priced_menu": "envs.pricing.quote",
 }

@@ -325,11 +325,14 @@ def reproduce(
     return cast(ReproduceResult, reproduce(markets, Setup(overrides), jobs, _path(out), progress))
 
 
-def inspect(file: PathLike, kind: str, **options: Any) -> dict[str, Any]:
+def inspect(
+    file: "PathLike | pd.Series | pd.DataFrame", kind: str, **options: Any
+) -> dict[str, Any]:
     """Show what a reader makes of a data file.
 
     Args:
-        file: The file, as its publisher exports it.
+        file: The file as its publisher exports it, "dataset:NAME", or a pandas Series or DataFrame
+            with timestamps.
         kind: "prices", "charging", "solar", or "network" for a MATPOWER case.
         **options: Reader options, such as `unit` or `timezone`. A network takes none.
 
@@ -345,8 +348,12 @@ def inspect(file: PathLike, kind: str, **options: Any) -> dict[str, Any]:
         'EUR/MWh'
     """
     from evmarkets.envs.data.readers.summary import summarise
+    from evmarkets.envs.data.sampling.inputs import as_file, input_of, options_for
 
-    return summarise(user_path(file), kind, options)
+    if isinstance(given := input_of(kind, file), Path):
+        return summarise(user_path(given), kind, options)
+    with as_file(given) as path:
+        return summarise(path, kind, options_for(given, options)) | {"file": given.recorded}
 
 
 def make_baseline(name: str, env: gym.Env) -> Baseline:

@@ -203,13 +203,35 @@ def reproduce(
 
 @app.command()
 def inspect(
-    file: Annotated[Path, typer.Argument(help="A data file.")],
+    file: Annotated[Path, typer.Argument(help="A data file, or dataset:NAME.")],
     kind: Annotated[str, _option("prices, charging, solar or network.", "--as")],
     settings: Set = None,
     as_json: Json = False,
 ) -> None:
     """Show what the reader makes of a data file. --set takes reader options."""
     _show(_call(evmarkets.inspect, [file, kind], settings), as_json, display_data.inspected)
+
+
+data = typer.Typer(rich_markup_mode=None)
+app.add_typer(data, name="data")
+
+
+@data.callback(invoke_without_command=True)
+def list_datasets(context: typer.Context, as_json: Json = False) -> None:
+    """List the datasets that a *_file key takes as dataset:NAME."""
+    context.obj = as_json
+    if context.invoked_subcommand is None:
+        _show(evmarkets.list_datasets(), as_json, display_data.datasets)
+
+
+@data.command("get")
+def get_dataset(
+    context: typer.Context,
+    name: Annotated[str, typer.Argument(help="A dataset, such as de-2021.")],
+    as_json: Json = False,
+) -> None:
+    """Download a dataset into the cache."""
+    _show(evmarkets.get_dataset(name), as_json or context.obj, display_data.fetched)
 
 
 def _call(

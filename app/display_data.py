@@ -1,4 +1,4 @@
-"""Prints what a reader understood of a data file."""
+"""Prints the named datasets, and what a reader understood of a data file."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -22,9 +22,35 @@ def inspected(result: Result) -> None:
     print_notes(result)
 
 
+def datasets(result: Result) -> None:
+    rows = result["datasets"]
+    print_table(
+        ("Dataset", "Kind", "MB", "Cached"),
+        (
+            (name, row["kind"], f"{row['bytes'] / 1e6:.2f}", "yes" if row["cached"] else "no")
+            for name, row in rows.items()
+        ),
+    )
+    for terms in dict.fromkeys(map(_terms, rows.values())):
+        print()
+        for name, row in rows.items():
+            if _terms(row) == terms:
+                print(f"{name}: {row['about']}")
+        print(terms)
+    print(f"\nThe cache is {result['folder']}. Set EVMARKETS_DATA to choose another.")
+
+
+def fetched(row: Result) -> None:
+    print(f"{row['name']} is in {row['path']}\n{_terms(row)}")
+
+
+def _terms(row: Result) -> str:
+    return f"  Credit: {row['credit']}\n  Licence: {row['licence']}"
+
+
 def _said(value: Any) -> str:
     if isinstance(value, Mapping):
-        return "; ".join(f"{name} ({count})" for name, count in value.items()) or "none"
+        return "; ".join(f"{name} ({_said(part)})" for name, part in value.items()) or "none"
     if isinstance(value, list):
         more = f" and {len(value) - _MOST_LISTED} more" * (len(value) > _MOST_LISTED)
         return ", ".join(value[:_MOST_LISTED]) + more or "none"

@@ -13,6 +13,25 @@ class Listing(TypedDict):
     envs: dict[str, EnvListing]  # by id
 
 
+class DatasetRow(TypedDict):
+    name: str
+    kind: str  # "prices", "charging" or "solar"
+    about: str
+    bytes: int
+    licence: str
+    credit: str
+    url: str
+    sha256: str
+    options: dict[str, Any]  # the reader options that are built in
+    path: str  # its place in the cache
+    cached: bool  # whether it is there, with the right checksum
+
+
+class DatasetListing(TypedDict):
+    folder: str  # the cache
+    datasets: dict[str, DatasetRow]  # by name
+
+
 class Setting(TypedDict):
     env: str  # its full id
     scenario: str

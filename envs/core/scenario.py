@@ -7,8 +7,11 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, Literal, Self, get_args, get_origin
 
+from pydantic import ValidationInfo, field_validator
+
 from evmarkets.envs.core.errors import InputError, unknown
 from evmarkets.envs.core.settings import Settings
+from evmarkets.envs.core.sources import Source, dataset_name
 from evmarkets.envs.data.readers.text import read_text, user_path
 
 FORMAT_VERSION = 1
@@ -30,6 +33,13 @@ class Scenario(Settings):
     """
 
     _extends: str | None = None
+
+    @field_validator("*")
+    @classmethod
+    def _refuse_dataset_as_path(cls, value: Any, info: ValidationInfo) -> Any:
+        if isinstance(value, Path) and dataset_name(value) is not None:
+            raise ValueError(f"no dataset serves as a {info.field_name}, so it must be a file")
+        return value
 
     @classmethod
     def load(
@@ -84,8 +94,8 @@ class Scenario(Settings):
         """False only if every episode is the same, so that one tells all about a policy."""
         return True
 
-    def data_files(self) -> dict[str, Path]:
-        """The data files in use, by key."""
+    def data_files(self) -> dict[str, Path | Source]:
+        """The data files in use, and the datasets and frames that stand for files, by key."""
         return {name: path for name, path in self if name.endswith("_file") and path is not None}
 
     @classmethod
@@ -171,7 +181,9 @@ def _anchor_files(values: Mapping[str, Any], folder: Path) -> dict[str, Any]:
     """Make data paths absolute, so that workers and stored runs find the same files."""
     return {
         name: (folder / user_path(value)).resolve()
-        if name.endswith("_file") and isinstance(value, str | os.PathLike)
+        if name.endswith("_file")
+        and isinstance(value, str | os.PathLike)
+        and dataset_name(value) is None
         else value
         for name, value in values.items()
     }

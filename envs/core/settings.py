@@ -98,7 +98,10 @@ class Settings(BaseModel):
             return f"{reason}."
         if error["type"] == "missing":
             return f"Key {'.'.join(path)!r} is missing."
-        return f"Bad value {error['input']!r:.80} for {'.'.join(path)!r}: {reason}."
+        value = error["input"]
+        shown = type(value).__name__ if hasattr(value, "to_csv") else f"{value!r:.80}"  # a frame
+        end = "" if reason.endswith("?") else "."
+        return f"Bad value {shown} for {'.'.join(path)!r}: {reason}{end}"
 
 
 def _kinds(model: type[BaseModel], name: str) -> list[Any]:

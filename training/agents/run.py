@@ -12,8 +12,10 @@ from evmarkets.envs.core.errors import InputError
 from evmarkets.envs.core.registry import find
 from evmarkets.envs.core.scenario import check_format, merge
 from evmarkets.envs.core.settings import Settings
+from evmarkets.envs.core.sources import dataset_name
 from evmarkets.envs.data.readers.text import read_text
 from evmarkets.training.agents.config import Algo, AlgorithmConfig, Episodes
+from evmarkets.training.agents.frames import kept_frames
 from evmarkets.training.files import sha256, write_json
 from evmarkets.training.task import Task
 
@@ -79,7 +81,8 @@ class Record(Settings):
         """The task that the run was trained on."""
         entry = find(self.env)
         origin = f"{folder / RECORD} is damaged"
-        scenario = entry.env_class().scenario_class.checked(self.scenario, origin)
+        keys = self.scenario | kept_frames(self.scenario, self.data_sha256, folder)
+        scenario = entry.env_class().scenario_class.checked(keys, origin)
 
         def distance(name: str) -> tuple[int, bool]:
             pairs = zip(entry.env_class().load_scenario(name), scenario, strict=True)
@@ -95,7 +98,12 @@ class Record(Settings):
         # A key that is newer than the run had its default then.
         stored = merge(type(task.scenario)().model_dump(mode="json"), self.scenario)
         now, then = values | hashes, stored | self.data_sha256
-        return [name for name in values if now[name] != then[name]]
+        return [
+            name
+            for name in values
+            # A dataset brings reader options that its bare file lacks.
+            if now[name] != then[name] or dataset_name(values[name]) != dataset_name(stored[name])
+        ]
 
     @property
     def steps_done(self) -> int:
@@ -121,7 +129,10 @@ def damaged(path: Path, cause: object) -> InputError:
 
 
 def data_hashes(task: Task) -> dict[str, str]:
-    return {name: sha256(path) for name, path in task.scenario.data_files().items()}
+    return {
+        name: sha256(data) if isinstance(data, Path) else data.sha256
+        for name, data in task.scenario.data_files().items()
+    }
 
 
 def versions() -> dict[str, str]:

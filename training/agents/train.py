@@ -20,6 +20,7 @@ from evmarkets.envs.core.scenario import Scenario, ScenarioSource
 from evmarkets.envs.core.splits import SEEDS_PER_SPLIT, seeds
 from evmarkets.training.agents.checkpoints import Checkpoints
 from evmarkets.training.agents.config import MAX_STEPS, TrainingConfig
+from evmarkets.training.agents.frames import keep_frames
 from evmarkets.training.agents.learner import Learner, episode_seed
 from evmarkets.training.agents.networks import TrainedPolicy
 from evmarkets.training.agents.run import (
@@ -107,6 +108,7 @@ def start(task: Task, record: Record, folder: Path, progress: bool) -> None:
         learner = Learner(task, record)  # bad settings leave no folder
         with claimed(folder):
             _check_unused(folder)  # another process may have been quicker
+            keep_frames(task.scenario, folder)
             record.write(folder)
             _learn(task, learner, record, folder, progress)
 
@@ -142,7 +144,8 @@ def _resume(request: Request, folder: Path, progress: bool) -> None:
         "steps", record.steps if request.steps is None else request.steps, MAX_STEPS
     )
     # The data files have the same content, and may be in another place.
-    moved = {name: str(path) for name, path in task.scenario.data_files().items()}
+    moved = task.scenario.model_dump(mode="json", include=set(task.scenario.data_files()))
+    keep_frames(task.scenario, folder)
     named = {name: moved.get(name, value) for name, value in record.overrides.items()}
     record = record.model_copy(update={"scenario": record.scenario | moved, "overrides": named})
     record.write(folder)

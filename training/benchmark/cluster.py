@@ -52,9 +52,14 @@ def run_apart(
             raise InputError(f"A Ray node has {package} {found}, and it needs {wanted[package]}.")
     with tempfile.TemporaryDirectory() as name:
         folder, scenario = Path(name), job.task.scenario
-        copies = {key: f"{key}/{path.name}" for key, path in scenario.data_files().items()}
-        _write(folder, dict(zip(copies.values(), data, strict=True)))
-        scenario = scenario.model_copy(update={key: folder / at for key, at in copies.items()})
+        copies: dict[str, Any] = {}
+        for (key, given), content in zip(scenario.data_files().items(), data, strict=True):
+            if isinstance(given, Path):
+                _write(folder, {f"{key}/{given.name}": content})
+                copies[key] = folder / key / given.name
+            else:
+                copies[key] = given.holding(content)  # so that a node needs no download
+        scenario = scenario.model_copy(update=copies)
         job = replace(job, task=replace(job.task, scenario=scenario), out=folder)
         _write(job.run_folder, trained)
         return job.run(), {} if trained else _read(job.run_folder, ("**/*",))

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable
 from datetime import date
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -10,6 +9,7 @@ import numpy as np
 from evmarkets.envs.core.arrays import Floats
 from evmarkets.envs.core.errors import InputError
 from evmarkets.envs.core.splits import split_caveats, split_days
+from evmarkets.envs.data.sampling.inputs import Input, read_input
 from evmarkets.envs.data.sampling.keys import PriceKeys, SolarKeys
 
 if TYPE_CHECKING:
@@ -28,7 +28,7 @@ class DataFile:
     """
 
     def __init__(
-        self, path: Path, read: "Prices | Solar | Charging", dates: list[date], pinned: date | None
+        self, path: Input, read: "Prices | Solar | Charging", dates: list[date], pinned: date | None
     ) -> None:
         self.path, self.dates, self.timezone, self.pinned = path, dates, read.timezone, pinned
         self.unpinned = split_days(dates)
@@ -55,7 +55,7 @@ class Hourly(DataFile):
     rating_kw: float | None = None  # of a solar plant, if its file states one
 
     def __init__(
-        self, path: Path, read: "Prices | Solar", values: ByDate, kind: str, pinned: date | None
+        self, path: Input, read: "Prices | Solar", values: ByDate, kind: str, pinned: date | None
     ) -> None:
         super().__init__(path, read, list(values), pinned)
         self.values = values
@@ -115,7 +115,7 @@ def price_days(
         return None
     from evmarkets.envs.data.readers.prices import read_prices  # loads pandas
 
-    read = read_prices(keys.prices_file, keys.prices_options)
+    read = read_input(read_prices, keys.prices_file, keys.prices_options)
     values = {day.date: np.array(day.per_mwh) / 1000 * keys.prices_scale for day in read.days}
     prices = Hourly(keys.prices_file, read, values, "prices", keys.prices_day)
     if markup_per_kwh is None:
@@ -142,7 +142,7 @@ def solar_days(keys: SolarKeys) -> Hourly | None:
         return None
     from evmarkets.envs.data.readers.solar import read_solar  # loads pandas
 
-    read = read_solar(keys.solar_file, keys.solar_options)
+    read = read_input(read_solar, keys.solar_file, keys.solar_options)
     values = {day.date: np.array(day.kw) for day in read.days}
     solar = Hourly(keys.solar_file, read, values, "output", None)
     solar.rating_kw = read.capacity_kw

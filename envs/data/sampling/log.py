@@ -10,6 +10,7 @@ from evmarkets.envs.core.arrays import Flags, Floats
 from evmarkets.envs.core.errors import InputError
 from evmarkets.envs.core.splits import SPLITS, Split, by_calendar
 from evmarkets.envs.data.sampling.hourly import HOURS, DataFile
+from evmarkets.envs.data.sampling.inputs import read_input
 from evmarkets.envs.data.sampling.keys import ChargingKeys
 
 FEW_SESSIONS = 30
@@ -35,7 +36,7 @@ class Log(DataFile):
 
         assert keys.charging_file is not None
         path, pinned = keys.charging_file, keys.charging_day
-        read = read_charging(path, keys.charging_options)
+        read = read_input(read_charging, path, keys.charging_options)
         days = read.arrival.astype("datetime64[D]")
         dates = np.unique(days).tolist()
         if pinned and pinned not in dates:

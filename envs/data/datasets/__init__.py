@@ -1,0 +1,1 @@
+"""Public data files that a `*_file` key can name, and their download."""
