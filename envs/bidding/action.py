@@ -11,6 +11,7 @@ from evmarkets.envs.core.errors import InputError
 
 # Three quarters of an offer's range lie below the day's cheapest tariff, where sales are won.
 _OFFER_KNOTS = (-1.0, 0.5, 1.0)
+_WITH_UNIT = {"offer": "offer_per_mwh", "share": "share", "bid": "bid_per_mwh"}
 
 
 class ActionScale:
@@ -19,22 +20,25 @@ class ActionScale:
     def __init__(self, scenario: BiddingScenario, fleet_buses: list[int]) -> None:
         kinds = ["offer", "share", "bid"] if scenario.two_settlement else ["offer", "share"]
         places = [f"_{bus}" for bus in fleet_buses] if scenario.per_bus else [""]
-        self.names = [
-            f"{kind}_{hour}{at}" for kind in kinds for hour in range(HOURS) for at in places
-        ]
+        slots = [f"{hour}{at}" for hour in range(HOURS) for at in places]
+        self.names = [f"{kind}_{slot}" for kind in kinds for slot in slots]
+        self._names_with_units = [f"{_WITH_UNIT[kind]}_{slot}" for kind in kinds for slot in slots]
         self.shape = len(kinds), HOURS, len(places)
         self._bid_ranges = np.array(scenario.bid_ranges_per_mwh).T if "bid" in kinds else None
 
     def postings(self, day: BiddingDay, action: Floats) -> Postings:
         """From one action for all stations, or a row for each. Each keeps within its ranges."""
-        entries = np.ascontiguousarray(action.T).reshape(*self.shape, -1)
-        offers = np.interp(entries[0], _OFFER_KNOTS, _offer_knots(day)).round()
+        offers, shares, *bids = self._asked(day, action)
         offers = offers.clip(day.lowest_offer[:, None], day.highest_offer[:, None])
-        shares = np.broadcast_to(((entries[1] + 1) / 2) ** 2, offers.shape)
+        shares = np.broadcast_to(shares, offers.shape)
         if (ranges := self._bid_ranges) is None:
             return Postings(offers, shares, None)
-        bids = np.interp(entries[2], (-1, 1), (ranges.min(), ranges.max())).round(2)
-        return Postings(offers, shares, bids.clip(*ranges))
+        return Postings(offers, shares, bids[0].clip(*ranges))
+
+    def named(self, day: BiddingDay, action: Floats) -> dict[str, float]:
+        """What one action asks of all stations, before each keeps within its ranges."""
+        values = np.ravel(self._asked(day, action)).tolist()
+        return dict(zip(self._names_with_units, values, strict=True))
 
     def action(
         self, day: BiddingDay, offers: ArrayLike, shares: ArrayLike, bids: ArrayLike
@@ -47,6 +51,15 @@ class ActionScale:
             ends = ranges.min(), ranges.max()
             entries.append(np.interp(self._spread("bids", bids), ends, (-1, 1)))
         return np.array(entries, np.float32).ravel()
+
+    def _asked(self, day: BiddingDay, action: Floats) -> list[Floats]:
+        """The offers, the shares and any bids, each (hours, places, rows of the action)."""
+        entries = np.ascontiguousarray(action.T).reshape(*self.shape, -1)
+        offers = np.interp(entries[0], _OFFER_KNOTS, _offer_knots(day)).round()
+        asked = [offers, ((entries[1] + 1) / 2) ** 2]
+        if (ranges := self._bid_ranges) is not None:
+            asked.append(np.interp(entries[2], (-1, 1), (ranges.min(), ranges.max())).round(2))
+        return asked
 
     def _spread(self, name: str, values: ArrayLike) -> Floats:
         try:

@@ -65,6 +65,7 @@ class BiddingScenario(SolarKeys, PriceKeys):
     network_file: Path | None = key(
         None, "A MATPOWER case of up to 3,000 buses, instead of the paper's 30.", "", "ours"
     )
+    ignore_dc_lines: bool = key(False, "Leave out that case's DC lines in service.", "", "ours")
     network: NetworkTable | None = key(
         None, "Or a table of up to 3,000 `loads`, 1,000 `generators` and 6,000 `lines`.", "", "ours"
     )
@@ -203,6 +204,8 @@ class BiddingScenario(SolarKeys, PriceKeys):
     def _keys_agree(self) -> Self:
         if self.network_file and self.network:
             raise ValueError("Set network_file or network, not both")
+        if self.ignore_dc_lines and not self.network_file:
+            raise ValueError("ignore_dc_lines needs a network_file")
         most_kwh = self.need_kwh * (1 + self.driving_spread)
         # With this, the battery's limits (3h) never bind, whenever the EV charges.
         if most_kwh * self.ev_efficiency > self.ev_battery_kwh:

@@ -61,3 +61,20 @@ def observe(scenario: BiddingScenario, day: BiddingDay) -> Floats:
     driving = day.need_kwh * scenario.ev_efficiency / scenario.ev_battery_kwh
     solar = day.solar_mw / (scenario.pv_mw or 1.0)
     return np.concatenate([[driving], day.load_shape, solar, np.arcsinh(day.tariff / 250)])
+
+
+def in_natural_units(
+    scenario: BiddingScenario, day: BiddingDay, network_load_mw: float, solar_plants: int
+) -> dict[str, float]:
+    """What `observe` shows. Load and solar are totals over the network."""
+    hourly = {
+        "load_mw": day.load_shape * network_load_mw,
+        "solar_mw": day.solar_mw * solar_plants,
+        "tariff_per_mwh": day.tariff,
+    }
+    named = {
+        f"{name}_{hour}": value
+        for name, values in hourly.items()
+        for hour, value in enumerate(values.tolist())
+    }
+    return {"driving_kwh": day.need_kwh * scenario.ev_efficiency, **named}

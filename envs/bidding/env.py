@@ -1,5 +1,6 @@
 """`StationBidding`: charging stations buy in the day-ahead market and undercut the tariff."""
 
+from datetime import date
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -9,7 +10,7 @@ from evmarkets.envs.bidding.action import ActionScale
 from evmarkets.envs.bidding.auction import Outcome, accounts, run_auction
 from evmarkets.envs.bidding.clearing import clear
 from evmarkets.envs.bidding.config import HOURS, BiddingScenario, BiddingV1Scenario
-from evmarkets.envs.bidding.day import average_day, observation_ranges, observe
+from evmarkets.envs.bidding.day import average_day, in_natural_units, observation_ranges, observe
 from evmarkets.envs.bidding.network import MarketNetwork
 from evmarkets.envs.bidding.render import BiddingRecord, describe, draw
 from evmarkets.envs.bidding.sampler import EpisodeSampler
@@ -36,7 +37,8 @@ class StationBiddingEnv(MarketEnv[BiddingScenario]):
 
     Reward: the stations' sales less their wholesale purchases, (1a).
 
-    Start: a day is drawn. Without a spread or a data file, it is always the same one.
+    Start: a day is drawn. Without a spread or a data file, it is always the same one. `reset`
+    takes the options `split` and `day` (a date in `prices_file`, or else `solar_file`).
 
     End: after one step.
 
@@ -66,6 +68,7 @@ class StationBiddingEnv(MarketEnv[BiddingScenario]):
     """
 
     scenario_class = BiddingScenario
+    reset_options = ("split", "day")
     accounts = (
         *("revenue", "cost", "surplus", "welfare", "owners_bill", "generation_cost"),
         *("station_mwh", "home_mwh", "deviation_mwh", "solar_mwh", "shed_mwh", "spilled_mwh"),
@@ -132,9 +135,14 @@ class StationBiddingEnv(MarketEnv[BiddingScenario]):
         postings = self.scale.postings(self.day, np.asarray(action, np.float64))
         return run_auction(self.scenario, self.network, self.day, postings)
 
+    def observed(self) -> dict[str, float]:
+        """The day's driving in kWh, and each hour's load and solar in MW and tariff per MWh."""
+        load_mw, plants = float(self.network.system.load_mw.sum()), len(self.network.solar_bus)
+        return in_natural_units(self.scenario, self.day, load_mw, plants)
+
     def _network_caveats(self) -> list[str]:
         """Ways in which a user's network does not suit keys that were chosen for the paper's."""
-        caveats = []
+        caveats = list(self.network.system.notes)
         if self.scenario.evs_per_mwh and not self.network.evs.any():
             caveats.append(
                 "There are no EVs, because every fleet's bus has too little load for one. "
@@ -153,8 +161,8 @@ class StationBiddingEnv(MarketEnv[BiddingScenario]):
                 )
         return caveats
 
-    def _start(self, split: Split) -> dict[str, Any]:
-        self.day, when = self.sampler.draw(split, self.np_random)
+    def _start(self, split: Split, day: date | str | None = None) -> dict[str, Any]:
+        self.day, when = self.sampler.draw(split, self.np_random, day)
         self.outcome = None
         return {"day": str(when)} if when else {}
 
@@ -166,6 +174,19 @@ class StationBiddingEnv(MarketEnv[BiddingScenario]):
 
     def _observation(self) -> Observation:
         return self._bounded(observe(self.scenario, self.day))
+
+    def _redraw(self) -> None:
+        """Nothing is hidden: the observation shows the whole day."""
+
+    def _unchanging(self) -> list[Any]:
+        fixed = self.network, self.scale, self.sampler, self.buses, self.action_names
+        return [*super()._unchanging(), *fixed, self.day, self.outcome]
+
+    def _idle_info(self) -> dict[str, Any]:
+        return super()._idle_info() | {"lmp_per_mwh": np.zeros((HOURS, len(self.buses)))}
+
+    def _decided(self, action: Floats) -> dict[str, float]:
+        return self.scale.named(self.day, action)
 
     def _describe(self) -> str:
         return describe(BiddingRecord(self.network, self.day, self.outcome))

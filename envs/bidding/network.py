@@ -104,7 +104,7 @@ class MarketNetwork:
 def _network(scenario: BiddingScenario) -> tuple[Network, float | None]:
     """The network, and its limit on each bus's angle."""
     if scenario.network_file:
-        system, limit = read_network(scenario.network_file), None
+        system, limit = read_network(scenario.network_file, scenario.ignore_dc_lines), None
         if system.costs is None:
             raise InputError(f"{scenario.network_file}: A market needs the costs in mpc.gencost.")
     else:

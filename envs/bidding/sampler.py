@@ -24,9 +24,12 @@ class EpisodeSampler:
         self._pairs = Pairs(prices, solar)
         self.caveats = caveats_of(prices, solar)
 
-    def draw(self, split: Split, rng: np.random.Generator) -> tuple[BiddingDay, date | None]:
+    def draw(
+        self, split: Split, rng: np.random.Generator, wanted: date | str | None = None
+    ) -> tuple[BiddingDay, date | None]:
         """An episode's day, and its date in the files. The spreads apply on top of those."""
-        keys, day, when = self._scenario, self._average, self._pairs.draw(split, rng)
+        keys, day = self._scenario, self._average
+        when = self._pairs.draw(split, rng, self._pairs.chosen(wanted))
         if when:
             tariff, shape = np.array(keys.tariff_per_kwh), np.array(keys.solar_shape)
             if self._prices:

@@ -59,6 +59,26 @@ def draw_drivers(
     return tuple(map(Driver._make, fields.tolist()))
 
 
+def redraw_type(scenario: PricingScenario, driver: Driver, rng: np.random.Generator) -> Driver:
+    """A driver whom the station cannot tell from this one.
+
+    The level is uniform up to capacity less the desired energy d. So given the level, d fits into
+    the battery, and its density is the prior's over the width of that range.
+    """
+    low, usable_kwh = scenario.desired_min_kwh, scenario.ev_max_kwh - scenario.ev_min_kwh
+    high = max(min(scenario.desired_max_kwh, scenario.ev_max_kwh - driver.level_kwh), low)
+    normal = scenario.desired_mean_kwh, scenario.desired_sd_kwh
+    kept = np.empty(0)
+    while not len(kept):  # rejection sampling
+        desired = cut_normal(rng.random(32), *normal, low, high)
+        kept = desired[rng.random(32) * (usable_kwh - desired) <= usable_kwh - high]
+    return driver._replace(
+        desired_kwh=float(kept[0]),
+        preferred_stay_hours=rng.exponential(scenario.preferred_stay_mean_hours),
+        noise=rng.uniform(-1, 1),
+    )
+
+
 class Utilities:
     """Drivers' utility for every contract, in money."""
 

@@ -13,15 +13,23 @@ from evmarkets.envs.core.splits import Split
 from evmarkets.envs.pricing.config import PricingScenario
 from evmarkets.envs.pricing.contracts import Contract, MenuContracts
 from evmarkets.envs.pricing.drivers import Driver, Utilities, Visit
+from evmarkets.envs.pricing.hidden import redraw_day
 from evmarkets.envs.pricing.markup import MarkupScale
 from evmarkets.envs.pricing.menu import Menu
-from evmarkets.envs.pricing.observation import observation_ranges, observe
+from evmarkets.envs.pricing.observation import in_natural_units, observation_ranges, observe
 from evmarkets.envs.pricing.render import PricingRecord, describe, draw_day
 from evmarkets.envs.pricing.sampler import EpisodeSampler
 from evmarkets.envs.pricing.station import Station
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+_MARKUPS = (
+    "markup_per_contract",
+    "markup_per_kwh",
+    "markup_per_stay_hour",
+    "markup_per_extra_use_kwh",
+)
 
 
 class StationPricingEnv(MarketEnv[PricingScenario]):
@@ -127,9 +135,12 @@ class StationPricingEnv(MarketEnv[PricingScenario]):
             self._menu = Menu(self.station.plans(), self.contracts, self.driver.level_kwh)
         return self._menu
 
+    def observed(self) -> dict[str, float]:
+        """The time in hours, the EV's level and the station's load in kWh, and prices per kWh."""
+        return in_natural_units(self.station, self.driver)
+
     def _start(self, split: Split, day: date | str | None = None) -> dict[str, Any]:
-        wanted = None if day is None else self.sampler.checked_date(day)
-        self.day = self.sampler.draw(split, self.np_random, wanted)
+        self.day = self.sampler.draw(split, self.np_random, day)
         self.station = Station(self.scenario, self.day)
         self.visits: list[Visit] = []
         self._empty_station_cost = self.station.plan.cost
@@ -140,20 +151,31 @@ class StationPricingEnv(MarketEnv[PricingScenario]):
         visit = self._quote(self.driver, action) if self.driver else Visit(None)
         self.visits.append(visit)
         self._wait_for_driver()
-        info = {
-            "revenue": visit.price,
-            "cost": visit.marginal_cost,
-            "surplus": visit.utility - visit.price,
-            "welfare": visit.utility - visit.marginal_cost,
-            "accepted": visit.contract is not None,
-            "turned_away": visit.turned_away,
-            **(visit.contract or Contract(0, 0, 0))._asdict(),
-        }
-        ended = self.driver is None
+        info, ended = _info_of(visit), self.driver is None
         if ended:
-            info["grid_cost"] = self.station.grid_cost
-            info["empty_station_cost"] = self._empty_station_cost
+            info["grid_cost"] = float(self.station.grid_cost)
+            info["empty_station_cost"] = float(self._empty_station_cost)
         return visit.price - visit.marginal_cost, ended, info
+
+    def _idle_info(self) -> dict[str, Any]:
+        return _info_of(Visit(None))
+
+    def _decided(self, action: Floats) -> dict[str, float]:
+        return dict(zip(_MARKUPS, self.markup_scale.rates(action).tolist(), strict=True))
+
+    def _redraw(self) -> None:
+        cost_before = self.station.plan.cost
+        redraw_day(self.station, len(self.visits), self.sampler, self.split, self.np_random)
+        self.day, self._menu = self.station.day, None
+        # Past rewards stand, so the new solar's worth goes here, and the day's accounts balance.
+        self._empty_station_cost += self.station.plan.cost - cost_before
+
+    def _unchanging(self) -> list[Any]:
+        fixed = self.sampler, self.contracts, self.utilities, self.markup_scale
+        station = self.station
+        # Nothing changes these in place. A menu does change, but `_redraw` drops it.
+        frozen = self.day, station.plan, *station.forecasts, *station.history, *self.visits
+        return [*super()._unchanging(), *fixed, *frozen, self._menu]
 
     def _quote(self, driver: Driver, action: Floats) -> Visit:
         menu, utilities = self.menu(), self.utilities.of(driver)
@@ -163,7 +185,9 @@ class StationPricingEnv(MarketEnv[PricingScenario]):
             return Visit(driver, turned_away=menu.no_free_spot)
         price = float(menu.costs[index] + markups[index])
         cost = self.station.admit(menu.plans_after(index))
-        return Visit(driver, False, self.contracts[index], price, cost, float(utilities[index]))
+        return Visit(
+            driver, False, self.contracts[index], price, float(cost), float(utilities[index])
+        )
 
     def _wait_for_driver(self) -> None:
         """Run the station up to the next arrival, or else to the horizon."""
@@ -185,3 +209,17 @@ class StationPricingEnv(MarketEnv[PricingScenario]):
 
     def figure(self) -> "Figure":
         return draw_day(self._record())
+
+
+def _info_of(visit: Visit) -> dict[str, Any]:
+    return {
+        "revenue": visit.price,
+        "cost": visit.marginal_cost,
+        "surplus": visit.utility - visit.price,
+        "welfare": visit.utility - visit.marginal_cost,
+        "accepted": visit.contract is not None,
+        "turned_away": visit.turned_away,
+        **(visit.contract or Contract(0, 0, 0))._asdict(),
+        "grid_cost": 0.0,  # these two are the whole day's, and are set at its last step
+        "empty_station_cost": 0.0,
+    }

@@ -40,15 +40,7 @@ def observe(station: Station, driver: Driver | None) -> list[float]:
     power_kw = scenario.ev_power_kw
     longest_charge_kwh = size * power_kw * scenario.max_stay_hours
 
-    staying = due_kwh = owed_kwh = spare_kwh = 0.0
-    for need_kwh, hours_left, throughput_kwh, _ in state.parked:
-        staying += hours_left > 1
-        spare_kwh += throughput_kwh
-        if need_kwh > 0:
-            owed_kwh += need_kwh
-            spare_kwh -= need_kwh
-            due_kwh += max(need_kwh - power_kw * (hours_left - 1), 0.0)
-
+    staying, due_kwh, owed_kwh, spare_kwh = _load(station)
     level_kwh = driver.level_kwh if driver else scenario.ev_min_kwh
     prices = day.prices_per_kwh[hour : hour + scenario.max_stay_hours].tolist()
     return [
@@ -66,3 +58,41 @@ def observe(station: Station, driver: Driver | None) -> list[float]:
         day.solar_kwh[hour] / (day.units.usual_solar_kwh or 1.0),
         *(asinh(price / USUAL_PRICE_PER_KWH) for price in prices),
     ]
+
+
+def in_natural_units(station: Station, driver: Driver | None) -> dict[str, float]:
+    """What `observe` shows, without its scales."""
+    scenario, day, state = station.scenario, station.day, station.plan.state
+    time = driver.arrival_hours if driver else day.hours
+    hour = int(time)
+    staying, due_kwh, owed_kwh, spare_kwh = _load(station)
+    prices = day.prices_per_kwh[hour : hour + scenario.max_stay_hours]
+    values = {
+        "time_hours": time,
+        "arrivals_per_hour": day.arrival_rates[hour],
+        "next_arrivals_per_hour": day.arrival_rates[min(hour + 1, day.hours)],
+        "ev_level_kwh": driver.level_kwh if driver else scenario.ev_min_kwh,
+        "parked_evs": len(state.parked),
+        "parked_next_hour_evs": staying,
+        "energy_due_now_kwh": due_kwh,
+        "energy_owed_kwh": owed_kwh,
+        "spare_throughput_kwh": spare_kwh,
+        "battery_level_kwh": state.battery_level_kwh,
+        "solar_kwh": day.solar_kwh[hour],
+        **{f"price_per_kwh_{ahead}": price for ahead, price in enumerate(prices)},
+    }
+    return {name: float(value) for name, value in values.items()}
+
+
+def _load(station: Station) -> tuple[float, float, float, float]:
+    """The EVs that stay past this hour, and the kWh that are due now, owed and spare."""
+    power_kw = station.scenario.ev_power_kw
+    staying = due_kwh = owed_kwh = spare_kwh = 0.0
+    for need_kwh, hours_left, throughput_kwh, _ in station.plan.state.parked:
+        staying += hours_left > 1
+        spare_kwh += throughput_kwh
+        if need_kwh > 0:
+            owed_kwh += need_kwh
+            spare_kwh -= need_kwh
+            due_kwh += max(need_kwh - power_kw * (hours_left - 1), 0.0)
+    return staying, due_kwh, owed_kwh, spare_kwh

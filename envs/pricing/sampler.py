@@ -52,18 +52,13 @@ class EpisodeSampler:
             for split, rates in self._rates.items()
         }
 
-    def checked_date(self, wanted: date | str) -> date:
-        if self._pairs.lead is None:
-            raise InputError(f"Choosing the day {wanted} needs a prices_file or a solar_file.")
-        return self._pairs.lead.checked_date(wanted)
-
     def draw(
-        self, split: Split, rng: np.random.Generator, wanted: date | None = None
+        self, split: Split, rng: np.random.Generator, day: date | str | None = None
     ) -> PricingDay:
-        scenario = self.scenario
+        scenario, chosen = self.scenario, self._pairs.chosen(day)
         # Separate streams, so that changing one key does not redraw the rest of the day.
         for_date, for_solar, for_drivers = map(np.random.default_rng, rng.integers(2**63, size=3))
-        wanted = wanted or self._pairs.draw(split, for_date)
+        wanted = self._pairs.draw(split, for_date, chosen)
         clock_hours, prices = list(range(HOURS)), np.array(scenario.prices_per_kwh)
         if self._prices and wanted:
             clock_hours, prices = self._prices.clock_hours[wanted], self._prices.values[wanted]
@@ -83,6 +78,13 @@ class EpisodeSampler:
             drivers=draw_drivers(scenario, rates, for_drivers),
             units=self._units[split],
         )
+
+    def other_solar_kwh(self, day: PricingDay, split: Split, rng: np.random.Generator) -> Floats:
+        """A new draw of the day's solar and its forecasts. A file gives a date the same solar."""
+        clock_hours = list(range(HOURS))
+        if self._prices and day.date:
+            clock_hours = self._prices.clock_hours[day.date]
+        return self._solar_kwh(day.date, split, np.resize(clock_hours, len(day.solar_kwh)), rng)
 
     def _solar_kwh(
         self, day: date | None, split: Split, clock_hours: np.ndarray, rng: np.random.Generator

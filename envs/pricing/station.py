@@ -2,6 +2,8 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from evmarkets.envs.pricing.config import PricingScenario
 from evmarkets.envs.pricing.day import PricingDay
 from evmarkets.envs.pricing.plan import Dispatch, Plan
@@ -18,7 +20,7 @@ class Station:
         assert plan is not None  # an empty station can always stand still
         self.plan = plan
         self.history: list[tuple[StationState, Dispatch]] = []
-        self._forecasts: list[Plan | None] = []
+        self.forecasts: list[Plan | None] = []
 
     @property
     def hour(self) -> int:
@@ -30,22 +32,33 @@ class Station:
 
     def plans(self) -> list[Plan | None]:
         """The plan under the real solar, then under each forecast, which knows only this hour's."""
-        if self.scenario.solar_scenarios and not self._forecasts:
+        if self.scenario.solar_scenarios and not self.forecasts:
             forecasts = self.day.solar_forecasts_kwh[:, self.hour :].copy()
             forecasts[:, 0] = self.day.solar_kwh[self.hour]
             states = (replace(self.plan.state, solar_kwh=solar) for solar in forecasts)
-            self._forecasts = [Plan.cheapest(self.scenario, state) for state in states]
-        return [self.plan, *self._forecasts]
+            self.forecasts = [Plan.cheapest(self.scenario, state) for state in states]
+        return [self.plan, *self.forecasts]
 
     def admit(self, plans: list[Plan | None]) -> float:
         """Adopt the plans that hold one more EV, and return what it adds to the day's cost."""
-        plan, *self._forecasts = plans
+        plan, *self.forecasts = plans
         assert plan is not None
         marginal_cost, self.plan = plan.cost - self.plan.cost, plan
         return marginal_cost
+
+    def switch_to(self, day: PricingDay) -> bool:
+        """Go on with other later drivers and solar, unless the parked EVs then cannot be served."""
+        solar_kwh, plan = day.solar_kwh[self.hour :], self.plan
+        if not np.array_equal(solar_kwh, plan.state.solar_kwh):
+            cheapest = Plan.cheapest(self.scenario, replace(plan.state, solar_kwh=solar_kwh))
+            if cheapest is None:
+                return False
+            plan = cheapest
+        self.day, self.plan, self.forecasts = day, plan, []
+        return True
 
     def finish_hour(self) -> None:
         state = self.plan.state
         dispatch, self.plan = self.plan.carry_out_hour()
         self.history.append((state, dispatch))
-        self._forecasts = []
+        self.forecasts = []

@@ -3,12 +3,14 @@
 from typing import TYPE_CHECKING
 
 import gymnasium as gym
+import numpy as np
 from numpy.typing import ArrayLike
 
+from evmarkets.envs.contracts.columns import numbered
 from evmarkets.envs.contracts.screening.config import ScreeningScenario
 from evmarkets.envs.contracts.screening.dynamics import Lot, ScreeningDynamics
 from evmarkets.envs.contracts.screening.render import Episode, describe, draw
-from evmarkets.envs.core.arrays import Observation
+from evmarkets.envs.core.arrays import Floats, Observation
 from evmarkets.envs.core.dynamics import BatchedEnv
 from evmarkets.envs.core.vector import MarketVectorEnv
 
@@ -83,6 +85,24 @@ class V2GContractEnv(BatchedEnv[ScreeningScenario, ScreeningDynamics]):
             (1.0, 7.5)
         """
         return self.dynamics.action_for(energy_kwh, rewards)
+
+    def observed(self) -> dict[str, float]:
+        """Each type's probability."""
+        return numbered(probability=self.lot.probabilities)
+
+    def _decided(self, action: Floats) -> dict[str, float]:
+        # A menu depends on the action alone, so a step on an empty lot gives it.
+        empty = self.dynamics.new_batch(1)
+        self.dynamics.advance(empty, np.zeros(1, np.int32), action[None])
+        menu = Lot.of(empty)
+        return numbered(energy_kwh=menu.energy_kwh, reward_per_ev=np.exp(menu.log_rewards))
+
+    def _redraw(self) -> None:
+        """Sampled EVs are independent, given the probabilities that the agent sees."""
+        if self.scenario.sampled_evs:
+            lot = self.lot
+            evs = self.np_random.multinomial(self.scenario.ev_count, lot.probabilities)
+            self.batch.state[0] = np.concatenate(lot._replace(evs=evs.astype(np.float64)))
 
     def _describe(self) -> str:
         return describe(self._episode())

@@ -6,11 +6,12 @@ import gymnasium as gym
 import numpy as np
 from numpy.typing import ArrayLike
 
+from evmarkets.envs.contracts.columns import numbered
 from evmarkets.envs.contracts.numerics import rounded_up
 from evmarkets.envs.contracts.stackelberg.config import StackelbergScenario
 from evmarkets.envs.contracts.stackelberg.dynamics import Fleet, StackelbergDynamics
 from evmarkets.envs.contracts.stackelberg.render import Episode, describe, draw
-from evmarkets.envs.core.arrays import Observation
+from evmarkets.envs.core.arrays import Floats, Observation
 from evmarkets.envs.core.dynamics import BatchedEnv
 from evmarkets.envs.core.errors import InputError
 from evmarkets.envs.core.vector import MarketVectorEnv
@@ -90,6 +91,18 @@ class V2GStackelbergEnv(BatchedEnv[StackelbergScenario, StackelbergDynamics]):
                 f"Expected {self.scenario.evs} prices from 0 to {cap:g}, not {prices!r:.80}."
             )
         return rounded_up(2 * np.sqrt(wanted / cap) - 1)
+
+    def observed(self) -> dict[str, float]:
+        """Each EV's state of charge and its limits in kWh, and the demand in kWh."""
+        fleet = self.fleet
+        limits = numbered(soc=fleet.soc, least_kwh=fleet.least_kwh, most_kwh=fleet.most_kwh)
+        return limits | {"demand_kwh": self.demand_kwh}
+
+    def _decided(self, action: Floats) -> dict[str, float]:
+        return numbered(price_per_kwh=self.scenario.price_cap * ((action + 1) / 2) ** 2)
+
+    def _redraw(self) -> None:
+        """Nothing is hidden: the observation shows every EV and the demand."""
 
     def _describe(self) -> str:
         return describe(self._episode())

@@ -5,6 +5,7 @@ from datetime import date
 
 import numpy as np
 
+from evmarkets.envs.core.errors import InputError
 from evmarkets.envs.core.splits import SPLITS, Split
 from evmarkets.envs.data.sampling.hourly import Hourly
 
@@ -52,11 +53,23 @@ class Pairs:
                 f"{_in_season(np.array(apart)).max():.0f} days off."
             )
 
-    def draw(self, split: Split, rng: np.random.Generator) -> date | None:
+    def chosen(self, day: date | str | None) -> date | None:
+        """The date that the reset option "day" names, if it is given."""
+        if day is None:
+            return None
+        if self.lead is None:
+            raise InputError(f"Choosing the day {day} needs a prices_file or a solar_file.")
+        return self.lead.checked_date(day)
+
+    def draw(
+        self, split: Split, rng: np.random.Generator, chosen: date | None = None
+    ) -> date | None:
+        """A date is drawn even if one is chosen, so that a seed's later draws stay the same."""
         if self.lead is None:
             return None
         days = self.lead.splits[split]
-        return days[rng.integers(len(days))]
+        drawn = days[rng.integers(len(days))]
+        return chosen or drawn
 
     def solar_date(self, day: date, split: Split) -> date:
         """A day that was chosen by hand has the same solar in every split."""

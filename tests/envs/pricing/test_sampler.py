@@ -31,12 +31,12 @@ def test_evaluation_days_are_kept_apart(month):
 
 def test_a_day_can_be_chosen(month):
     env = gym.make(ID, prices_file=month)
-    assert env.reset(options={"day": "2024-06-09"})[1] == {"day": "2024-06-09"}
+    assert env.reset(options={"day": "2024-06-09"})[1]["day"] == "2024-06-09"
     with pytest.raises(InputError, match="2024-06-01 to 2024-06-30"):
         env.reset(options={"day": "2023-01-01"})
     with pytest.warns(InputWarning, match="share the data of 2024-06-02"):
         pinned = gym.make(ID, prices_file=month, prices_day="2024-06-02")
-    assert pinned.reset(options={"split": "evaluation"})[1] == {"day": "2024-06-02"}
+    assert pinned.reset(options={"split": "evaluation"})[1]["day"] == "2024-06-02"
 
 
 def test_a_gap_is_reported_and_its_day_left_out(tmp_path):
