@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -15,9 +15,12 @@ from evmarkets.envs.data.readers.logs.columns import LogColumns, find_log_column
 from evmarkets.envs.data.readers.logs.stays import read_stays
 from evmarkets.envs.data.readers.options import ChargingOptions
 from evmarkets.envs.data.readers.quantities import KWH, stated_unit
+from evmarkets.envs.data.readers.questions import read_or_ask
+from evmarkets.envs.data.readers.tables.ledger import Ledger
 from evmarkets.envs.data.readers.tables.load import read_table
 from evmarkets.envs.data.readers.tables.reshape import with_dates
 from evmarkets.envs.data.readers.tables.table import Table, listed
+from evmarkets.envs.data.readers.tables.unpack import Unpack
 
 NO_TIME = "time missing or unreadable"
 NO_STAY = "departure not after arrival"
@@ -38,6 +41,7 @@ class Charging:
         rows: The number of data rows, after the option `where`.
         invalid: The rows left out, by the first reason that applies.
         notes: What the reader inferred or doubts, in sentences that the user must see.
+        ledger: The unused columns and rows, and what was only assumed.
     """
 
     arrival: NDArray[np.datetime64]
@@ -51,6 +55,7 @@ class Charging:
     departure_columns: tuple[str, ...]
     energy_column: str
     file_unit: str
+    ledger: Ledger = field(repr=False)
 
 
 def read_charging(path: str | Path, options: ChargingOptions | None = None) -> Charging:
@@ -59,6 +64,10 @@ def read_charging(path: str | Path, options: ChargingOptions | None = None) -> C
 
 
 def _read(path: Path, options: ChargingOptions) -> Charging:
+    return read_or_ask(_sessions, path, options)
+
+
+def _sessions(path: Path, options: ChargingOptions, unpack: Unpack) -> Charging:
     found: list[LogColumns] = []
 
     def needed(sample: Table) -> set[str]:
@@ -66,7 +75,7 @@ def _read(path: Path, options: ChargingOptions) -> Charging:
         found.append(find_log_columns(dated, options))
         return {*found[0].names, *(set(sample.names) - set(dated.names)), "unit"}
 
-    table = with_dates(read_table(path, options.where, needed), options.decimal)
+    table = with_dates(read_table(path, options, unpack, needed), options.decimal)
     columns = found[0]
     table, unit_in_cells = _without_unit_in_cells(table, columns.energy)
     energy = table.numbers(columns.energy, options.decimal, strict=False)
@@ -76,6 +85,7 @@ def _read(path: Path, options: ChargingOptions) -> Charging:
     for reason, faulty in faults.items():
         if count := int((valid & faulty).sum()):
             invalid[reason] = count
+            table.leave_out(reason, valid & faulty)
             examples.append(f"{reason} {table.tally(valid & faulty)}")
         valid &= ~faulty
     if not valid.any():
@@ -105,6 +115,7 @@ def _read(path: Path, options: ChargingOptions) -> Charging:
         departure_columns=(columns.stay,) if columns.stay else columns.departure,
         energy_column=columns.energy,
         file_unit=unit,
+        ledger=table.account(columns.names),
     )
 
 
@@ -125,7 +136,7 @@ def _find_unit(table: Table, column: str, chosen: str | None, median: float) -> 
     ask = f"Pass the reader option unit with one of: {listed(KWH)}."
     if not stated:
         if not fitting:
-            raise table.error(f"{column!r} states no unit. {ask}")
+            raise table.error(f"{column!r} states no unit. {ask}", unit="kWh")
         table.note(
             f"{column!r} states no unit. Its median of {median:,.4g} fits only {fitting}, so it "
             "is read as that. The reader option unit overrides this."

@@ -10,8 +10,11 @@ import pandas as pd
 from evmarkets.envs.data.readers import series
 from evmarkets.envs.data.readers.cache import once
 from evmarkets.envs.data.readers.options import ReaderOptions
+from evmarkets.envs.data.readers.quantities import unit_in
+from evmarkets.envs.data.readers.questions import read_or_ask
 from evmarkets.envs.data.readers.tables.patterns import TIME
 from evmarkets.envs.data.readers.tables.table import Table, listed
+from evmarkets.envs.data.readers.tables.unpack import Unpack
 from evmarkets.envs.data.readers.timestamps.columns import TimeColumns
 from evmarkets.envs.data.readers.timestamps.intervals import read_intervals
 from evmarkets.envs.data.readers.units import find_unit, names_price_unit
@@ -50,8 +53,12 @@ def read_prices(path: str | Path, options: ReaderOptions | None = None) -> Price
 
 
 def _read(path: Path, options: ReaderOptions) -> Prices:
-    table, times = series.read_series_table(path, options)
-    table = _without_component_rows(table)
+    return read_or_ask(_prices, path, options)
+
+
+def _prices(path: Path, options: ReaderOptions, unpack: Unpack) -> Prices:
+    table, times = series.read_series_table(path, options, unpack)
+    table = _only_price_rows(table)
     value_column = series.named_column(table, options) or _find_value_column(table, times)
     series.refuse_several_series(table, times, value_column, options.where, "price")
     values = table.numbers(value_column, options.decimal)
@@ -72,9 +79,10 @@ def _read(path: Path, options: ReaderOptions) -> Prices:
         interval_minutes=interval_minutes,
         rows=len(values),
         rows_without_price=int((~priced).sum()),
-        incomplete_days=series.days_left_out(rows["start"], clock, days),
+        incomplete_days=series.days_left_out(table, rows["start"], clock, days),
         time_columns=tuple(times.names),
         notes=tuple(table.notes),
+        ledger=table.account([*times.names, value_column]),
     )
 
 
@@ -99,11 +107,17 @@ def _whole_price(names: list[str]) -> str | None:
     return whole[0] if is_plain else None
 
 
-def _without_component_rows(table: Table) -> Table:
+def _only_price_rows(table: Table) -> Table:
     for name, values in table.samples.items():
         if price := _whole_price(values):
             table.note(f"Only rows with {name} = {listed([price])} are read, not its components.")
-            return table.where({name: price})
+            return table.where({name: price}, "a component of the price")
+        prices = [text for text in values if _PRICE.search(text) or names_price_unit(text)]
+        if len(prices) == 1 < len(values):
+            others = set(table.cells[name]) - {*prices, ""}
+            if all(unit_in(text) and not _PRICE.search(text) for text in others):
+                table.note(f"Only rows with {name} = {listed(prices)} hold prices, and are read.")
+                return table.where({name: prices[0]}, "not a price")
     return table
 
 

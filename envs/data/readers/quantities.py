@@ -2,6 +2,7 @@
 
 import re
 
+from evmarkets.envs.data.readers.tables.patterns import UNNAMED
 from evmarkets.envs.data.readers.tables.table import Table
 
 KW = {"W": 0.001, "kW": 1.0, "MW": 1000.0, "GW": 1e6}
@@ -35,7 +36,13 @@ def stated_unit(
         if not unit:
             raise table.error(f"Unknown unit {chosen!r}. Choose from: {', '.join(units)}.")
         return unit
-    labels = [" ".join(table.samples[name]) for name in table.names if name.lower() == "unit"]
+    names = [
+        name
+        for name, cells in table.samples.items()
+        if name.lower() == "unit" or (UNNAMED.match(name) and cells and set(cells) <= set(units))
+    ]
+    table.ledger.consulted.update(names)
+    labels = [" ".join(table.samples[name]) for name in names]
     if any(" " in text and not unit_in(text) for text in labels):
         raise table.error(
             f"The rows differ in their unit: {labels[0]}. Pass the reader option where."

@@ -2,13 +2,14 @@
 
 import datetime
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from evmarkets.envs.data.readers.options import ReaderOptions
+from evmarkets.envs.data.readers.tables.ledger import Ledger
 from evmarkets.envs.data.readers.tables.load import read_table
 from evmarkets.envs.data.readers.tables.patterns import (
     NUMBER_LIKE,
@@ -19,10 +20,16 @@ from evmarkets.envs.data.readers.tables.patterns import (
 )
 from evmarkets.envs.data.readers.tables.reshape import lengthened, with_dates
 from evmarkets.envs.data.readers.tables.table import Table, listed
+from evmarkets.envs.data.readers.tables.unpack import Unpack
 from evmarkets.envs.data.readers.timestamps.changes import HOUR, MINUTE
-from evmarkets.envs.data.readers.timestamps.columns import TimeColumns, find_time_columns
+from evmarkets.envs.data.readers.timestamps.columns import (
+    MINUTE_HEADER,
+    TimeColumns,
+    find_time_columns,
+)
+from evmarkets.envs.data.readers.timestamps.counted import with_counted_times
 from evmarkets.envs.data.readers.timestamps.intervals import Clock
-from evmarkets.envs.data.readers.timestamps.zones import PASS_TIMEZONE
+from evmarkets.envs.data.readers.timestamps.zones import PASS_TIMEZONE, offset_minutes
 
 _SERIES_WORDS = {"area", "zone", "region", "country", "node", "sequence"}
 _COUNTER = re.compile(r"\b(ptid|id|node|zone|index|group|pos|interval|version)\b")
@@ -43,6 +50,7 @@ class Series:
         rows: The number of data rows, after the option `where`.
         incomplete_days: Days from the file's first row to its last that a gap keeps out.
         notes: What the reader inferred, changed or left out, in sentences that the user must see.
+        ledger: The unused columns and rows, and what was only assumed.
     """
 
     timezone: str
@@ -52,12 +60,18 @@ class Series:
     rows: int
     incomplete_days: tuple[datetime.date, ...]
     notes: tuple[str, ...]
+    ledger: Ledger = field(compare=False, repr=False)
 
 
-def read_series_table(path: Path, options: ReaderOptions) -> tuple[Table, TimeColumns]:
+def read_series_table(
+    path: Path, options: ReaderOptions, unpack: Unpack
+) -> tuple[Table, TimeColumns]:
     """A file as a table with a row per interval, and where its times are."""
-    table = lengthened(with_dates(read_table(path, options.where), options.decimal))
-    return table, find_time_columns(table, options.time_column)
+    table = read_table(path, options, unpack)
+    if options.first_time or options.step_minutes:
+        return with_counted_times(table, options)
+    table = lengthened(with_dates(table, options.decimal))
+    return table, find_time_columns(table, options.time_column, options.hour_column)
 
 
 def named_column(table: Table, options: ReaderOptions) -> str | None:
@@ -68,6 +82,12 @@ def named_column(table: Table, options: ReaderOptions) -> str | None:
 def numeric_columns(table: Table, times: TimeColumns) -> list[str]:
     """The columns of numbers that are no part of the times."""
     taken = {*table.matching(TIME), *table.matching(TIME_OF_DAY), *times.all_names}
+    # Hourly rows may all have the same minute beside their hour.
+    taken |= {
+        name
+        for name, cells in table.samples.items()
+        if len(cells) == 1 and MINUTE_HEADER.fullmatch(phrase(name))
+    }
     return [name for name in table.matching(NUMBER_LIKE) if name not in taken]
 
 
@@ -121,22 +141,27 @@ def refuse_several_series(
         )
         raise table.error(
             f"The file holds several {kind} series. "
-            f"Pass the reader option where={{{pairs}}}. {offers}"
+            f"Pass the reader option where={{{pairs}}}. {offers}",
+            where=example,
         )
 
 
 def hourly(table: Table, column: str, rows: pd.DataFrame, clock: Clock, kind: str) -> pd.DataFrame:
     """By `hour` in UTC: the time-weighted `value`, the minutes `covered`, the shortest `step`."""
+    table.leave_out("no value", ~table.cells.index.to_series().isin(rows.dropna().index))
     rows = rows.dropna()
     if (again := rows.duplicated()).any():
         table.note(
             f"Rows that repeat the time and the {kind} of an earlier one count once "
             f"{table.tally(again)}."
         )
+    table.leave_out("repeats an earlier row", again)
     rows = rows[~again].sort_values("start", kind="stable")
     overlaps = rows["start"] < (rows["start"] + rows["minutes"] * MINUTE).shift()
     if overlaps.any():
-        other = table.place(rows.index[int(overlaps.argmax()) - 1])
+        pair = rows.index[int(overlaps.argmax()) - 1 :][:2]
+        _refuse_stray_offset(table, column, pair)
+        other = table.place(pair[0])
         advice = "If the file holds several series, pass the reader option where."
         if clock.zone is None and clock.offsets is None:
             advice = f"Do the clocks go back then? {PASS_TIMEZONE}. {advice}"
@@ -150,6 +175,27 @@ def hourly(table: Table, column: str, rows: pd.DataFrame, clock: Clock, kind: st
         .agg(value=("share", "sum"), covered=("minutes", "sum"), step=("minutes", "min"))
         .reset_index()
     )
+
+
+def _refuse_stray_offset(table: Table, column: str, pair: pd.Index) -> None:
+    """Of two rows for one time with different offsets, name the one unlike those near it."""
+    cells = table.cells[column]
+
+    def offset(text: str) -> int | None:
+        return offset_minutes(found["zone"] or "") if (found := TIME.match(text)) else None
+
+    def alike_nearby(row: int) -> int:
+        at = int(cells.index.searchsorted(row))
+        return [*map(offset, cells.iloc[max(at - 12, 0) : at + 13])].count(offset(cells[row]))
+
+    if offset(cells[pair[0]]) != offset(cells[pair[1]]):
+        stray, other = sorted(pair, key=alike_nearby)
+        raise table.error(
+            f"{cells[stray]!r} in {column!r} has an offset that differs from its neighbours', "
+            f"which puts it at the time of {table.place(other)}. Correct the offset, or delete "
+            "the row to leave its day out.",
+            stray,
+        )
 
 
 def whole_days(
@@ -194,9 +240,11 @@ def whole_days(
 
 
 def days_left_out(
-    start: pd.Series, clock: Clock, days: list[HourlyDay]
+    table: Table, start: pd.Series, clock: Clock, days: list[HourlyDay]
 ) -> tuple[datetime.date, ...]:
     """The days from the first row to the last that are not among `days`."""
     local = clock.local(start)
+    whole = local.dt.normalize().isin(pd.to_datetime([day[0] for day in days]))
+    table.leave_out("in an incomplete day", ~whole)
     dates = pd.date_range(local.min().date(), local.max().date()).date
     return tuple(sorted(set(dates) - {day[0] for day in days}))

@@ -11,8 +11,10 @@ from evmarkets.envs.data.readers import daylight, series
 from evmarkets.envs.data.readers.cache import once
 from evmarkets.envs.data.readers.options import ReaderOptions
 from evmarkets.envs.data.readers.quantities import KW, KWH, stated_unit, unit_in
+from evmarkets.envs.data.readers.questions import read_or_ask
 from evmarkets.envs.data.readers.tables.patterns import phrase, words
 from evmarkets.envs.data.readers.tables.table import Table, listed
+from evmarkets.envs.data.readers.tables.unpack import Unpack
 from evmarkets.envs.data.readers.timestamps.changes import MINUTE
 from evmarkets.envs.data.readers.timestamps.columns import TimeColumns
 from evmarkets.envs.data.readers.timestamps.intervals import Clock, read_intervals
@@ -24,6 +26,12 @@ _NOT_OUTPUT = re.compile(
     r"|\bwind|voltage|[(\[](v|a|hz|pa|%|degrees?|m/s)[)\]]|today|daily|cumul|lifetime"
     r"|total.?yield",
     re.I,
+)
+# Only without a unit of power or energy, as in "Tilt 30 (kW)" these tell plants apart.
+_SUN_AND_WEATHER = re.compile(
+    r"angle|zenit|azimut|elevation|altitude|declination|\btilt|winkel|\bsun(shine| height)|\bh sun"
+    r"|\b(deg|rad|sza|aoi)\b|albedo|air ?mass|cloud|humid|pressure|\bdew|precip|snow|ozone|aerosol"
+    r"|\b(flag|latitude|longitude)\b"
 )
 _RIVALS = ((r"\bpv\b", r"\bp?ac\b"), ("forecast", "actual|measured"))
 _CAPACITY = re.compile(
@@ -61,7 +69,11 @@ def read_solar(path: str | Path, options: ReaderOptions | None = None) -> Solar:
 
 
 def _read(path: Path, options: ReaderOptions) -> Solar:
-    table, times = series.read_series_table(path, options)
+    return read_or_ask(_solar, path, options)
+
+
+def _solar(path: Path, options: ReaderOptions, unpack: Unpack) -> Solar:
+    table, times = series.read_series_table(path, options, unpack)
     column = series.named_column(table, options) or _find_value_column(table, times)
     series.refuse_several_series(table, times, column, options.where, "solar")
     values = table.numbers(column, options.decimal)
@@ -71,7 +83,8 @@ def _read(path: Path, options: ReaderOptions) -> Solar:
     if not unit:
         raise table.error(
             f"{column!r} states no unit. Pass the reader option unit with one of: "
-            f"{listed(KW)}, or for the energy of each interval {listed(KWH)}."
+            f"{listed(KW)}, or for the energy of each interval {listed(KWH)}.",
+            unit="kW",
         )
     if negative := int((values < 0).sum()):
         table.refuse(values < -0.1 * values.max(), column, "is too far below zero for standby use.")
@@ -89,9 +102,10 @@ def _read(path: Path, options: ReaderOptions) -> Solar:
     capacity = _CAPACITY.search(table.title)
     return Solar(
         days=tuple(SolarDay(*day) for day in days),
-        incomplete_days=series.days_left_out(rows["start"], clock, days),
+        incomplete_days=series.days_left_out(table, rows["start"], clock, days),
         timezone=clock.name,
         notes=tuple(table.notes),
+        ledger=table.account([*times.names, column]),
         time_columns=tuple(times.names),
         value_column=column,
         file_unit=unit,
@@ -105,7 +119,7 @@ def _read(path: Path, options: ReaderOptions) -> Solar:
 def _find_value_column(table: Table, times: TimeColumns) -> str:
     numeric = series.without_counters(table, series.numeric_columns(table, times))
     about = {name: f"{name} {table.legend(name)}".strip() for name in numeric}
-    found = outputs = [name for name in numeric if not _NOT_OUTPUT.search(about[name])]
+    found = outputs = [name for name in numeric if _may_be_output(about[name])]
     if numeric and not found:
         raise table.error(
             f"No column holds a plant's output. Irradiance is not converted to it, nor are running "
@@ -125,6 +139,11 @@ def _find_value_column(table: Table, times: TimeColumns) -> str:
     if len(numeric) > 1:
         table.note(f"The output is taken from {column!r}.")
     return column
+
+
+def _may_be_output(about: str) -> bool:
+    weather = not unit_in(about) and (_SUN_AND_WEATHER.search(phrase(about)) or "°" in about)
+    return not (weather or _NOT_OUTPUT.search(about))
 
 
 def _within_hours(table: Table, rows: pd.DataFrame, clock: Clock) -> pd.DataFrame:

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from evmarkets.envs.core.errors import InputError, unknown
-from evmarkets.envs.data.readers.charging import read_charging
+from evmarkets.envs.data.readers.charging import Charging, read_charging
 from evmarkets.envs.data.readers.network.matpower import read_network
-from evmarkets.envs.data.readers.options import ChargingOptions, ReaderOptions
+from evmarkets.envs.data.readers.options import ChargingOptions, NetworkOptions, ReaderOptions
 from evmarkets.envs.data.readers.prices import Prices, read_prices
 from evmarkets.envs.data.readers.solar import Solar, read_solar
 
@@ -57,7 +57,16 @@ def _series(series: Prices | Solar, values: list[tuple[float, ...]], **own: Any)
         "last_day": dates[-1],
         "incomplete_days": [str(day) for day in series.incomplete_days],
         "days": dict(zip(dates, map(list, values), strict=True)),
-        "notes": list(series.notes),
+        **_account(series),
+    }
+
+
+def _account(read: Prices | Solar | Charging) -> dict[str, Any]:
+    """Every number in a file is used, or is in one of these columns or rows."""
+    return {
+        "unused_columns": list(read.ledger.columns),
+        "unused_rows": read.ledger.rows(),
+        "notes": [*read.notes, *read.ledger.assumptions],
     }
 
 
@@ -82,19 +91,19 @@ def _charging(path: Path, options: Mapping[str, Any]) -> dict[str, Any]:
         "max_kwh": float(log.energy_kwh.max()),
         "median_stay_hours": float(np.median(log.stay_hours)),
         "max_stay_hours": float(log.stay_hours.max()),
-        "notes": list(log.notes),
+        **_account(log),
     }
 
 
 def _network(path: Path, options: Mapping[str, Any]) -> dict[str, Any]:
     from evmarkets.envs.data.readers.network import powerflow  # loads SciPy and HiGHS
 
-    if options:
+    if unused := [name for name in options if name not in NetworkOptions.model_fields]:
         raise InputError(
-            f"A network takes no reader options, so {next(iter(options))!r} is unused."
+            f"A network takes no reader options but ignore_dc_lines, so {unused[0]!r} is unused."
         )
-    network = read_network(path)
-    cost, notes = None, []
+    network = read_network(path, NetworkOptions.checked(options).ignore_dc_lines)
+    cost, notes = None, list(network.notes)
     if network.costs is None:
         notes.append("The case has no mpc.gencost, so it has no cost and cannot host a market.")
     elif len(network.buses) > MAX_BUSES_TO_DISPATCH:

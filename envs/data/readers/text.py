@@ -3,6 +3,7 @@
 import codecs
 import io
 import os
+import re
 import stat
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -28,6 +29,15 @@ _NOT_TEXT: dict[bytes | tuple[bytes, ...], str] = {
     b"PAR1": "a Parquet file. Save it as CSV",
     b"%PDF": "a PDF document, not a text file",
 }
+_OTHER_TEXT = {
+    rb"version https://git-lfs": "a Git LFS pointer, not the file that it stands for. Fetch that "
+    "with `git lfs pull`, or download the raw file",
+    rb"(?i)<!doctype html|<html": "a web page (HTML). Download the raw file, or export it as CSV",
+    rb"<\?xml|<!--|<[^<>]+xmlns|<[^<>]+>\s*<[^<>]+>[^<>]*<": "XML, which is not read. Export the "
+    "data as CSV, or convert it with pandas.read_xml",
+    rb'(?s)\{.*"pandapowerNet"': "a pandapower network in JSON, which is not read. Convert it to "
+    "a MATPOWER case, and write that with MATPOWER's savecase as a .m file",
+}
 
 
 def user_path(name: str | os.PathLike[str]) -> Path:
@@ -45,7 +55,16 @@ def check_size(subject: str, count: int, unit: str, limit: int, advice: str = ""
 def read_text(path: Path, *, max_bytes: int = MAX_BYTES) -> str:
     """Decode a text file. Lines of the result end in a bare line feed."""
     with opened(path, max_bytes) as stream:
-        return to_utf8(stream, str(path), max_bytes).decode()
+        data, _ = to_utf8(stream, str(path), max_bytes)
+    refuse_other_text(data, str(path))
+    return data.decode()
+
+
+def refuse_other_text(data: bytes, name: str) -> None:
+    """Name a format that is text, but that no reader takes."""
+    for pattern, kind in _OTHER_TEXT.items():
+        if re.match(pattern, data[:1000].lstrip()):
+            raise InputError(f"{name}: This is {kind}.")
 
 
 @contextmanager
@@ -66,24 +85,33 @@ def opened(path: Path, max_bytes: int) -> Iterator[IO[bytes]]:
         raise InputError(f"{path}: The file cannot be read: {error.strerror}.") from None
 
 
-def to_utf8(stream: IO[bytes], name: str, max_bytes: int = MAX_BYTES) -> bytes:
-    """Text in any usual encoding as UTF-8 with bare line feeds. `name` opens a message."""
+def to_utf8(
+    stream: IO[bytes], name: str, max_bytes: int = MAX_BYTES, chosen: str | None = None
+) -> tuple[bytes, bool]:
+    """Text as UTF-8 with bare line feeds, and whether its encoding was a guess.
+
+    `name` opens a message. A byte order mark outranks the `chosen` encoding.
+    """
     head = stream.read(1000)
     for signature, kind in _NOT_TEXT.items():
         if head.startswith(signature):
             raise InputError(f"{name}: This is {kind}.")
     encoding = _marked_encoding(head)
     try:
-        return _recode(stream, name, encoding or "utf-8", "strict", max_bytes)
+        return _recode(stream, name, encoding or chosen or "utf-8", "strict", max_bytes), False
     except UnicodeError:
         if encoding:
             raise InputError(
                 f"{name}: The text is not valid {encoding}, so the file is binary, damaged or "
                 "cut off. Save it again as UTF-8 text."
             ) from None
+        if chosen:
+            raise InputError(
+                f"{name}: The text is not valid {chosen}. Check the reader option encoding."
+            ) from None
     # A few accents among digits are too little to detect a code page from, and a wrong
     # code page changes only letters, never a digit or a separator.
-    return _recode(stream, name, "cp1252", "replace", max_bytes)
+    return _recode(stream, name, "cp1252", "replace", max_bytes), True
 
 
 def _marked_encoding(head: bytes) -> str | None:

@@ -18,6 +18,7 @@ _CURRENCIES |= {"a$": "AUD", "au$": "AUD", "nz$": "NZD", "ca$": "CAD", "r$": "BR
 _HUNDREDTHS = {"c", "ct", "cts", "cent", "cents", "eurocent", "eurocents", "¢", "p", "pence"}
 _HUNDREDTHS |= {"öre", "øre", "ore", "rp", "snt"}
 _UNITS_PER_MWH = {"mwh": 1, "mwhr": 1, "mwhe": 1, "kwh": 1000}
+_BARE_UNIT = re.compile(r"[^\s\d(\[]+ ?/ ?[km]wh$", re.I)
 _PASS_UNIT = 'Pass the reader option unit, such as "EUR/MWh", "USD/kWh" or "EUR cent/kWh".'
 
 
@@ -25,7 +26,7 @@ def find_unit(
     table: Table, column: str, chosen: str | None, priced: pd.Series
 ) -> tuple[str, float]:
     """The currency of the `priced` rows, and the factor from their numbers to that per MWh."""
-    notes = _unit_columns(table, priced)
+    notes = _unit_columns(table, priced, stated=bool(chosen) or names_price_unit(column))
     if chosen is not None:
         currencies, factors = _parse(chosen)
         if code := re.fullmatch("([A-Z]{3})/(MWh|kWh)", chosen):  # Also codes not listed here.
@@ -50,9 +51,13 @@ def find_unit(
         currencies.add(_CURRENCIES.get(notes["currency"].lower(), notes["currency"]))
     if len(currencies) > 1 or len(factors) > 1:
         stated = listed([column, *notes.values()])
-        raise table.error(f"The file states different units: {stated}. {_PASS_UNIT}")
+        raise table.error(
+            f"The file states different units: {stated}. {_PASS_UNIT}", unit="EUR/MWh"
+        )
     if not factors or not re.fullmatch("[A-Z]{3}", "".join(currencies)):
-        raise table.error(f"{column!r} states no clear currency per MWh or kWh. {_PASS_UNIT}")
+        raise table.error(
+            f"{column!r} states no clear currency per MWh or kWh. {_PASS_UNIT}", unit="EUR/MWh"
+        )
     return currencies.pop(), factors.pop()
 
 
@@ -61,21 +66,25 @@ def names_price_unit(header: str) -> bool:
     return all(_parse(header))
 
 
-def _unit_columns(table: Table, priced: pd.Series) -> dict[str, str]:
-    """The one value that each of the columns "currency" and "unit" has, if the file has them."""
+def _unit_columns(table: Table, priced: pd.Series, stated: bool) -> dict[str, str]:
+    """The one value that each of the columns "currency" and "unit" has, if the file has them.
+
+    Unless the unit is `stated`, a lone column of cells such as "EUR/MWh" counts under any header.
+    """
+    roles = {name: name.lower() for name in table.names if name.lower() in ("currency", "unit")}
+    if not stated and "unit" not in roles.values() and len(bare := table.matching(_BARE_UNIT)) == 1:
+        roles.setdefault(bare[0], "unit")
     notes = {}
-    for name in table.names:
-        if name.lower() in ("currency", "unit"):
-            values = sorted(
-                {value.upper() for value in table.cells[name][priced].unique() if value}
+    for name in roles:
+        table.ledger.consulted.add(name)
+        values = sorted({value.upper() for value in table.cells[name][priced].unique() if value})
+        if len(values) > 1:
+            raise table.error(
+                f"The prices differ in {name!r}. Pass the reader option "
+                f"where={{{name}={listed(values[:1])}}} with one of: {listed(values)}."
             )
-            if len(values) > 1:
-                raise table.error(
-                    f"The prices differ in {name!r}. Pass the reader option "
-                    f"where={{{name}={listed(values[:1])}}} with one of: {listed(values)}."
-                )
-            if values:
-                notes[name.lower()] = values[0]
+        if values:
+            notes[roles[name]] = values[0]
     return notes
 
 

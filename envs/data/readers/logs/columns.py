@@ -66,6 +66,13 @@ def find_log_columns(table: Table, options: ChargingOptions) -> LogColumns:
         alike = [time for time in times if zone_mentioned(time[-1]) == zone_mentioned(arrival[-1])]
         if not option and len(_named(times, _DEPARTURE)) > len(_named(alike, _DEPARTURE)) == 1:
             times = alike
+        if not times and not option:
+            raise table.error(
+                "No column holds departures with a date and a time of day. Pass the reader option "
+                "departure_column if one holds the lengths of stay. The columns are "
+                f"{listed(table.names)}.",
+                departure_column=next(iter(lengths), None),
+            )
         departure = _choose(table, times, option, _DEPARTURE, "departures", "departure_column")
 
     zones = zone_columns(table)
@@ -137,7 +144,9 @@ def _choose(
     if len(found) != 1:
         raise table.error(
             f"The headers do not show which column holds the {kind}. Pass the reader option "
-            f"{option} with one of: {listed(time[-1] for time in found or times)}."
+            f"{option} with one of: {listed(time[-1] for time in found or times)}.",
+            None,
+            **{option: (found or times)[0][-1]},
         )
     return found[0]
 
@@ -165,6 +174,7 @@ def _energy(table: Table, options: ChargingOptions, numeric: list[str]) -> str:
     if not found and numeric:
         raise table.error(
             "No header names the energy delivered. Pass the reader option value_column "
-            f"with one of: {listed(numeric)}."
+            f"with one of: {listed(numeric)}.",
+            value_column=numeric[0],
         )
     return table.only(found, "energy delivered", "value_column")

@@ -9,9 +9,9 @@ from evmarkets.envs.data.readers.network.matlab import Statement, Table, read_ta
 from evmarkets.envs.data.readers.text import check_size
 
 # The columns that each table must have.
-COLUMNS = {"baseMVA": 1, "bus": 13, "gen": 10, "branch": 11, "gencost": 5}
-MAX_ROWS = {"bus": 15_000, "gen": 15_000, "branch": 30_000, "gencost": 30_000}
-_UNSUPPORTED = {"dcline": "DC lines", "A": "extra constraints", "N": "extra costs"}
+COLUMNS = {"baseMVA": 1, "bus": 13, "gen": 10, "branch": 11, "gencost": 5, "dcline": 3}
+MAX_ROWS = {"bus": 15_000, "gen": 15_000, "branch": 30_000, "gencost": 30_000, "dcline": 30_000}
+_UNSUPPORTED = {"A": "extra constraints", "N": "extra costs"}
 _SAVE_AGAIN = "Load the case in MATPOWER and write it with savecase, which leaves plain tables."
 
 # MATPOWER's distribution cases end with these statements, here without spaces and commas.
@@ -26,7 +26,7 @@ _FROM_KW = "mpc.bus(:[PDQD])=mpc.bus(:[PDQD])/1e3"
 
 
 def read_tables(text: str) -> dict[str, Table]:
-    """The tables by name, as they stand at the end of the file. `gencost` may be missing."""
+    """The tables by name, as they stand at the end of the file. The last two are optional."""
     tables: dict[str, Table] = {}
     bases: dict[str, float] = {}
     struct, ended = "mpc", False

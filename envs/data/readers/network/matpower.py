@@ -1,5 +1,6 @@
 """Reads a MATPOWER case (format version 2) in MATPOWER's DC convention."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -19,17 +20,33 @@ LARGEST_VALUE = 1e12
 BUS_I, BUS_TYPE, PD, GS = 0, 1, 2, 4
 GEN_BUS, GEN_STATUS, PMAX, PMIN = 0, 7, 8, 9
 F_BUS, T_BUS, BR_X, RATE_A, TAP, SHIFT, BR_STATUS, ANGMIN, ANGMAX = 0, 1, 3, 5, 8, 9, 10, 11, 12
+DC_STATUS = 2
 MODEL, NCOST, COST = 0, 3, 4
 REFERENCE, ISOLATED = 3, 4
 PIECEWISE, POLYNOMIAL = 1, 2
 
 
-def read_network(path: Path) -> Network:
+def read_network(path: Path, ignore_dc_lines: bool = False) -> Network:
     text = read_text(path, max_bytes=MAX_BYTES)
     try:
-        return _network(read_tables(text))
+        tables = read_tables(text)
+        notes = _without_dc_lines(tables.get("dcline"), ignore_dc_lines)
+        return replace(_network(tables), notes=notes)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+
+
+def _without_dc_lines(dcline: Table | None, allowed: bool) -> tuple[str, ...]:
+    """A note on the DC lines in service. The others carry nothing in MATPOWER either."""
+    if dcline is None or not (in_service := dcline.values[:, DC_STATUS] != 0).any():
+        return ()
+    cause = "DC lines in service are not modelled. Set ignore_dc_lines=true to leave them out"
+    _refuse(dcline, in_service & (not allowed), cause)
+    return (
+        f"The DC lines in service ({in_service.sum():,}, first on line "
+        f"{dcline.lines[in_service.argmax()]}) are left out, so flows, costs and prices may "
+        "differ from those of the whole case.",
+    )
 
 
 def _network(tables: dict[str, Table]) -> Network:

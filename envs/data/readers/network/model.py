@@ -72,3 +72,5 @@ class Network:
     shift_radians: Floats
     min_flow_mw: Floats
     max_flow_mw: Floats
+
+    notes: tuple[str, ...] = ()  # what was left out of the case, for the user

@@ -23,8 +23,8 @@ _FOOTER_LINES = 200
 
 def parse(
     data: bytes, layout: Layout, is_log: bool, keep: Collection[str], rows: int | None
-) -> tuple[pd.DataFrame, str]:
-    """The trimmed cells of the data rows by line, and the notes below them.
+) -> tuple[pd.DataFrame, str, np.ndarray]:
+    """The trimmed cells of the data rows by line, the notes below them, and all lines of notes.
 
     Only the columns to `keep` are read, and only the first `rows`, if that is given.
     """
@@ -34,18 +34,20 @@ def parse(
     # Joined downloads repeat the header.
     header = {at: layout.header[at] for at in wanted if at < len(layout.header)}
     blank: dict[int, str | bytes] = {at: "" if at in wanted else b"" for at in range(len(names))}
-    skipped = _rows_like(cells, blank) | _rows_like(cells, header) | _comments(cells, blank, is_log)
+    empty = _rows_like(cells, blank) | _rows_like(cells, header)
+    skipped = empty | _comments(cells, blank, is_log)
+    comments = cells.index[skipped & ~empty]
     if skipped.any():
         cells = cells[~skipped]
     end, notes = _find_footer(cells, layout, is_log)
-    cells = cells.iloc[:end]
+    cells, aside = cells.iloc[:end], np.r_[comments, cells.index[end:]]
 
     # A cell past the header is most often half of a number with a decimal comma.
     past = {at: blank[at] for at in range(len(layout.header or layout.first_row), len(names))}
     if past and not (fits := _rows_like(cells, past)).all():
         raise _too_many_cells(int(cells.index[~fits][0]), layout.separator)
     used = [at for at in wanted if names[at] != f"column {at + 1}" or any(cells[at].to_numpy())]
-    return cells[used].set_axis([names[at] for at in used], axis=1), notes
+    return cells[used].set_axis([names[at] for at in used], axis=1), notes, aside
 
 
 def _read(data: bytes, layout: Layout, wanted: list[int], rows: int | None) -> pd.DataFrame:

@@ -13,6 +13,7 @@ from evmarkets.envs.data.readers.tables.patterns import NO_VALUE, NUMBER_LIKE, T
 _SEPARATORS = "\t;,|"
 _HEAD_LINES = 200
 _TYPES = {"string", "text", "number", "integer", "float", "date", "datetime"}
+_ONE_NUMBER = re.compile(r"[-+]?(\d{1,4},\d+|\d*\.?\d+(e[-+]?\d+)?)", re.I)
 
 Row = list[str]
 
@@ -47,6 +48,8 @@ def find_layout(data: bytes) -> Layout:
     lines = [line.decode().rstrip("\n") for line in islice(io.BytesIO(data), _HEAD_LINES)]
     if not any(map(str.strip, lines)) and not data.strip():
         raise Malformed("The file is empty.")
+    if single := _single_column(lines):
+        return single
     for is_data in (is_dated, _is_numeric):
         for wrapped in (False, True):
             text = unwrap("\n".join(lines).encode()).decode().split("\n") if wrapped else lines
@@ -60,6 +63,24 @@ def find_layout(data: bytes) -> Layout:
         "Expected rows such as '2024-05-31 13:00,48.39', separated by commas, semicolons, tabs "
         f"or bars, but the file has {start[:80]!r}."
     )
+
+
+def _single_column(lines: list[str]) -> Layout | None:
+    """The layout of a bare list of numbers."""
+    cells = [line.strip().strip('"') for line in lines]
+    numbers = [at for at, cell in enumerate(cells) if _ONE_NUMBER.fullmatch(cell)]
+    texts = [
+        at for at, cell in enumerate(cells) if at not in numbers and cell.lower() not in NO_VALUE
+    ]
+    if len(numbers) < 3 or (texts and texts[-1] > numbers[0]):
+        return None
+    header = [cells[at] for at in texts[-1:]]
+    # Only a header without a comma shows that those in the rows are decimal marks.
+    if any("," in cells[at] for at in numbers) and (not header or "," in header[0]):
+        return None
+    skip_lines = texts[-1] + 1 if texts else 0
+    title = "\n".join(lines[: max(skip_lines - 1, 0)])
+    return Layout(";", header or ["column 1"], header, title, skip_lines, [cells[numbers[0]]], [])
 
 
 def ends_with_data(data: bytes, layout: Layout) -> bool:

@@ -30,7 +30,8 @@ TIME_OF_DAY = re.compile(rf"^(?=\d\d?:\d\d){_CLOCK}$", re.I | re.A)
 
 _LABEL = re.compile(
     r"(?:(?:hour|hr|he|h|stunde|hora|ora|heure|uur|period|sp)[ _]?(?:ending|beginning)?[ _]?)?"
-    r"(?P<number>\d{1,3})(?:\.0|[:h](?P<minute>[0-5]\d)(?::00)?)? ?(?P<half>[ap]m)?"
+    r"(?P<number>\d{1,3})(?:[.,](?P<fraction>00?|25|50?|75)|[:h](?P<minute>[0-5]\d)(?::00)?)?"
+    r" ?(?P<half>[ap]m)?"
     r"(?: ?[-–] ?(?P<end>\d\d?)(?:[:h](?P<end_minute>[0-5]\d)(?::00)?)?)?"
     r" ?(?P<mark>[abx*]|dst)? ?(?:q(?P<quarter>[1-4]))?(?: ?[(\[].*)?(?: column \d+)?",
     re.I | re.A,
@@ -39,6 +40,12 @@ _LABEL = re.compile(
 # Loose on purpose: "12,50 €" belongs to a column of numbers, which is then read strictly.
 NUMBER_LIKE = re.compile(r"^\W*\d[\d\W]*(?:e[-+]?\d+)?$", re.I)
 BOOKKEEPING = re.compile(r"creat|updat|publi|modif|export|generated|download", re.I)
+TIME_HEADER = re.compile(
+    r"time|dat[aeu]|day|zeit|fecha|start|end|stop|arriv|depart|connect|hour|mtu|epoch|unix|from"
+    r"|^to$|^ts$|^column 1$",
+    re.I,
+)
+UNNAMED = re.compile(r"column \d+$")
 NO_VALUE = frozenset({"", "-", "--", "–", "—", "n/a", "n/e", "na", "nan", "null", "none", "#n/a"})
 
 
@@ -76,7 +83,7 @@ def shapes(cells: np.ndarray, keep_leading_zero: bool = False) -> tuple[np.ndarr
 
 
 class Label(NamedTuple):
-    """A part of a day that is named without its date: "7", "HE 3B", "13:15" or "13 - 14"."""
+    """A part of a day that is named without its date: "7", "7.5", "HE 3B", "13:15" or "13 - 14"."""
 
     number: float
     """NaN for a clock reading or a range."""
@@ -93,13 +100,18 @@ def label(text: str) -> Label | None:
         return None
     hour, quarter = int(found["number"]), float(found["quarter"] or "nan")
     repeated = (found["mark"] or "a").lower() != "a"
+    fraction = float(f"0.{found['fraction'] or 0}")
     if not (found["minute"] or found["half"] or found["end"]):
-        return Label(hour, np.nan, np.nan, quarter, repeated) if hour <= 300 else None
+        fits = hour <= (23 if fraction else 300)
+        return Label(hour + fraction, np.nan, np.nan, quarter, repeated) if fits else None
+    if fraction:
+        return None
     if found["half"]:
         hour = hour % 12 + 12 * (found["half"].lower() == "pm")
     end = 60 * float(found["end"] or "nan") + int(found["end_minute"] or 0)
     minutes = 60 * hour + int(found["minute"] or 0)
-    return Label(np.nan, minutes, end, quarter, repeated) if minutes <= 24 * 60 else None
+    fits = minutes <= 24 * 60 or minutes < end <= 25 * 60  # A long day may run to 25:00.
+    return Label(np.nan, minutes, end, quarter, repeated) if fits else None
 
 
 def day_headers(headers: list[str]) -> list[str]:

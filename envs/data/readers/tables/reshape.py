@@ -11,21 +11,18 @@ from evmarkets.envs.data.readers.tables.patterns import (
     NO_VALUE,
     NUMBER_LIKE,
     TIME,
+    TIME_HEADER,
     TYPICAL_YEAR,
     TYPICAL_YEAR_NOTE,
+    UNNAMED,
     day_headers,
     label,
     phrase,
 )
-from evmarkets.envs.data.readers.tables.table import Table
+from evmarkets.envs.data.readers.tables.table import Table, listed
 
 HOUR_COLUMN = "hour in the header"
 
-_TIME_HEADER = re.compile(
-    r"time|dat[aeu]|day|zeit|fecha|start|end|stop|arriv|depart|connect|hour|mtu|epoch|unix|from"
-    r"|^to$|^ts$|^column 1$",
-    re.I,
-)
 _DATE_PARTS = (
     {"year", "yr", "jahr", "año", "ano", "année"},
     {"month", "mo", "monat", "mes", "mois"},
@@ -50,10 +47,20 @@ def with_dates(table: Table, decimal: str | None) -> Table:
     if parts := _date_parts(table):
         return _with_joined_date(table, parts)
     cells = table.cells.copy(deep=False)
-    for name in filter(_TIME_HEADER.search, table.matching(NUMBER_LIKE)):
-        if re.match(r"\d{5}", table.samples[name][0]):
+    for name in table.matching(NUMBER_LIKE):
+        is_time = TIME_HEADER.search(name) or holds_ends(table, name, "column 1")
+        if is_time and re.match(r"\d{5}", table.samples[name][0]):
             cells[name] = _written_out(table, name, decimal)
     return replace(table, cells=cells)
+
+
+def holds_ends(table: Table, column: str, starts: str) -> bool:
+    """Whether a column without a header mostly holds the start of the next or previous row."""
+    if not (UNNAMED.match(column) and starts in table.cells):
+        return False
+    ends, begins = table.cells[column], table.cells[starts]
+    follows = (ends == begins.shift(-1)) | (ends == begins.shift(1))
+    return bool((follows & (ends > begins)).mean() > 0.5)
 
 
 def _date_parts(table: Table) -> list[str]:
@@ -110,6 +117,15 @@ def lengthened(table: Table) -> Table:
     if not headers:
         return table
     others = [name for name in table.names if name not in headers]
+    among = table.names[table.names.index(headers[0]) : table.names.index(headers[-1])]
+    strays = [name for name in table.matching(NUMBER_LIKE) if name in among and name in others]
+    if numbered := list(filter(NUMBER_LIKE.match, strays)):
+        raise table.error(
+            f"The columns {listed(numbered)} stand among those of the hours, but name no time of "
+            "day. Write their headers like 13:20."
+        )
+    if strays:
+        table.note(f"The columns {listed(strays)}, among those of the hours, are left out.")
     count = len(table.cells) * len(headers)
     if count > MAX_LINES or count * len(others) > MAX_CELLS:
         raise table.error(
@@ -127,7 +143,9 @@ def lengthened(table: Table) -> Table:
     # The columns of the extra hour are empty on all days but one.
     usual = 24 * round(len(headers) / 24)
     seen = pd.Series([str(found[:4]) for found in labels]).duplicated()
-    extra = seen | np.array([found.repeated or found.number > usual for found in labels])
+    extra = seen | np.array(
+        [found.repeated or found.number > usual or found.end_minutes > 1440 for found in labels]
+    )
     unused = np.tile(extra, len(table.cells)) & cells[value_column].str.lower().isin(NO_VALUE)
     cut = table.unfinished_row == table.cells.index[-1] and headers[-1] == table.names[-1]
     return replace(

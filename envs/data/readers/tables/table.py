@@ -3,34 +3,31 @@
 import json
 import re
 import unicodedata
-from bisect import bisect_left
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from pathlib import Path
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
 from evmarkets.envs.core.errors import InputError
+from evmarkets.envs.data.readers.tables.ledger import Ledger, Origin
 from evmarkets.envs.data.readers.tables.patterns import NO_VALUE, number_pattern, shapes
 
 _MAX_CHOICES = 20
+GUESSED_ENCODING = (
+    "The text is not UTF-8, and is read as Windows-1252. If names look garbled, pass the reader "
+    'option encoding, such as "shift_jis", "gbk" or "cp1250".'
+)
 
 
-@dataclass(frozen=True)
-class Origin:
-    """Where rows come from. Lines are counted on through all the parts of a file."""
+class MissingOption(InputError):
+    """A question for the user. With the options in `trial`, reading can go on to the next."""
 
-    path: Path
-    parts: list[tuple[int, str]]
-    """The number of lines before each part, and its name in a message."""
-
-    def place(self, line: int) -> str:
-        """Such as "line 7" or "sheet 'May', line 7"."""
-        before, name = self.parts[bisect_left(self.parts, line, key=lambda part: part[0]) - 1]
-        return f"{name}, line {line - before}".removeprefix(", ")
+    def __init__(self, message: str, **trial: Any) -> None:
+        super().__init__(message)
+        self.trial = trial
 
 
 @dataclass(frozen=True)
@@ -45,6 +42,9 @@ class Table:
     separator: str
     unfinished_row: int | None
     """The last row, if no line break ends it."""
+    ledger: Ledger
+    first_gap: int | None
+    """The first line among the rows that is not one."""
     notes: list[str] = field(default_factory=list)
     """What the reader has inferred or left out so far, in sentences for the user."""
     part_column: str | None = None
@@ -60,18 +60,33 @@ class Table:
         """For a note on the rows that are marked, such as "(3, first on line 7)"."""
         return f"({rows.sum():,}, first on {self.place(rows.index[rows][0])})"
 
-    def error(self, message: str, row: int | None = None) -> InputError:
-        """Make an error that names the file and the line."""
-        if row is None:
-            return InputError(f"{self.origin.path}: {message}")
-        hint = " The file may be cut off." if row == self.unfinished_row else ""
-        return InputError(f"{self.origin.path}, {self.place(row)}: {message}{hint}")
+    def error(self, message: str, row: int | None = None, **trial: Any) -> InputError:
+        """Make an error that names the file and the line. `trial` answers what it asks."""
+        if row is not None and row == self.unfinished_row:
+            message += " The file may be cut off."
+        if GUESSED_ENCODING in self.ledger.assumptions and not message.isascii():
+            message += f" {GUESSED_ENCODING}"
+        message = f"{self.origin.path}{'' if row is None else f', {self.place(row)}'}: {message}"
+        return MissingOption(message, **trial) if trial else InputError(message)
 
-    def refuse(self, bad: pd.Series, column: str, problem: str) -> None:
+    def refuse(self, bad: pd.Series, column: str, problem: str, **trial: Any) -> None:
         """Raise for the first row that `bad` marks, if any, quoting its cell."""
         if bad.any():
             row = bad.index[bad][0]
-            raise self.error(f"{self.cells[column][row]!r:.80} in {column!r} {problem}", row)
+            cell = self.cells[column][row]
+            raise self.error(f"{cell!r:.80} in {column!r} {problem}", row, **trial)
+
+    def leave_out(self, reason: str, rows: pd.Series) -> None:
+        """Record that the rows that are marked are unused."""
+        self.ledger.leave_out(reason, self.lines[rows.index[rows]])
+
+    def account(self, used: Iterable[str]) -> Ledger:
+        """The ledger, completed with every other column that holds anything."""
+        used = {*used, *self.ledger.consulted}
+        self.ledger.columns[:0] = [
+            name for name in self.names if name not in used and self.samples[name]
+        ]
+        return self.ledger
 
     def note(self, sentence: str) -> None:
         """Tell the user of something inferred or left out."""
@@ -110,7 +125,9 @@ class Table:
             raise self.error(f"No column holds {kind}. The columns are {listed(self.cells)}.")
         raise self.error(
             f"Several columns may hold the {kind}. Pass the reader option {option} "
-            f"with one of: {listed(candidates)}."
+            f"with one of: {listed(candidates)}.",
+            None,
+            **{option: candidates[0]},
         )
 
     def matching(self, pattern: re.Pattern[str]) -> list[str]:
@@ -134,13 +151,16 @@ class Table:
             for name, cells in self.cells.items()
         } | ({self.part_column: []} if self.part_column else {})
 
-    def where(self, wanted: Mapping[str, str]) -> Self:
+    def where(self, wanted: Mapping[str, str], reason: str = "not chosen by where") -> Self:
         """Keep the rows that have these values."""
         cells = self.cells
         for name, value in wanted.items():
             column = cells[self.column(name)]
             values = column.unique()
-            cells = cells[column.isin([cell for cell in values if plain(cell) == plain(value)])]
+            kept = column.isin([cell for cell in values if plain(cell) == plain(value)])
+            self.leave_out(reason, ~kept)
+            self.ledger.consulted.add(str(column.name))
+            cells = cells[kept]
             if cells.empty:
                 raise self.error(f"No row has {name} = {value!r}. Choose from: {listed(values)}.")
         return replace(self, cells=cells)
@@ -168,6 +188,7 @@ class Table:
                 column,
                 "may have a decimal mark or a thousands mark. "
                 'Pass the reader option decimal="." or decimal=",".',
+                decimal=".",
             )
         cells = cells[given]
         if self.unfinished_row in cells.index and column == self.cells.columns[-1]:

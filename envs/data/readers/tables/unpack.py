@@ -1,20 +1,21 @@
-"""From a file to the delimited texts in it, through archives, workbooks and JSON."""
+"""From a file to the delimited texts in it, through archives, workbooks, JSON and Parquet."""
 
 import gzip
 import io
 import re
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 from typing import IO
 
 from evmarkets.envs.core.errors import InputError
 from evmarkets.envs.data.readers.tables.limits import MAX_BYTES, MAX_DEPTH, MAX_MEMBERS
+from evmarkets.envs.data.readers.tables.parquet import parquet_as_csv
 from evmarkets.envs.data.readers.tables.records import json_as_csv
 from evmarkets.envs.data.readers.tables.sheets import sheets_as_csv
-from evmarkets.envs.data.readers.text import opened, to_utf8
+from evmarkets.envs.data.readers.text import opened, refuse_other_text, to_utf8
 
 _NO_DATA = {".pdf", ".doc", ".docx", ".htm", ".html", ".md", ".png", ".jpg", ".xml", ".xsd"}
 
@@ -26,13 +27,20 @@ class Part:
     name: str
     data: bytes
     kind: str = "file"
+    unread: tuple[str, ...] | None = None
+    """For JSON and Parquet, the fields that `data` lacks."""
+    guessed_encoding: bool = False
 
 
-def unpack(path: Path) -> list[Part]:
-    """The parts of a file, told apart by their content and not by their names."""
+Unpack = Callable[[Path, str | None, bool], tuple[list[Part], list[str]]]
+
+
+def unpack(path: Path, encoding: str | None, is_log: bool) -> tuple[list[Part], list[str]]:
+    """The parts of a file, told apart by their content, and the names of the documents in it."""
+    unpacker = _Unpacker(path, encoding, is_log)
     with opened(path, MAX_BYTES) as stream:
         try:
-            return list(_Unpacker(path).parts(stream, "", 0))
+            return list(unpacker.parts(stream, "", 0)), unpacker.documents
         except (zipfile.BadZipFile, gzip.BadGzipFile, zlib.error, EOFError) as error:
             raise InputError(f"{path}: The archive is damaged or cut off ({error}).") from None
         except NotImplementedError as error:
@@ -40,8 +48,9 @@ def unpack(path: Path) -> list[Part]:
 
 
 class _Unpacker:
-    def __init__(self, path: Path) -> None:
-        self._path = path
+    def __init__(self, path: Path, encoding: str | None, is_log: bool) -> None:
+        self._path, self._encoding, self._is_log = path, encoding, is_log
+        self.documents: list[str] = []
         self._bytes = self._members = 0
 
     def parts(self, stream: IO[bytes], name: str, depth: int) -> Iterator[Part]:
@@ -54,11 +63,20 @@ class _Unpacker:
             yield from self.parts(self._gunzip(stream), name, depth + 1)
         elif signature in (b"PK\x03\x04", b"PK\x05\x06"):
             yield from self._unzip(io.BytesIO(stream.read()) if depth else stream, name, depth)
+        elif signature == b"PAR1":
+            data, unread = parquet_as_csv(io.BytesIO(stream.read()) if depth else stream, origin)
+            self._count(len(data))
+            yield Part(name, data, unread=tuple(unread))
         else:
-            data = to_utf8(stream, origin, MAX_BYTES)
+            data, guessed = to_utf8(stream, origin, MAX_BYTES, self._encoding)
             stream.close()  # Frees what gzip unpacked.
-            is_json = re.match(rb'\s*(\[\s*)?\{\s*"', data)
-            yield Part(name, json_as_csv(data, origin) if is_json else data)
+            if not name:  # A member without a table does not spoil the others.
+                refuse_other_text(data, origin)
+            if re.match(rb'\s*(\[\s*)?\{\s*"', data):
+                data, unread = json_as_csv(data, origin, self._is_log)
+                yield Part(name, data, unread=tuple(unread), guessed_encoding=guessed)
+            else:
+                yield Part(name, data, guessed_encoding=guessed)
 
     def _count(self, size: int, members: int = 0) -> None:
         self._bytes += size
@@ -97,8 +115,8 @@ class _Unpacker:
                 return
             for member in members:
                 inner = PurePosixPath(member.filename)
-                if not (
-                    member.is_dir() or inner.name[:1] == "." or inner.suffix.lower() in _NO_DATA
-                ):
+                if inner.suffix.lower() in _NO_DATA:
+                    self.documents.append(prefix + member.filename)
+                elif not (member.is_dir() or inner.name[:1] == "."):
                     with archive.open(member) as unpacked:
                         yield from self.parts(unpacked, prefix + member.filename, depth + 1)

@@ -26,6 +26,11 @@ def add_hours(
     unread = pd.Series(np.array([one is None for one in found])[codes], dates.index)
     table.refuse(unread, columns.hour, "is not an hour such as 13, 13:00 or 13:00 - 14:00.")
     labels = pd.DataFrame(found, columns=list(Label._fields)).iloc[codes].set_axis(dates.index)
+    if (labels["number"] % 1 > 0).any():  # 7.5 is a time of day, and so then is 7.
+        table.refuse(labels["number"] > 24, columns.hour, "is not an hour of the day.")
+        labels = labels.assign(
+            minutes=labels["minutes"].fillna(60 * labels["number"]), number=np.nan
+        )
     numbered = labels["number"].notna()
     table.refuse(numbered != numbered.iloc[0], columns.hour, "is not written like the first row.")
 
@@ -38,7 +43,16 @@ def add_hours(
 
     minutes, ends = labels["minutes"], labels["end_minutes"]
     if ends.notna().any():
+        counted = (ends > _DAY_MINUTES).any()
         ends = ends.where(ends > minutes, ends + _DAY_MINUTES * (minutes >= _DAY_MINUTES - 60))
+        if counted:  # No clock shows 25:00, so these count from midnight as numbered hours do.
+            step = ends - minutes
+            uneven = ~((step > 0) & (60 % step == 0))
+            table.refuse(uneven, columns.hour, "is not an hour or an even part of one.")
+            table.note(
+                f"The times in {columns.hour!r} run past 24:00, so they count from midnight."
+            )
+            return rows.assign(wall=day + _span(minutes), step=step.astype(int)), False
         return rows.assign(wall=day + _span(minutes), wall_end=day + _span(ends)), False
     # A day that runs from 01:00 to 00:00 under one date ends with 24:00.
     last = (minutes == 0) & (day == day.shift()) & (minutes.shift() >= _DAY_MINUTES - 60)

@@ -102,11 +102,18 @@ def _find_zones(
     column = columns.stamp
     if offsets.notna().all():
         if not chosen and offsets.max() - offsets.min() > HOUR:
-            raise table.error(f"{column!r} mixes the offsets of several zones. {PASS_TIMEZONE}.")
+            raise table.error(
+                f"{column!r} mixes the offsets of several zones. {PASS_TIMEZONE}.", timezone="UTC"
+            )
         return None, chosen
     stated = stated_zone(table, [column, columns.hour or column])
     if not (stated or chosen) and offsets.notna().any():
-        table.refuse(offsets.isna(), column, f"has no offset, unlike other rows. {PASS_TIMEZONE}.")
+        table.refuse(
+            offsets.isna(),
+            column,
+            f"has no offset, unlike other rows. {PASS_TIMEZONE}.",
+            timezone="UTC",
+        )
     if chosen and not stated and TYPICAL_YEAR_NOTE in table.notes:
         table.note("A typical year is taken to keep standard time throughout.")
         offset = min(
@@ -152,6 +159,7 @@ def _clock_of_twin(
             zone = zone_by_twin(utc, rows["wall"].dt.round("min"), None)
         if zone:
             table.note(f"Days follow the clock of {listed(twin.names)}, which matches {zone}.")
+            table.ledger.consulted.update(twin.names)
             return Clock(str(zone), zone)
     if columns.rivals:
         table.only(list(columns.rivals), "times", "time_column")
@@ -227,6 +235,7 @@ def _check_unknown_days(
             column,
             f"comes first and is not midnight in {clock.name}, so the market's days may follow "
             f'another clock. {PASS_TIMEZONE}, or "UTC".',
+            timezone="UTC",
         )
     elif clock.zone is None:
         hours = start.dt.floor("h").drop_duplicates()
@@ -236,4 +245,5 @@ def _check_unknown_days(
             column,
             f'follows a skipped hour that looks like a clock change. {PASS_TIMEZONE}, or "UTC" '
             "if the clock never changes.",
+            timezone="UTC",
         )

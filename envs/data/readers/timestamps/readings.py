@@ -1,17 +1,18 @@
 """The clock readings of a series, and which end of its interval each one marks."""
 
 from datetime import datetime, tzinfo
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from evmarkets.envs.data.readers.options import ReaderOptions
-from evmarkets.envs.data.readers.tables.patterns import says_end, says_start, words
+from evmarkets.envs.data.readers.tables.patterns import TIME, says_end, says_start, words
 from evmarkets.envs.data.readers.tables.table import Table
 from evmarkets.envs.data.readers.timestamps.changes import HOUR, MINUTE
-from evmarkets.envs.data.readers.timestamps.columns import TimeColumns
+from evmarkets.envs.data.readers.timestamps.columns import TimeColumns, has_clock
 from evmarkets.envs.data.readers.timestamps.hours import add_hours
-from evmarkets.envs.data.readers.timestamps.stamps import read_stamps
+from evmarkets.envs.data.readers.timestamps.stamps import read_stamps, split_stamps
 
 
 def read_rows(
@@ -36,7 +37,10 @@ def read_rows(
             table.note(f"Each value, stamped {past} minutes past the hour, stands for that hour.")
             wall, at_end = wall.dt.floor("h"), False
     if at_end is None:
-        at_end = _marks_end(table, columns.hour or column, options, wall)
+        at_end = _marks_end(table, columns.hour or column, options, wall, is_market)
+    by_clock = columns.hour and not at_end and "step" not in rows
+    if by_clock and (late := wall.dt.normalize() > rows["day"]).any():
+        table.note(f"Intervals that start at 24:00 are the next day's {table.tally(late)}.")
     rows = rows.assign(wall=wall, numbered="step" in rows)
     if "step" not in rows:
         rows["step"] = implied_minutes(wall, at_end)
@@ -46,7 +50,9 @@ def read_rows(
     return rows, at_end
 
 
-def _marks_end(table: Table, column: str, options: ReaderOptions, wall: pd.Series) -> bool:
+def _marks_end(
+    table: Table, column: str, options: ReaderOptions, wall: pd.Series, is_market: bool
+) -> bool:
     """Whether single stamps are the ends of their intervals."""
     if options.stamps:
         return options.stamps == "end"
@@ -59,17 +65,36 @@ def _marks_end(table: Table, column: str, options: ReaderOptions, wall: pd.Serie
     if settlement and one_step_late.any():
         table.note(f"{column!r} begins one step after midnight, so its times end their intervals.")
         return True
+    # A market's first hour in central Europe also ends at midnight UTC, so there it shows nothing.
+    if not is_market and one_step_late.any() and (utc := _twin_at_midnight(table, column, first)):
+        table.note(
+            f"{column!r} begins one step after midnight, but {utc!r} at midnight, so the times "
+            'are taken as starts. If they end their intervals, pass the reader option stamps="end".'
+        )
+        return False
     question = (
         "so the times may mark the ends of their intervals. "
         'Pass the reader option stamps="end" or stamps="start".'
     )
-    table.refuse(first.notna() & settlement, column, f"is a settlement time, {question}")
-    table.refuse(one_step_late, column, f"comes first and is one step after midnight, {question}")
+    ask = partial(table.refuse, stamps="end")
+    ask(first.notna() & settlement, column, f"is a settlement time, {question}")
+    ask(one_step_late, column, f"comes first and is one step after midnight, {question}")
     midnights = table.cells[column][wall == wall.dt.normalize()]
-    table.refuse(
-        midnights.str.contains(r"(?:^|[ T])24(?::00|$)"), column, f"has hour 24, {question}"
+    ask(midnights.str.contains(r"(?:^|[ T])24(?::00|$)"), column, f"has hour 24, {question}")
+    table.ledger.assumptions.append(
+        f"The file does not say which end of its interval a time in {column!r} marks, so they are "
+        'taken as starts. If they are ends, pass the reader option stamps="end".'
     )
     return False
+
+
+def _twin_at_midnight(table: Table, column: str, first: pd.Series) -> str | None:
+    """Beside local times, a column on another clock whose `first` row is midnight."""
+    for name in table.matching(TIME) if "local" in words(column) else ():
+        at_midnight = not split_stamps(table.cells[name][first.index])["seconds"].any()
+        if at_midnight and has_clock(table, name, True) and not says_start(name):
+            return name
+    return None
 
 
 def implied_minutes(local: pd.Series, at_end: bool) -> pd.Series:

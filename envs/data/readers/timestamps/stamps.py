@@ -190,6 +190,7 @@ def find_day_first(
         f"{dates[row]!r} in {column!r} may have the day or the month first. "
         "Pass the reader option day_first=true or day_first=false.",
         row,
+        day_first=True,
     )
 
 

@@ -83,6 +83,7 @@ def stated_zone(table: Table, columns: list[str]) -> tzinfo | None:
     lines = (line for line in table.title.split("\n") if not _is_bookkeeping(line))
     title = re.sub(r"\d:\d\d ?\(?[A-Za-z]\S*", "", "\n".join(lines))
     labels = [" ".join(table.cells[name].unique()) for name in zone_columns(table)]
+    table.ledger.consulted.update(name for name in zone_columns(table) if zone_mentioned(labels[0]))
     texts = [*columns, *map(table.legend, columns), *labels]
     stated = next(filter(None, map(zone_mentioned, texts)), None)
     if not stated and (stated := zone_mentioned(title)):
