@@ -12,11 +12,11 @@ rng = np.random.default_rng(0)
 
 def planner(observation):
     # A fork draws the waiting driver's private values anew. A plain copy would give them away.
-    seeds = rng.integers(2**32, size=12).tolist()
+    seeds = rng.integers(2**32, size=8).tolist()
     return max(actions, key=lambda action: sum(env.fork(seed).step(action)[1] for seed in seeds))
 
 
-result = evmarkets.score(env, planner, episodes=4)
+result = evmarkets.score(env, planner, episodes=3)
 found = result["agents"]["planner"]
 print(f"Score {found['score']:.2f}, from {found['interval'][0]:.2f} to {found['interval'][1]:.2f}")
 print("1 is the best constant markup for each driver.", *result["notes"])
