@@ -1,7 +1,7 @@
 """One day's drivers, and what they believe about their chance of a socket."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -132,7 +132,8 @@ def joined(parts: Sequence[tuple[ReservationDay, Flags | Indices]]) -> Reservati
         for name in names
     }
     order = np.argsort(own["arrival_hours"], kind="stable")
-    day = parts[0][0]._replace(**{name: column[order] for name, column in own.items()})
+    columns: dict[str, Any] = {name: column[order] for name, column in own.items()}
+    day = parts[0][0]._replace(**columns)
     return day._replace(events=_in_time_order(day.request_hours, day.arrival_hours))
 
 

@@ -6,7 +6,6 @@ from datetime import date
 import numpy as np
 
 from evmarkets.envs.core.arrays import Floats
-from evmarkets.envs.core.errors import InputError
 from evmarkets.envs.core.splits import Split
 from evmarkets.envs.data.sampling.hourly import HOURS, caveats_of, price_days
 from evmarkets.envs.data.sampling.log import Log, Sessions
@@ -62,11 +61,7 @@ class EpisodeSampler:
         self, split: Split, rng: np.random.Generator, day: date | str | None = None
     ) -> tuple[ReservationDay, date | None]:
         """An episode's day, and the date of its prices. Choosing that leaves the drivers alone."""
-        when = self._pairs.draw(split, rng)
-        if day is not None:
-            if self._prices is None:
-                raise InputError(f"Choosing the day {day} needs a prices_file.")
-            when = self._prices.checked_date(day)
+        when = self._pairs.draw(split, rng, self._pairs.chosen(day))
         if not self.scenario.drivers_vary:
             rng = np.random.default_rng(self.scenario.day_seed)
         return self._day(when, split, rng), when

@@ -6,11 +6,11 @@ from typing import Any, Generic, TypeVar
 import numpy as np
 
 from evmarkets.envs.core.arrays import Floats
-from evmarkets.envs.core.errors import InputError
 from evmarkets.envs.core.splits import SPLITS, Split
 from evmarkets.envs.data.sampling.hourly import HOURS, Hourly, caveats_of, price_days
 from evmarkets.envs.data.sampling.keys import ChargingKeys, PriceKeys
 from evmarkets.envs.data.sampling.log import Log, Sessions
+from evmarkets.envs.data.sampling.pairs import Pairs
 from evmarkets.envs.storage.config import MAX_COST_PER_MWH, StorageScenario
 from evmarkets.envs.storage.system import KWH_PER_MWH
 
@@ -38,15 +38,16 @@ class EpisodeSampler(Generic[ScenarioT]):
             prices.note_clock_changes(np.flatnonzero(self._weights().any(axis=1)).tolist())
             self.costs = {s: self._slot_costs(prices, days) for s, days in prices.splits.items()}
         self._prices, self.dates = prices, prices.splits if prices else {}
+        self._pairs = Pairs(prices, None)
         log = Log(scenario) if scenario.charging_file else None
         self._distributions = self._deadlines(log) if log else {}
         self.caveats = caveats_of(prices, log)
 
     def chosen(self, day: date | str) -> tuple[date, Floats]:
         """Any day of the price file, and its costs as (1, 2, slots)."""
-        if self._prices is None:
-            raise InputError(f"Choosing the day {day} needs a prices_file.")
-        when = self._prices.checked_date(day)
+        when = self._pairs.chosen(day)
+        assert when is not None
+        assert self._prices is not None
         return when, self._slot_costs(self._prices, [when])
 
     def profile(self, split: Split, costs: Floats | None = None) -> ScenarioT:

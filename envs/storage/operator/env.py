@@ -64,6 +64,7 @@ class StorageOperatorEnv(BatchedEnv[OperatorScenario, OperatorDynamics]):
     scenario_class = OperatorScenario
     dynamics_class = OperatorDynamics
     reset_options = ("split", "day")
+    _costs: Floats | None  # of a day that was chosen
 
     @property
     def day(self) -> OperatorDay:
