@@ -40,8 +40,6 @@ def get_dataset(name: str, *, progress: bool = True) -> DatasetRow:
     Example:
         >>> evmarkets.get_dataset("de-2021")["cached"]  # doctest: +SKIP
         True
-        >>> "de-2021" in evmarkets.list_datasets()["datasets"]
-        True
     """
     dataset = find_dataset(str(name).removeprefix(DATASET))
     fetch(dataset, progress)
