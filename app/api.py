@@ -334,7 +334,8 @@ def inspect(
         file: The file as its publisher exports it, "dataset:NAME", or a pandas Series or DataFrame
             with timestamps.
         kind: "prices", "charging", "solar", or "network" for a MATPOWER case.
-        **options: Reader options, such as `unit` or `timezone`. A network takes none.
+        **options: Reader options, such as `unit` or `timezone`. A network takes only
+            `ignore_dc_lines`.
 
     Returns:
         The columns, unit and time zone that were found, and "notes". Prices and solar have their

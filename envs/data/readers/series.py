@@ -148,7 +148,8 @@ def refuse_several_series(
 
 def hourly(table: Table, column: str, rows: pd.DataFrame, clock: Clock, kind: str) -> pd.DataFrame:
     """By `hour` in UTC: the time-weighted `value`, the minutes `covered`, the shortest `step`."""
-    table.leave_out("no value", ~table.cells.index.to_series().isin(rows.dropna().index))
+    if not table.value_column:  # In a row per day, the hour that a change skips is empty.
+        table.leave_out("no value", ~table.cells.index.to_series().isin(rows.dropna().index))
     rows = rows.dropna()
     if (again := rows.duplicated()).any():
         table.note(

@@ -67,7 +67,7 @@ def find_layout(data: bytes) -> Layout:
 
 def _single_column(lines: list[str]) -> Layout | None:
     """The layout of a bare list of numbers."""
-    cells = [line.strip().strip('"') for line in lines]
+    cells = [line.strip().rstrip(";,").strip('"') for line in lines]
     numbers = [at for at, cell in enumerate(cells) if _ONE_NUMBER.fullmatch(cell)]
     texts = [
         at for at, cell in enumerate(cells) if at not in numbers and cell.lower() not in NO_VALUE
@@ -80,7 +80,9 @@ def _single_column(lines: list[str]) -> Layout | None:
         return None
     skip_lines = texts[-1] + 1 if texts else 0
     title = "\n".join(lines[: max(skip_lines - 1, 0)])
-    return Layout(";", header or ["column 1"], header, title, skip_lines, [cells[numbers[0]]], [])
+    separator = "," if lines[numbers[0]].rstrip().endswith(",") else ";"
+    names = [*(header or ["column 1"]), "column 2"]  # The second is for a trailing separator.
+    return Layout(separator, names, header, title, skip_lines, [cells[numbers[0]]], [])
 
 
 def ends_with_data(data: bytes, layout: Layout) -> bool:

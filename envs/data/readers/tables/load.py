@@ -22,6 +22,7 @@ from evmarkets.envs.data.readers.tables.limits import (
     MAX_LINES,
 )
 from evmarkets.envs.data.readers.tables.patterns import NO_VALUE
+from evmarkets.envs.data.readers.tables.records import LIST_COLUMN
 from evmarkets.envs.data.readers.tables.reshape import with_title_date
 from evmarkets.envs.data.readers.tables.table import (
     GUESSED_ENCODING,
@@ -139,6 +140,11 @@ def _find_blocks(
             where=where | {kind: names[0]},
         )
     notes = [f"Joined {len(names)} {kind}s: {listed(names)}."] if len(names) > 1 else []
+    if len(lists := blocks[0].parts[0].lists) > 1 and LIST_COLUMN not in where:
+        notes.append(
+            f"Joined the lists {listed(lists)}, which have the same fields. The reader option "
+            f"where={{{LIST_COLUMN}={listed(lists[:1])}}} picks one."
+        )
     if left := [part.name for part, _ in skipped if part.data.strip()]:
         notes.append(f"Left out, as no table was found there: {listed(left)}.")
     for block in blocks:

@@ -14,13 +14,13 @@ from evmarkets.envs.data.readers.tables.limits import (
 )
 from evmarkets.envs.data.readers.text import check_size
 
-# A text that is stored once may fill every row, so the size is checked every few rows.
 _BATCH_ROWS = 5000
 
 
 def parquet_as_csv(stream: IO[bytes], origin: str) -> tuple[bytes, list[str]]:
     """The text, and the names of the columns that it lacks because they hold lists or bytes."""
     import pyarrow as pa  # slow to load, and most files do not need it
+    import pyarrow.compute as pc
     import pyarrow.parquet as pq
 
     subject, text = f"{origin}: The Parquet table", io.BytesIO()
@@ -35,15 +35,26 @@ def parquet_as_csv(stream: IO[bytes], origin: str) -> tuple[bytes, list[str]]:
         schema = file.schema_arrow
         unread = [one.name for one in schema if one.type.num_fields or "binary" in str(one.type)]
         kept = [name for name in schema.names if name not in unread]
-        for batch in file.iter_batches(_BATCH_ROWS, columns=kept, use_threads=False):
-            check_size(subject, text.tell() + batch.nbytes, "bytes as text", MAX_BYTES)
+        # A text that is stored once may fill every row, so it is measured before it is copied.
+        texts = [one.name for one in schema if one.name in kept and "string" in str(one.type)]
+        file = pq.ParquetFile(stream, metadata=about, read_dictionary=texts)
+        for packed in file.iter_batches(_BATCH_ROWS, columns=kept, use_threads=False):
+            coded = [packed[name] for name in texts if pa.types.is_dictionary(packed[name].type)]
+            lengths = (pc.binary_length(one.dictionary).take(one.indices) for one in coded)
+            size = text.tell() + sum(pc.sum(one).as_py() or 0 for one in lengths)
+            check_size(subject, size, "bytes as text", MAX_BYTES)
+            columns = [
+                one.dictionary_decode() if pa.types.is_dictionary(one.type) else one
+                for one in packed.columns
+            ]
+            batch = pa.RecordBatch.from_arrays(columns, packed.schema.names)
             frame = batch.to_pandas(integer_object_nulls=True, ignore_metadata=True)
             frame.columns = [_header(one.name, str(one.type)) for one in batch.schema]
             rows = csv_text(frame).replace("\0", "").replace("\r", "")
             text.write((rows.partition("\n")[2] if text.tell() else rows).encode())
     except InputError:
         raise
-    except (pa.ArrowException, OSError, ValueError) as error:
+    except (pa.ArrowException, OSError, KeyError, ValueError) as error:
         raise InputError(f"{origin}: The Parquet file is damaged or cut off ({error}).") from None
     return text.getvalue(), unread
 

@@ -11,14 +11,15 @@ from evmarkets.envs.data.readers.tables.limits import MAX_COLUMNS, MAX_JSON_BYTE
 from evmarkets.envs.data.readers.tables.nesting import Object, fields, flattened, objects
 from evmarkets.envs.data.readers.text import check_size
 
+LIST_COLUMN = "list"
 _ABOUT_ALL = {"unit", "units", "peak_power"}
 _MAX_TITLE_LINES = 50
 
 
-def json_as_csv(data: bytes, origin: str, is_log: bool) -> tuple[bytes, list[str]]:
+def json_as_csv(data: bytes, origin: str, is_log: bool) -> tuple[bytes, list[str], list[str]]:
     """The longest list of objects, or of lists side by side, under what the rest says of it.
 
-    Also returns the fields that are no part of that table.
+    Also returns the fields that are no part of that table, and the lists that are joined in it.
     """
     subject = f"{origin}: The JSON"
     check_size(subject, len(data), "bytes", MAX_JSON_BYTES)
@@ -63,7 +64,11 @@ def json_as_csv(data: bytes, origin: str, is_log: bool) -> tuple[bytes, list[str
         [f"{name}: {text}"] for name, value in named if name in about and (text := _text(value))
     ]
     rows = map(itemgetter(*plain), [header, *records])
-    return as_csv(chain(title[:_MAX_TITLE_LINES], rows)), unread
+    return (
+        as_csv(chain(title[:_MAX_TITLE_LINES], rows)),
+        unread,
+        taken if LIST_COLUMN in header else [],
+    )
 
 
 def _records(lists: list[tuple[str, list[Any]]]) -> tuple[list[Object], list[str]]:
@@ -82,7 +87,9 @@ def _records(lists: list[tuple[str, list[Any]]]) -> tuple[list[Object], list[str
     if len(alike) < 2:
         return most, alike
     # Lists of one layout, such as one for each area or day, have an equal claim.
-    return [((*row[0], "list"), *row[1:], path) for path in alike for row in found[path]], alike
+    return [
+        ((*row[0], LIST_COLUMN), *row[1:], path) for path in alike for row in found[path]
+    ], alike
 
 
 def _text(value: Any) -> str:

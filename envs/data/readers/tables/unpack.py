@@ -30,6 +30,8 @@ class Part:
     unread: tuple[str, ...] | None = None
     """For JSON and Parquet, the fields that `data` lacks."""
     guessed_encoding: bool = False
+    lists: tuple[str, ...] = ()
+    """The lists of JSON that are joined in `data`."""
 
 
 Unpack = Callable[[Path, str | None, bool], tuple[list[Part], list[str]]]
@@ -73,8 +75,10 @@ class _Unpacker:
             if not name:  # A member without a table does not spoil the others.
                 refuse_other_text(data, origin)
             if re.match(rb'\s*(\[\s*)?\{\s*"', data):
-                data, unread = json_as_csv(data, origin, self._is_log)
-                yield Part(name, data, unread=tuple(unread), guessed_encoding=guessed)
+                data, unread, lists = json_as_csv(data, origin, self._is_log)
+                yield Part(
+                    name, data, unread=tuple(unread), guessed_encoding=guessed, lists=tuple(lists)
+                )
             else:
                 yield Part(name, data, guessed_encoding=guessed)
 

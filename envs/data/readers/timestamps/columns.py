@@ -62,6 +62,8 @@ def find_time_columns(table: Table, chosen: str | None, chosen_hour: str | None)
     """Where the times are. `chosen` may name the stamps, the dates or the hours."""
     dated = table.matching(TIME)
     hours = [table.column(chosen_hour)] if chosen_hour else _hour_columns(table)
+    if not dated and table.value_column:
+        raise table.error("The table has a column per hour, but no dates. Add a column of them.")
     if not dated and not chosen:
         raise table.error(
             f"No column holds times. The columns are {listed(table.names)}. Add a column of "
@@ -112,7 +114,7 @@ def _ask_for_hours(table: Table, dates: str) -> NoReturn:
     if fitting := _labelled(table, re.compile("")):
         raise table.error(
             f"{problem} by its header. If one holds hours or numbered periods, pass the reader "
-            f"option hour_column with one of: {listed(fitting)}.",
+            f"option hour_column with one of: {listed(fitting)}. {PASS_FIRST_TIME}.",
             hour_column=fitting[0],
         )
     raise table.error(f"{problem}. {PASS_FIRST_TIME}.")

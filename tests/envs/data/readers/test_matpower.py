@@ -3,6 +3,7 @@
 import json
 import math
 
+import gymnasium as gym
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -219,3 +220,20 @@ def test_published_cases_match_their_manifest():
             assert "MATPOWER" not in convention or found["dc_cost"] == pytest.approx(
                 cost, abs=0.005
             )
+
+
+def test_a_dc_line_out_of_service_is_ignored(inspect):
+    assert inspect(CASE + "mpc.dcline = [10 30 0 5 5];") == inspect(CASE)
+
+
+@pytest.mark.slow
+def test_a_dc_line_in_service_is_left_out_only_when_asked_and_with_a_note(tmp_path):
+    path = tmp_path / "case.m"
+    path.write_text(CASE + "mpc.dcline = [\n10 20 0 5 5;\n10 30 1 5 5];", "utf-8")
+    with pytest.raises(InputError, match=r"Line 33.*ignore_dc_lines=true"):
+        gym.make("evmarkets/StationBidding-v0", network_file=path)
+    found = evmarkets.inspect(path, "network", ignore_dc_lines=True)
+    assert found["dc_cost"] == pytest.approx(1500)
+    assert "DC lines in service (1, first on line 33) are left out" in found["notes"][0]
+    with pytest.warns(evmarkets.InputWarning, match="DC lines in service"):
+        gym.make("evmarkets/StationBidding-v0", network_file=path, ignore_dc_lines=True)
