@@ -41,7 +41,7 @@ def _same_step_form(task: Task, copies: int, split: Split) -> VectorEnv:
 class _WithoutInfo(gym.Wrapper):
     """Gymnasium takes long to gather the copies' infos, and training reads none."""
 
-    def reset(self, **how: Any) -> Any:  # type: ignore[override]
+    def reset(self, **how: Any) -> Any:
         return self.env.reset(**how)[0], {}
 
     def step(self, action: Any) -> Any:

@@ -117,8 +117,8 @@ def _prefixed(prefix: str, values: dict[str, float]) -> dict[str, float]:
 def _check_minari(dataset_id: str) -> None:
     try:
         import h5py  # noqa: F401
+        import minari
         from minari.dataset.minari_dataset import parse_dataset_id
-        from minari.storage import get_dataset_path
     except ImportError:
         raise InputError(
             '--minari needs Minari. In a clone, run: pip install ".[minari]"'
@@ -127,10 +127,10 @@ def _check_minari(dataset_id: str) -> None:
         parse_dataset_id(dataset_id)
     except (TypeError, ValueError):
         raise InputError(
-            f"A Minari id looks like storage/optimal-v0, unlike {dataset_id!r}."
+            f"A Minari id looks like market/optimal-v0, unlike {dataset_id!r}."
         ) from None
-    if (path := get_dataset_path(dataset_id)).exists():
-        raise InputError(f"The Minari dataset {dataset_id} exists already, at {path}.")
+    if dataset_id in minari.list_local_datasets():
+        raise InputError(f"The Minari dataset {dataset_id} exists already. Choose another id.")
 
 
 def _write_minari(dataset_id: str, setting: Setting, recorder: Recorder, about: Any) -> None:

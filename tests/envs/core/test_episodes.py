@@ -57,7 +57,7 @@ def test_a_day_can_be_chosen(entry, scenario):
     episodes = []
     for day in ("2024-06-03", date(2024, 6, 3), "2024-06-14"):
         assert env.reset(seed=0, options={"day": day})[1]["day"] == str(day)
-        episodes.append([step[:2] for step in rest_of(env)])
+        episodes.append([(*step[:2], step[4] | {"day": ""}) for step in rest_of(env)])
     assert data_equivalence(*episodes[:2], exact=True)
     assert not data_equivalence(*episodes[1:], exact=True)
     for wrong in ("1999-01-01", "Tuesday"):
