@@ -5,6 +5,8 @@ import numpy as np
 import pytest
 from own_files import write_prices
 
+import evmarkets
+
 ID = "evmarkets/StationBidding-v1"
 
 
@@ -27,6 +29,12 @@ def test_choosing_a_day_leaves_the_other_draws_alone(tmp_path):
         assert np.array_equal(env.reset(seed=0, options=options)[0], drawn)
     env.reset(seed=0, options={"day": "2024-06-03"})
     assert env.unwrapped.observed()["tariff_per_mwh_7"] == 110
+
+    game = evmarkets.parallel_env("StationBidding-v1", prices_file=prices)
+    first = game.reset(options={"day": "2024-06-03"})[1]["station_0"]
+    last = game.step(dict.fromkeys(game.agents, game.action_for(200)))[4]["station_0"]
+    assert first.keys() == last.keys()
+    assert last["day"] == "2024-06-03"
 
 
 def test_the_day_is_recorded_in_natural_units():

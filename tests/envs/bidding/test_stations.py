@@ -3,6 +3,7 @@
 import gymnasium as gym
 import numpy as np
 import pytest
+from gymnasium.utils.env_checker import data_equivalence
 from own_files import write_rough_files
 
 import evmarkets
@@ -126,7 +127,7 @@ def test_price_and_solar_files_give_the_single_environments_days(tmp_path):
     for seed, split in enumerate(("training", "training", "selection", "evaluation")):
         start = {"seed": seed, "options": {"split": split}}
         _, info = single.reset(**start)
-        assert env.reset(**start)[1]["station_2"] == info
+        assert data_equivalence(env.reset(**start)[1]["station_2"], info, exact=True)
         days.add(info["day"])
         best = evmarkets.best_responses(env, actions, "station_2")["station_2"]
         rewards = env.step(actions)[1]

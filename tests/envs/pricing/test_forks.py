@@ -9,6 +9,7 @@ from own_files import write_rough_files
 from scipy import stats
 
 import evmarkets
+from evmarkets.envs.pricing.contracts import Vehicle
 from evmarkets.envs.pricing.drivers import draw_drivers, redraw_type
 
 ID = "evmarkets/StationPricing-v0"
@@ -111,6 +112,15 @@ def test_a_fork_without_a_grid_keeps_its_contracts_and_its_accounts():
     costs = sum(visit.marginal_cost for visit in twin.visits)
     assert costs == pytest.approx(last["grid_cost"] - last["empty_station_cost"])
     assert {(info["grid_cost"], info["empty_station_cost"]) for info in earlier} == {(0.0, 0.0)}
+
+
+def test_a_fork_finds_the_rare_solar_that_its_contracts_need():
+    keys = {"grid_limit_kw": 0, "battery_kwh": 0, "arrivals_per_hour": [8] + [0] * 23}
+    env = played(0, ev_power_kw=11, **keys)
+    sunny = replace(env.day, solar_kwh=np.r_[0.0, np.full(len(env.day.solar_kwh) - 1, 9.0)])
+    assert env.station.switch_to(sunny)
+    env.station.admit([env.station.plan.with_vehicle(Vehicle(7.0, 2, 7.0, 5.0))[0]])
+    assert 7 < env.fork(0).day.solar_kwh[1] != 9
 
 
 def test_a_day_that_shows_no_arrival_gets_none():
