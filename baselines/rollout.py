@@ -55,7 +55,8 @@ def play(
     with watch.watching():
         for seed in seeds(split, episodes):
             _play_one(env, policy, watch, seed, split)
-            returns.append(float(sum(step.reward for step in watch.steps)))
+            # Added in order, since the rounding of `sum` differs between versions of Python.
+            returns.append(float(np.cumsum([step.reward for step in watch.steps])[-1]))
             for step in watch.steps:
                 for name in accounts:
                     accounts[name] += step.info[name]

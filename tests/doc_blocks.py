@@ -47,7 +47,7 @@ def run_command(words):
     if words[0] == "make":
         recipe = subprocess.check_output(["make", "-n", *words[1:]], cwd=ROOT, text=True)
         if words[1] == "benchmark":  # `make test` is what runs now
-            line = next(line for line in recipe.splitlines() if "/evmarkets " in line)
+            line = next(line for line in recipe.splitlines() if "bin/evmarkets " in line)
             run_command([*shlex.split(line), "V2GStackelberg"])
         return
     words = words[2:] if words[:2] == ["python", "-m"] else words

@@ -90,8 +90,7 @@ class StationBiddingParallelEnv(MarketParallelEnv[StationBiddingEnv]):
             for station in range(len(actions))
         ]
         infos = [
-            market | info | {"lmp_per_mwh": outcome.cleared.lmp.copy()} | self.single._every_step
-            for info in self._infos
+            market | info | {"lmp_per_mwh": outcome.cleared.lmp.copy()} for info in self._infos
         ]
         return infos, np.ones(len(actions), np.bool_)
 

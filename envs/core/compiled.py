@@ -44,16 +44,14 @@ def _cache_folder(module: str) -> Path | None:
         used += [other for other in _imports(name) if other not in used]
     digest = hashlib.sha256("".join(map(_source, used)).encode()).hexdigest()[:16]
     beside = Path(__file__).with_name("__pycache__")
-    for base in filter(
-        None, (os.environ.get("NUMBA_CACHE_DIR"), beside, user_cache_path("evmarkets"))
-    ):
+    for base in (Path(os.environ.get("NUMBA_CACHE_DIR") or beside), user_cache_path("evmarkets")):
         folder = Path(base, "kernels", module, digest)
         try:
             folder.mkdir(parents=True, exist_ok=True)
             tempfile.TemporaryFile(dir=folder).close()
         except OSError:
             continue
-        if base == beside:  # other installations may share the other two
+        if base == beside:  # other installations may share the others
             for outdated in set(folder.parent.iterdir()) - {folder}:
                 shutil.rmtree(outdated, ignore_errors=True)
         return folder

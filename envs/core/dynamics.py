@@ -105,10 +105,8 @@ class BatchedEnv(OldAttributes, MarketEnv[ScenarioT], Generic[ScenarioT, Dynamic
     def _observation(self) -> Observation:
         return self.batch.observations[0].copy()
 
-    def _fresh_uniforms(self) -> Floats:
-        """For `_redraw`. From `np_random` itself, the episode's seed would give the real ones."""
-        rng = np.random.default_rng(self.np_random.integers(2**63))
-        return rng.random((1, self.dynamics.draws))
+    def _uniforms_of_one(self) -> Floats:
+        return self.np_random.random((1, self.dynamics.draws))
 
     def _unchanging(self) -> list[Any]:
         return [*super()._unchanging(), self.dynamics, *self.dynamics_by_split.values()]

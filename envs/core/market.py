@@ -195,15 +195,17 @@ class MarketEnv(gym.Env[Observation, Any], ABC, Generic[ScenarioT]):
         twin.np_random = gym.utils.seeding.np_random(seed)[0]
         return twin
 
-    @gym.Env.np_random.setter  # type: ignore[attr-defined, misc]
+    @gym.Env.np_random.setter  # type: ignore[attr-defined]
     def np_random(self, generator: np.random.Generator) -> None:
         """Planners reseed a copy like this, and expect its future to change."""
-        self._np_random, self._np_random_seed = generator, -1
         under_way = getattr(self, "_started", False) and not self._ended
         if under_way and type(self)._redraw is not MarketEnv._redraw:
             if watch := ACTIVE.get():
                 watch.started(self, None, self.split)
+            # A stream of its own, or the seed of the episode would draw its real future again.
+            self._np_random = np.random.default_rng(generator.integers(2**63, size=2))
             self._redraw()
+        self._np_random, self._np_random_seed = generator, -1
 
     def observed(self) -> dict[str, float]:
         """The present observation by name, in natural units such as kWh, hours and money."""

@@ -62,7 +62,7 @@ class MarketParallelEnv(ParallelEnv, ABC, Generic[SingleT]):  # type: ignore[mis
         self.agents: list[str] = []
         self._places = {agent: place for place, agent in enumerate(self.possible_agents)}
         self._started = False
-        self.split: Split = "training"  # of the latest reset
+        self.split: Split = single.split  # of the latest reset
 
         seen: Any = single.observation_space
         # A space for each agent, so that seeding one leaves the others' samples alone.
@@ -138,8 +138,7 @@ class MarketParallelEnv(ParallelEnv, ABC, Generic[SingleT]):  # type: ignore[mis
 
         Args:
             seed: Fixes this episode and those that follow, whatever the actions.
-            options: "split" is "training", "selection" or "evaluation", and picks the days of a
-                data file that episodes are drawn from.
+            options: "split" and "day", as in the single environment.
 
         Returns:
             Each agent's first observation, and each agent's info.
@@ -196,7 +195,9 @@ class MarketParallelEnv(ParallelEnv, ABC, Generic[SingleT]):  # type: ignore[mis
         for agent in acting:
             rows[self._places[agent]] = self.checked_action(agent, actions[agent])
         every_info, ended = self._advance(rows)
-        infos = {agent: every_info[self._places[agent]] for agent in acting}
+        infos = {
+            agent: every_info[self._places[agent]] | self.single._every_step for agent in acting
+        }
         terminated = {agent: bool(ended[self._places[agent]]) for agent in acting}
         rewards = {agent: info["revenue"] - info["cost"] for agent, info in infos.items()}
         self.agents = [agent for agent in acting if not terminated[agent]]

@@ -180,8 +180,7 @@ class ReservationEnv(MarketEnv[ReservationScenario]):
         scenario, sessions = self.scenario, self.sampler.sessions(self.split)
         if not scenario.drivers_vary:
             return
-        # A stream of its own, or a fork with the episode's seed would draw the real day again.
-        rng = np.random.default_rng(self.np_random.integers(2**63))
+        rng = self.np_random
         self.day = day = redrawn_day(scenario, sessions, self.day, self.book, self.posted, rng)
         # The same prices bring the new day to the same commitments, and fill in its book.
         self.book = empty_book(len(day.slot))

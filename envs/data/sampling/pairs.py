@@ -58,7 +58,9 @@ class Pairs:
         if day is None:
             return None
         if self.lead is None:
-            raise InputError(f"Choosing the day {day} needs a prices_file or a solar_file.")
+            raise InputError(
+                f"Choosing the day {day} needs a file with dates, such as a prices_file."
+            )
         return self.lead.checked_date(day)
 
     def draw(

@@ -163,7 +163,7 @@ class StorageBidderEnv(BatchedEnv[BidderScenario, BidderDynamics]):
     def _redraw(self) -> None:
         """Deadlines are independent, so those seen so far say nothing of the others."""
         fresh = self.dynamics.new_batch(1)
-        self.dynamics.start(fresh, np.zeros(1, np.int32), self._fresh_uniforms(), self.split)
+        self.dynamics.start(fresh, np.zeros(1, np.int32), self._uniforms_of_one(), self.split)
         deadlines, drawn = self.season.deadlines, self.dynamics.state_of(fresh).deadlines[0]
         today, bidder = max(self.day - 1, 0), self.scenario.bidder
         if self.day:

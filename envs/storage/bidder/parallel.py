@@ -203,7 +203,7 @@ class StorageBidderParallelEnv(MarketParallelEnv[StorageBidderEnv]):
             own.advance(self.batch, evs[ev : ev + 1], actions)
         self._day += 1
         infos = [dict(zip(self.accounts, row, strict=True)) for row in self.batch.accounts.tolist()]
-        return [info | self.single._every_step for info in infos], self.batch.ended
+        return infos, self.batch.ended
 
     def _observations(self) -> Observation:
         return self.batch.observations

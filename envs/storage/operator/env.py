@@ -204,7 +204,7 @@ class StorageOperatorEnv(BatchedEnv[OperatorScenario, OperatorDynamics]):
         """Only the deadlines are ever hidden, and only until the dispatch is fixed."""
         if self.slot < 0:
             evs = self.scenario.fleet_size
-            self._uniforms[0, :evs] = self._fresh_uniforms()[0, :evs]
+            self._uniforms[0, :evs] = self._uniforms_of_one()[0, :evs]
             self.dynamics.start_with(self.batch, self._uniforms, self._costs)
 
     def _describe(self) -> str:

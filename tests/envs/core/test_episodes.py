@@ -93,3 +93,21 @@ def test_a_fork_shows_the_same_and_leaves_the_original_alone(entry, scenario):
         observation, *_ = step = env.step(np.full(env.action_space.shape, 0.1))
         assert data_equivalence(step, expected, exact=True)
     assert np.array_equal(env.reset()[0], following)
+
+
+@pytest.mark.parametrize(
+    ("name", "keys"),
+    [
+        ("StationPricing", {"arrivals_per_hour": 1}),
+        ("Reservation", {"scenario": "open"}),
+        ("V2GContract", {"scenario": "fleet"}),
+        ("StorageOperator", {"evs": 6}),
+        ("StorageBidder", {}),
+    ],
+)
+def test_a_fork_with_the_episodes_own_seed_has_another_future(name, keys):
+    env, same = gym.make(f"evmarkets/{name}-v0", **keys).unwrapped, []
+    for seed in range(6):
+        env.reset(seed=seed)
+        same.append(data_equivalence(rest_of(env.fork(seed)), rest_of(env), exact=True))
+    assert sum(same) <= 2

@@ -106,7 +106,8 @@ def test_so_does_every_ev_at_once_where_no_one_dispatch_would_serve(scenario, ke
     for ev, action in enumerate(truthful.values()):
         single = gym.make(ENTRY.id, **keys, bidder=ev)
         single.reset(seed=0)
-        alone.append(sum(single.step(action)[1] for _ in range(5)))
+        # Added in order, since from Python 3.12 `sum` corrects its rounding.
+        alone.append(np.cumsum([single.step(action)[1] for _ in range(5)])[-1])
     assert play_together(env, truthful, 0) == alone
 
 
