@@ -91,9 +91,7 @@ class BatchedEnv(OldAttributes, MarketEnv[ScenarioT], Generic[ScenarioT, Dynamic
 
     def _start(self, split: Split) -> dict[str, Any]:
         self.dynamics = self.dynamics_by_split[split]
-        self.dynamics.start(
-            self.batch, _ONLY_COPY, self.np_random.random((1, self.dynamics.draws)), split
-        )
+        self.dynamics.start(self.batch, _ONLY_COPY, self._uniforms_of_one(), split)
         return {}
 
     def _advance(self, action: Floats) -> tuple[float, bool, dict[str, Any]]:

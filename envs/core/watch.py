@@ -80,9 +80,14 @@ def checked_while_scored(helper: Callable[..., Any]) -> Callable[..., Any]:
 
     @wraps(helper)
     def checked(env: Any, *arguments: Any, **keywords: Any) -> Any:
-        action = helper(env, *arguments, **keywords)
-        if watch := ACTIVE.get():
-            watch.check_conversion(env, helper.__name__, action, *arguments, **keywords)
-        return action
+        return _checked_call(helper, env, arguments, keywords)
 
     return checked
+
+
+def _checked_call(helper: Callable[..., Any], env: Any, arguments: Any, keywords: Any) -> Any:
+    """Apart from `checked`, which is pickled with the class of a script, as `ACTIVE` cannot be."""
+    action = helper(env, *arguments, **keywords)
+    if watch := ACTIVE.get():
+        watch.check_conversion(env, helper.__name__, action, *arguments, **keywords)
+    return action

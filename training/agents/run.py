@@ -2,6 +2,7 @@
 
 import json
 import platform
+import sys
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -28,7 +29,7 @@ NORMALISATION = "normalisation.json"
 REPLAY_BUFFER = "replay_buffer.pkl"
 TENSORBOARD = "tensorboard"
 
-_PACKAGES = ("evmarkets", "gymnasium", "highspy", "numpy", "stable-baselines3", "torch")
+_PACKAGES = ("gymnasium", "highspy", "numpy", "stable-baselines3", "torch")
 
 
 class Checkpoint(Settings):
@@ -136,4 +137,6 @@ def data_hashes(task: Task) -> dict[str, str]:
 
 
 def versions() -> dict[str, str]:
-    return {"python": platform.python_version(), **{name: version(name) for name in _PACKAGES}}
+    # The metadata of an editable install keeps the version of the day that it was installed.
+    own = {"python": platform.python_version(), "evmarkets": sys.modules["evmarkets"].__version__}
+    return own | {name: version(name) for name in _PACKAGES}

@@ -156,7 +156,7 @@ class StorageBidderEnv(BatchedEnv[BidderScenario, BidderDynamics]):
         sampler = self.dynamics_by_split[split].sampler
         when, costs = sampler.chosen(day)
         self.dynamics = _dynamics_for(sampler.profile(split, costs))
-        uniforms = self.np_random.random((1, self.dynamics.draws))
+        uniforms = self._uniforms_of_one()
         self.dynamics.start(self.batch, np.zeros(1, np.int32), uniforms, split)
         return {"day": str(when)}
 

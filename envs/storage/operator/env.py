@@ -194,7 +194,7 @@ class StorageOperatorEnv(BatchedEnv[OperatorScenario, OperatorDynamics]):
     def _start(self, split: Split, day: date | str | None = None) -> dict[str, Any]:
         when, self._costs = (None, None) if day is None else self.dynamics.sampler.chosen(day)
         self.dynamics = self.dynamics_by_split[split]
-        self._uniforms = self.np_random.random((1, self.dynamics.draws))
+        self._uniforms = self._uniforms_of_one()
         self.dynamics.start_with(self.batch, self._uniforms, self._costs)
         if self.scenario.prices_file is None:
             return {}

@@ -94,6 +94,7 @@ def test_an_address_without_a_cluster_is_refused_at_once(tmp_path):
     assert not list(Path(tmp_path, "runs").iterdir())
 
 
+@pytest.mark.slow
 def test_a_job_whose_process_is_killed_is_reported_and_not_retried(address, tmp_path):
     script = f"""
 import os, signal, evmarkets
@@ -114,5 +115,6 @@ found = evmarkets.benchmark("Own", quick=True, steps=64, episodes=2, ray={addres
 print([failure["agent"] for failure in found["failures"]])
 """
     finished = run_python("-c", script, cwd=tmp_path)
-    assert finished.stdout.strip() == "['hungry']", finished.stderr
-    assert (tmp_path / "tries").read_text() == "x"
+    # Training plays the baselines too, so two jobs die, and each only once.
+    assert finished.stdout.splitlines()[-1] == "['hungry', 'ppo']", finished.stderr
+    assert (tmp_path / "tries").read_text() == "xx"
