@@ -105,18 +105,22 @@ def a_copy_goes_on_identically(env: MarketEnv) -> None:
 
 def the_reference_beats_the_floor(env: MarketEnv) -> None:
     task = Task.of_env(env)
-    floor, reference = (task.baselines.make(name, env).solve(3).value for name in task.anchors)
-    _require(reference > floor, "{1} must earn more than {0}.".format(*task.anchors))
+    challenge = task.baselines.challenge(task.scenario)
+    # Three episodes cannot tell a ceiling from the best constant.
+    names = (challenge.idle, challenge.ceiling) if challenge else task.anchors
+    floor, reference = (task.baselines.make(name, env).solve(3).value for name in names)
+    _require(reference > floor, "{1} must earn more than {0}.".format(*names))
 
 
 def baselines_act_in_the_space_and_survive_a_copy(env: MarketEnv) -> None:
-    baselines = Task.of_env(env).baselines
-    for name in baselines.playable:
-        baseline, (observation, _) = baselines.make(name, env), env.reset(seed=1)
+    task = Task.of_env(env)
+    for name in task.offered(search=False):
+        baseline, (observation, _) = task.baselines.make(name, env), env.reset(seed=1)
         _require(baseline.knows in ("public", "clairvoyant"), f"{name} has an unknown `knows`.")
+        baseline.predict(observation)  # the copy is to hold what it has planned
+        twin = pickle.loads(pickle.dumps(deepcopy(baseline)))
         action, _ = baseline.predict(observation)
         _require(action in env.action_space, f"{name} acts outside the action space.")
-        twin = pickle.loads(pickle.dumps(deepcopy(baseline)))
         found = twin.predict(observation[None])[0][0], twin.env.step(action)[1]
         _require_same(
             found, (action, env.step(action)[1]), f"A copy of {name} must act as it does."
@@ -124,9 +128,9 @@ def baselines_act_in_the_space_and_survive_a_copy(env: MarketEnv) -> None:
 
 
 def solved_values_respect_their_bounds(env: MarketEnv) -> None:
-    baselines = Task.of_env(env).baselines
-    for name in baselines.by_name:
-        solved = baselines.make(name, env).solve(2)
+    task = Task.of_env(env)
+    for name in task.offered(playable=False, search=False):
+        solved = task.baselines.make(name, env).solve(2)
         json.dumps(asdict(solved), allow_nan=False)
         _require(
             solved.bound is None or solved.value <= solved.bound + 1e-6, f"{name} beats its bound."

@@ -67,6 +67,7 @@ class AgentScore(TypedDict):
 class _Scored(_Played):
     floor: str
     reference: str
+    reference_kind: Literal["optimum", "oracle", "mechanism"]  # only a mechanism can be beaten
 
 
 class ScoredAgent(AgentScore):

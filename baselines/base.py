@@ -12,11 +12,15 @@ from numpy.typing import ArrayLike, NDArray
 from evmarkets.baselines.rollout import play
 from evmarkets.envs.core.errors import InputError, unknown
 from evmarkets.envs.core.market import MarketEnv
+from evmarkets.envs.core.scenario import Scenario
 from evmarkets.envs.core.statistics import standard_error
 
 EnvT = TypeVar("EnvT", bound=MarketEnv)
 # Takes the share of the work that is done, and a few words such as the gap so far.
 Report = Callable[[float, str], object]
+# What a score of 1 is: the best possible, one that is told what is hidden, or one to be beaten.
+Kind = Literal["optimum", "oracle", "mechanism"]
+BEST_CONSTANT = "best-constant"
 
 
 def silently(share: float, news: str) -> None:
@@ -43,7 +47,8 @@ class Solved:
 class Baseline(ABC, Generic[EnvT]):
     """A mechanism that plays one environment object, whose state it reads directly.
 
-    A subclass implements `act`. It may also override `episode_bound`, `decisions` and `solve`.
+    A subclass implements `act`. It may also override `episode_bound`, `decisions`, `solve`,
+    `kind` and `refusal`.
 
     Args:
         env: An environment from `gym.make`.
@@ -59,12 +64,21 @@ class Baseline(ABC, Generic[EnvT]):
         >>> result = evmarkets.score("StationPricing", TwoDollars, episodes=2, progress=False)
     """
 
-    knows: ClassVar[Literal["public", "clairvoyant"]] = "public"
+    knows: Literal["public", "clairvoyant"] = "public"
     # False for a mechanism that the actions cannot express. Only `solve` reports it.
     playable: ClassVar[bool] = True
 
     def __init__(self, env: gym.Env) -> None:
         self.env: EnvT = env.unwrapped  # type: ignore[assignment]
+
+    @classmethod
+    def refusal(cls, scenario: Any) -> str | None:
+        """Why it cannot serve a scenario, as a sentence that names the key. None if it can."""
+        return None
+
+    def kind(self) -> Kind:
+        """What its score of 1 means. Only a proof for this scenario makes it an "optimum"."""
+        return "oracle" if self.knows == "clairvoyant" else "mechanism"
 
     @abstractmethod
     def act(self) -> ArrayLike:
@@ -121,6 +135,16 @@ class Baseline(ABC, Generic[EnvT]):
 
 
 @dataclass(frozen=True)
+class Challenge:
+    """The baselines of a task of the challenge suite, by name."""
+
+    ceiling: str  # scores 1
+    idle: str  # does nothing
+    public: str | None = None  # under an oracle: sees only what the agent sees, and does not train
+    floor: str = BEST_CONSTANT  # scores 0
+
+
+@dataclass(frozen=True)
 class Baselines:
     """An environment's baselines, for `register`.
 
@@ -128,6 +152,9 @@ class Baselines:
         by_name: Each `Baseline` subclass by the name that commands use.
         anchors: The names of the two that score 0 and 1, or a function from a scenario to them.
         caveats: A function from the environment to what a reader must know of those two.
+        search_steps: The steps that a search for `best-constant` may take in the environment.
+        challenges: For each scenario of the challenge suite, its own anchors. They also hold in
+            scenarios that extend it.
 
     Example:
         >>> class Idle(evmarkets.Baseline):
@@ -140,12 +167,31 @@ class Baselines:
     by_name: Mapping[str, type[Baseline]]
     anchors: tuple[str, str] | Callable[[Any], tuple[str, str]]
     caveats: Callable[[Any], list[str]] | None = None
+    search_steps: int = 100_000
+    challenges: Mapping[str, Challenge] = field(default_factory=dict)
 
     @property
     def playable(self) -> list[str]:
         return [name for name, baseline in self.by_name.items() if baseline.playable]
 
+    def offered(self, scenario: Scenario) -> dict[str, type[Baseline]]:
+        """Those that can serve the scenario."""
+        return {name: each for name, each in self.by_name.items() if not each.refusal(scenario)}
+
+    def challenge(self, scenario: Scenario) -> Challenge | None:
+        """The task that the scenario is or extends, unless a changed key rules out its ceiling."""
+        task = self.challenges.get(scenario.extends or "")
+        return task if task and task.ceiling in self.offered(scenario) else None
+
+    def anchors_of(self, scenario: Scenario) -> tuple[str, str]:
+        if task := self.challenge(scenario):
+            return task.floor, task.ceiling
+        return self.anchors(scenario) if callable(self.anchors) else self.anchors
+
     def make(self, name: str, env: gym.Env) -> Baseline:
         if name not in self.by_name:
             raise unknown("baseline", name, self.by_name)
+        market: Any = env.unwrapped
+        if reason := self.by_name[name].refusal(market.given_scenario):
+            raise InputError(f"{name} cannot serve this scenario. {reason}")
         return self.by_name[name](env)

@@ -10,11 +10,14 @@ from typing import Any
 
 import gymnasium as gym
 
-from evmarkets.baselines.base import Baselines
+from evmarkets.baselines.base import BEST_CONSTANT, Baselines
+from evmarkets.baselines.controls import constants
+from evmarkets.baselines.controls.mechanisms import BestConstant, with_controls
 from evmarkets.envs.core.errors import InputError, InputWarning, unknown
 from evmarkets.envs.core.market import MarketEnv
 from evmarkets.envs.core.registry import ENTRIES, Entry, entry_of, find, loaded, newest
 from evmarkets.envs.core.scenario import Scenario, ScenarioSource
+from evmarkets.envs.core.sources import data_hashes
 
 MAX_EPISODES = 100_000
 
@@ -69,17 +72,41 @@ class Task:
 
     @property
     def baselines(self) -> Baselines:
-        return loaded(self.entry.baselines)
+        """The market's own, and the controls."""
+        return with_controls(loaded(self.entry.baselines))
 
     @property
     def anchors(self) -> tuple[str, str]:
         """The baselines that score 0 and 1."""
-        anchors = self.baselines.anchors
-        return anchors(self.scenario) if callable(anchors) else anchors
+        return self.baselines.anchors_of(self.scenario)
+
+    def offered(self, playable: bool = True, search: bool = True) -> list[str]:
+        """The baselines that serve here. Without `search`, no constant that is yet to be found."""
+        offered = self.baselines.offered(self.scenario)
+        known = search or BEST_CONSTANT in self.anchors or constants.load(self.entry, self.scenario)
+        return [
+            name
+            for name, baseline in offered.items()
+            if (baseline.playable or not playable) and (known or baseline is not BestConstant)
+        ]
+
+    def scale(self, env: MarketEnv) -> dict[str, str]:
+        """The keys of a result that say what its scores of 0 and 1 are."""
+        floor, reference = self.anchors
+        kind = self.baselines.make(reference, env).kind()
+        return {"floor": floor, "reference": reference, "reference_kind": kind}
 
     def caveats(self, env: MarketEnv) -> list[str]:
         """What a reader of scores must know."""
-        return env.caveats + (self.baselines.caveats(env) if self.baselines.caveats else [])
+        baselines = self.baselines
+        notes = env.caveats + (baselines.caveats(env) if baselines.caveats else [])
+        task = baselines.challenges.get(self.extends)
+        if task and (reason := baselines.by_name[task.ceiling].refusal(self.scenario)):
+            notes.append(f"These scores are not on the scale of {self.extends}. {reason}")
+        return notes
+
+    def data_hashes(self) -> dict[str, str]:
+        return data_hashes(self.scenario.data_files())
 
     def make_env(self) -> MarketEnv:
         with warnings.catch_warnings():

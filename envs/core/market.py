@@ -60,8 +60,6 @@ class MarketEnv(gym.Env[Observation, Any], ABC, Generic[ScenarioT]):
     scenario_class: type[ScenarioT]
     reset_options: ClassVar[tuple[str, ...]] = ("split",)
     accounts: tuple[str, ...] = ("revenue", "cost")
-    # A vector form for training alone, as "module:Class". What `gym.make_vec` gives stays the same.
-    training_form: ClassVar[str | None] = None
 
     _watched, _simulated_for = False, None  # see `Watch`
 
@@ -103,6 +101,11 @@ class MarketEnv(gym.Env[Observation, Any], ABC, Generic[ScenarioT]):
     def single_env(self) -> Self:
         """Vector forms have this too, and it reaches through wrappers and into other processes."""
         return self
+
+    def _made_anew(self) -> Self:
+        """Another environment of this scenario, whose caveats have been given already."""
+        with warnings.catch_warnings(action="ignore", category=InputWarning):
+            return type(self)(self.given_scenario)
 
     def _warn(self, caveats: list[str]) -> None:
         self.caveats += caveats

@@ -1,7 +1,10 @@
 """Data that a `*_file` key holds in place of a path."""
 
+import hashlib
 import os
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from pathlib import Path
 from typing import Any, Self
 
 DATASET = "dataset:"
@@ -43,3 +46,15 @@ def dataset_name(value: Any) -> str | None:
     text = os.fspath(value) if isinstance(value, os.PathLike) else value
     is_named = isinstance(text, str) and text.startswith(DATASET)
     return text.removeprefix(DATASET) if is_named else None
+
+
+def sha256(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def data_hashes(files: Mapping[str, Path | Source]) -> dict[str, str]:
+    return {
+        name: sha256(data) if isinstance(data, Path) else data.sha256
+        for name, data in files.items()
+    }

@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 from evmarkets import InputError, make_baseline
 from evmarkets.baselines.rollout import play
 from evmarkets.checks import BASELINE_CHECKS
-from evmarkets.envs.core.registry import loaded
 from evmarkets.training.evaluation.policies import UsersPolicy
+from evmarkets.training.task import Task
 from support import DATA_SCENARIOS, EVERY_SCENARIO, make_small
 
 pytestmark = pytest.mark.parametrize(("entry", "scenario"), EVERY_SCENARIO + DATA_SCENARIOS)
@@ -22,14 +22,15 @@ def test_the_public_checks_pass(entry, scenario, check):
 
 def test_a_baseline_plays_one_environment(entry, scenario):
     env = make_small(entry, scenario)
-    for name in loaded(entry.baselines).playable:
+    for name in Task.of_env(env).offered(search=False):
         with pytest.raises(InputError, match="one environment"):
             make_baseline(name, env).predict(np.stack([env.reset(seed=1)[0]] * 2))
 
 
 def test_no_policy_beats_an_episodes_bound(entry, scenario):
     env = make_small(entry, scenario).unwrapped
-    baselines = [make_baseline(name, env) for name in loaded(entry.baselines).by_name]
+    names = Task.of_env(env).offered(playable=False, search=False)
+    baselines = [make_baseline(name, env) for name in names]
     players = [baseline for baseline in baselines if baseline.playable]
 
     @settings(max_examples=12)

@@ -27,7 +27,7 @@ class Checkpoints(BaseCallback):
         events = TensorBoardOutputFormat(str(folder / TENSORBOARD))
         lines = [
             "selection/mean_return",
-            *(f"baselines/{name}" for name in task.baselines.playable),
+            *(f"baselines/{name}" for name in record.baseline_returns),
         ]
         events.writer.add_custom_scalars({"evmarkets": {"mean return": ["Multiline", lines]}})
         learner.model.set_logger(Logger(None, [events]))

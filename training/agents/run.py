@@ -9,15 +9,16 @@ from typing import Any
 
 from pydantic import NonNegativeInt, PositiveInt
 
+from evmarkets.baselines.base import BEST_CONSTANT
 from evmarkets.envs.core.errors import InputError
-from evmarkets.envs.core.registry import find
+from evmarkets.envs.core.registry import find, loaded
 from evmarkets.envs.core.scenario import check_format, merge
 from evmarkets.envs.core.settings import Settings
 from evmarkets.envs.core.sources import dataset_name
 from evmarkets.envs.data.readers.text import read_text
 from evmarkets.training.agents.config import Algo, AlgorithmConfig, Episodes
 from evmarkets.training.agents.frames import kept_frames
-from evmarkets.training.files import sha256, write_json
+from evmarkets.training.files import write_json
 from evmarkets.training.task import Task
 
 FORMAT_VERSION = 1
@@ -90,12 +91,15 @@ class Record(Settings):
             return sum(theirs != ours for theirs, ours in pairs), name != self.scenario_name
 
         # Release 0.3.0 took the settings of the scenario that shared the most keys.
-        extends = self.settings_from or min(entry.scenarios, key=distance)
+        newer = loaded(entry.baselines).challenges.items()
+        newer = [name for name, challenge in newer if challenge.floor == BEST_CONSTANT]
+        then = (name for name in entry.scenarios if name not in newer)
+        extends = self.settings_from or min(then, key=distance)
         return Task(entry, self.scenario_name, scenario.extending(extends), self.overrides)
 
     def differences(self, task: Task) -> list[str]:
         """The keys in which a task is not the one trained on. Data files count by content."""
-        values, hashes = task.scenario.model_dump(mode="json"), data_hashes(task)
+        values, hashes = task.scenario.model_dump(mode="json"), task.data_hashes()
         # A key that is newer than the run had its default then.
         stored = merge(type(task.scenario)().model_dump(mode="json"), self.scenario)
         now, then = values | hashes, stored | self.data_sha256
@@ -127,13 +131,6 @@ def damaged(path: Path, cause: object) -> InputError:
     if isinstance(cause, KeyError):
         reason = f"it lacks {reason}"
     return InputError(f"{path} is {f'damaged: {reason:.200}' if path.exists() else 'missing'}.")
-
-
-def data_hashes(task: Task) -> dict[str, str]:
-    return {
-        name: sha256(data) if isinstance(data, Path) else data.sha256
-        for name, data in task.scenario.data_files().items()
-    }
 
 
 def versions() -> dict[str, str]:

@@ -27,7 +27,6 @@ from evmarkets.training.agents.run import (
     FORMAT_VERSION,
     RECORD,
     Record,
-    data_hashes,
     versions,
 )
 from evmarkets.training.evaluation.policies import read_run
@@ -84,7 +83,7 @@ def new_record(
         settings_from=task.extends,
         overrides=task.overrides,
         scenario=task.scenario.model_dump(mode="json"),
-        data_sha256=data_hashes(task),
+        data_sha256=task.data_hashes(),
         algo=algo,
         agent=agent,
         seed=seed,
@@ -177,7 +176,7 @@ def _with_baseline_returns(task: Task, record: Record, bars: Progress) -> Record
     returns = dict(record.baseline_returns)
     for caveat in task.make_env().caveats:
         bars.console.print(f"Note: {caveat}")
-    for name in bars.track(task.baselines.playable, description="baselines"):
+    for name in bars.track(task.offered(search=False), description="baselines"):
         if name not in returns:
             data = tuple(record.data_sha256.values())
             returns[name] = _selection_return(

@@ -18,7 +18,7 @@ from evmarkets.training.task import Task, checked_count
 def make_vector_env(task: Task, copies: int, copies_per_episode: int = 1) -> VecEnv:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", InputWarning)
-        if form := task.entry.env_class().training_form:
+        if form := getattr(task.entry.env_class(), "training_form", None):
             return Adapter(loaded(form)(copies, task.scenario), copies_per_episode)
         return Adapter(_same_step_form(task, copies, "training"), copies_per_episode)
 

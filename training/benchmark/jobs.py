@@ -16,11 +16,12 @@ from typing import Any
 from evmarkets.baselines.rollout import Played, play
 from evmarkets.envs.core.errors import InputError
 from evmarkets.envs.core.scenario import check_format
+from evmarkets.envs.core.sources import sha256
 from evmarkets.training.agents import train
-from evmarkets.training.agents.run import POLICY, Record, data_hashes
+from evmarkets.training.agents.run import POLICY, Record
 from evmarkets.training.benchmark.charts import png
 from evmarkets.training.evaluation.policies import policy_for
-from evmarkets.training.files import sha256, write_json, write_text
+from evmarkets.training.files import write_json, write_text
 from evmarkets.training.task import Task
 
 FORMAT_VERSION = 1
@@ -146,7 +147,7 @@ class Job:
 
     def _check_inputs(self) -> None:
         """Results of other data or code must not be kept under this job's name."""
-        for key, found in data_hashes(self.task).items():
+        for key, found in self.task.data_hashes().items():
             if found != self.data_sha256[key]:
                 raise InputError(f"The {key} has changed since the benchmark began.")
         if code_digest() != self.code:

@@ -13,7 +13,7 @@ from evmarkets.envs.core.registry import Keys
 from evmarkets.training.agents import train
 from evmarkets.training.agents.config import TrainingConfig
 from evmarkets.training.agents.learner import Learner
-from evmarkets.training.agents.run import data_hashes, versions
+from evmarkets.training.agents.run import versions
 from evmarkets.training.benchmark.cluster import on_cluster
 from evmarkets.training.benchmark.jobs import (
     PLAYED,
@@ -117,9 +117,9 @@ def _jobs(task: Task, budget: Budget) -> Iterator[Job]:
     episodes = episode_count(config, budget.episodes)
     task.make_env()  # reports a bad data file before anything is hashed
     keys = task.scenario.model_dump(mode="json", exclude_defaults=True)
-    hashes, code = data_hashes(task), code_digest()
+    hashes, code = task.data_hashes(), code_digest()
     market = digest([task.entry.id, keys, hashes, versions()])
-    for name in task.baselines.playable:
+    for name in task.offered():
         yield Job(task, name, episodes, f"{task.label}-{name}-{market}", hashes, code)
     for algo in dict(map(config.pick, budget.algos or [config.algo])):
         for seed in range(checked_count("seeds", seeds, MAX_SEEDS)):
@@ -156,7 +156,7 @@ def _finish(work: list[Job], processes: int, ray: str | None, progress: bool) ->
 def _rows(task: Task, done: list[tuple[Job, Outcome]]) -> list[dict[str, Any]]:
     """A row of results for each agent that has a finished job."""
     baselines = {job.agent: outcome.played for job, outcome in done if not job.record}
-    by_agent = defaultdict(list)
+    by_agent, env = defaultdict(list), task.make_env()
     for job, outcome in done:
         by_agent[job.agent].append((job, outcome))
     return [
@@ -164,7 +164,7 @@ def _rows(task: Task, done: list[tuple[Job, Outcome]]) -> list[dict[str, Any]]:
             **task.header(),
             "episodes": seeds[0][0].episodes,
             "agent": agent,
-            "knows": task.baselines.by_name[agent].knows if agent in baselines else "observation",
+            "knows": task.baselines.make(agent, env).knows if agent in baselines else "observation",
             **scored(task, [outcome.played for _, outcome in seeds], baselines),
             "runs": [
                 {
@@ -205,8 +205,7 @@ def _about(task: Task, ended: Ended, rows: list[dict[str, Any]]) -> dict[str, An
         )
     return {
         **task.header(),
-        "floor": floor,
-        "reference": reference,
+        **task.scale(env),
         "episodes": ended[0][0].episodes,
         "selection_returns": next((each.baseline_returns for each in records if each), {}),
         "notes": notes,

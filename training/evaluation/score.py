@@ -28,7 +28,7 @@ FORMAT_VERSION = 1
 
 def solve(task: Task, only: str | None, episodes: int | None, progress: bool) -> dict[str, Any]:
     env, episodes = task.make_env(), episode_count(TrainingConfig.load(task), episodes)
-    names = [only] if only else task.baselines.by_name
+    names = [only] if only else task.offered(playable=False, search=False)
     baselines = {name: task.baselines.make(name, env) for name in names}
     results, notes = {}, list(env.caveats)
     with progress_bars(progress) as bars:
@@ -127,12 +127,10 @@ def score(
     notes += [note for name in results for note in remarks(players[name], played[name])]
     if split != "evaluation":
         notes.append(f"These are {split} episodes. Report scores on the evaluation split.")
-    floor, reference = task.anchors
     return {
         **_header(task, episodes),
         "split": split,
-        "floor": floor,
-        "reference": reference,
+        **task.scale(setting.market),
         "agents": results,
         "notes": notes + scale_notes(task, results[names[0]]),
     }
