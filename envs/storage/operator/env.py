@@ -1,6 +1,7 @@
 """`StorageOperator-v0`: a system operator meets a day's demand with the help of parked EVs."""
 
 import math
+from collections.abc import Mapping
 from datetime import date
 from typing import TYPE_CHECKING, Any
 
@@ -8,11 +9,12 @@ import numpy as np
 from gymnasium.error import ResetNeeded
 from numpy.typing import ArrayLike, NDArray
 
-from evmarkets.envs.core.arrays import Flags, Floats, Indices, Observation
+from evmarkets.envs.core.arrays import Floats, Indices
+from evmarkets.envs.core.copies import BatchedCopies
 from evmarkets.envs.core.dynamics import BatchedEnv
 from evmarkets.envs.core.errors import InputError
 from evmarkets.envs.core.splits import Split
-from evmarkets.envs.core.vector import MarketVectorEnv, Seeds
+from evmarkets.envs.core.vector import MarketVectorEnv
 from evmarkets.envs.storage.action_scaling import action_for_kwh
 from evmarkets.envs.storage.columns import by_slot
 from evmarkets.envs.storage.fleet import Fleet
@@ -214,6 +216,33 @@ class StorageOperatorEnv(BatchedEnv[OperatorScenario, OperatorDynamics]):
         return render.draw_day(self.day, self.fleet())
 
 
+class OperatorCopies(BatchedCopies):
+    """Adds what a single environment keeps beside its batch: the date, and the day's uniforms."""
+
+    _dynamics: OperatorDynamics
+
+    def __init__(self, env: StorageOperatorEnv, count: int) -> None:
+        super().__init__(env, count)
+        self._dates = np.empty(count, object) if env.scenario.prices_file else None
+
+    def start(self, copies: Indices, options: Mapping[str, Any]) -> None:
+        super().start(copies, options)
+        if self._dates is not None:
+            self._dates[copies] = self._dynamics.dates(self._drawn_for(copies))
+
+    def info(self) -> dict[str, Any]:
+        return super().info() | ({} if self._dates is None else {"day": self._dates.copy()})
+
+    def restore(self, copy: int, env: Any) -> None:
+        super().restore(copy, env)
+        env._uniforms, env._costs = self._drawn_for(np.array([copy], np.int32)), None
+        env._every_step = {} if self._dates is None else {"day": self._dates[copy]}
+
+    def _drawn_for(self, copies: Indices) -> Floats:
+        """The uniforms that started these copies' present episodes."""
+        return self._uniforms[copies, self._used[copies] - 1]
+
+
 class StorageOperatorVectorEnv(MarketVectorEnv):
     """Many copies of `StorageOperatorEnv`. `MarketVectorEnv` has the arguments and the errors.
 
@@ -225,39 +254,4 @@ class StorageOperatorVectorEnv(MarketVectorEnv):
     """
 
     single_class = StorageOperatorEnv
-    dynamics: OperatorDynamics
-    _dates: NDArray[np.object_] | None = None  # of each copy's episode, with a price file
-
-    def reset(
-        self, *, seed: Seeds = None, options: dict[str, Any] | None = None
-    ) -> tuple[Observation, dict[str, Any]]:
-        observations, info = super().reset(seed=seed, options=options)
-        return observations, info | self._days(self._dates, np.ones(self.num_envs, np.bool_))
-
-    def step(self, actions: ArrayLike) -> tuple[Observation, Floats, Flags, Flags, dict[str, Any]]:
-        before, result = self._dates, super().step(actions)
-        if before is not None:
-            _, _, ended, _, info = result
-            info |= self._days(self._dates, np.ones_like(ended))
-            if "final_info" in info:
-                info["final_info"] |= self._days(before, ended.copy())
-        return result
-
-    def _start(self, copies: Indices) -> None:
-        super()._start(copies)
-        if self.scenario.prices_file:
-            self._dates = (
-                np.empty(self.num_envs, object) if self._dates is None else self._dates.copy()
-            )
-            self._dates[copies] = self.dynamics.dates(
-                self._uniforms[copies, self._used[copies] - 1]
-            )
-
-    @staticmethod
-    def _days(dates: Any, present: Flags) -> dict[str, Any]:
-        """The info's "day", laid out as Gymnasium's own vector classes lay out text."""
-        if dates is None:
-            return {}
-        shown = dates.copy()
-        shown[~present] = None
-        return {"day": shown, "_day": present}
+    copies_class = OperatorCopies
