@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, cast
 import gymnasium as gym
 
 from evmarkets.baselines.base import Baseline
+from evmarkets.baselines.controls.mechanisms import with_controls
 from evmarkets.baselines.rollout import Policy
 from evmarkets.envs.core.market import checked_options
 from evmarkets.envs.core.registry import ENTRIES, find, loaded
@@ -18,7 +19,8 @@ from evmarkets.results import BenchmarkResult, Listing, ReproduceResult, ScoreRe
 from evmarkets.training.evaluation import score as scoring
 from evmarkets.training.evaluation.policies import name_of, policy_for, resolved
 from evmarkets.training.evaluation.setting import Wrap, setting_for
-from evmarkets.training.task import MAX_EPISODES, Task, checked_count, market_of, tasks_of
+from evmarkets.training.suites import members, scenarios_in, tasks_of
+from evmarkets.training.task import MAX_EPISODES, Task, checked_count, entries_of, market_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -28,27 +30,33 @@ PathLike = str | os.PathLike[str]
 Config = PathLike | Mapping[str, Any] | None
 
 
-def list_envs(env_id: str | None = None) -> Listing:
+def list_envs(env_id: str | None = None, *, suite: str | None = None) -> Listing:
     """List the registered environments, with their scenarios and baselines.
 
     Args:
         env_id: List only this one, and add its scenario keys.
+        suite: List only the tasks of "papers", "challenge" or "real".
 
     Returns:
         Under "envs", each id's "scenarios" and "baselines". "keys" gives each key's default, unit,
         range, source and description, and the baselines that read it if it is their setting.
 
     Raises:
-        InputError: If there is no such environment.
+        InputError: If there is no such environment or suite.
 
     Example:
         >>> evmarkets.list_envs("V2GContract")["envs"]["evmarkets/V2GContract-v0"]["scenarios"]
-        ['paper', 'fleet']
+        ['paper', 'fleet', 'season']
     """
     listing: Listing = {"envs": {}}
-    for entry in [find(env_id)] if env_id else ENTRIES:
-        baselines = list(loaded(entry.baselines).by_name)
-        listing["envs"][entry.id] = {"scenarios": list(entry.scenarios), "baselines": baselines}
+    entries = [find(env_id)] if env_id else ENTRIES
+    if suite is not None:
+        entries = members(suite, entries if env_id else entries_of([]), bool(env_id))
+    for entry in entries:
+        listing["envs"][entry.id] = {
+            "scenarios": list(entry.scenarios) if suite is None else scenarios_in(suite, entry),
+            "baselines": list(with_controls(loaded(entry.baselines)).by_name),
+        }
         if env_id:
             listing["envs"][entry.id]["keys"] = entry.env_class().scenario_class.keys_table()
     return listing
@@ -104,11 +112,12 @@ def train(
     progress: bool = True,
     **overrides: Any,
 ) -> Path:
-    """Train an agent with Stable-Baselines3, and keep its best checkpoint.
+    """Train an agent, and keep its best checkpoint.
 
     Args:
         env_id: An id, which may omit the prefix and the version.
-        algo: "ppo", "sac", "td3" or "a2c". By default, the one that the agent settings name.
+        algo: "ppo", "sac", "td3", "a2c", "recurrent-ppo" or "cma". By default, the one that the
+            agent settings name.
         steps: The training steps in all, rounded up to whole rollouts.
         seed: The training seed, 0 by default.
         out: The run folder, which must be new or empty. By default, one under `runs/`.
@@ -168,7 +177,8 @@ def score(
     Returns:
         Under "agents", each one's "mean_return", "score", 95% "interval" and "regret", its
         "returns" by episode and its mean "accounts". "floor" and "reference" name the two
-        baselines, and "notes" holds what a reader must know.
+        baselines, and "reference_kind" says whether score 1 is an "optimum", an "oracle" or a
+        "mechanism" that can be beaten. "notes" holds what a reader must know.
 
     Raises:
         InputError: If a name, a key or a file is wrong, or an agent would be scored wrongly here.
@@ -237,6 +247,7 @@ def record(
 
 def benchmark(
     *env_ids: str,
+    suite: str | None = None,
     quick: bool = False,
     algos: str | Sequence[str] = (),
     seeds: int | None = None,
@@ -256,6 +267,7 @@ def benchmark(
 
     Args:
         *env_ids: The environments. By default, the newest version of every one.
+        suite: "papers", "challenge" or "real". Without a scenario, "papers" by default.
         quick: Train one seed briefly. That shows that all works, and is not for publishing.
         algos: One algorithm or several. By default, each environment's own.
         seeds: The training seeds, 5 by default.
@@ -265,7 +277,7 @@ def benchmark(
         jobs: The processes. By default, one for each core, up to 8.
         ray: The address of a Ray cluster to run the jobs on.
         out: The report's folder. By default, one under `results/`.
-        scenario: A scenario's name or TOML file. By default, all of each environment's.
+        scenario: A scenario's name or TOML file. It stands in place of a suite.
         progress: Whether to show progress bars on stderr.
         **overrides: Scenario keys to change. Every named environment must have them.
 
@@ -281,11 +293,12 @@ def benchmark(
         ...     "V2GStackelberg", scenario="paper", quick=True, steps=64, jobs=1, progress=False
         ... )
         >>> [row["agent"] for row in found["results"]]
-        ['initial-prices', 'paper-iteration', 'stackelberg', 'ppo']
+        ['initial-prices', 'paper-iteration', 'stackelberg', 'random', 'best-constant', 'ppo']
     """
     from evmarkets.training.benchmark.runner import Budget, benchmark
 
-    tasks = tasks_of(env_ids, scenario, overrides)
+    suite = "papers" if suite is None and scenario is None else suite
+    tasks = tasks_of(env_ids, scenario, overrides, suite)
     algos = [algos] if isinstance(algos, str) else algos
     budget = Budget(quick, algos, seeds, steps, episodes, _config(config))
     return cast(BenchmarkResult, benchmark(tasks, budget, jobs, ray, _path(out), progress))
@@ -409,8 +422,8 @@ def make_sb3_vec_env(
 ) -> "VecEnv":
     """Make copies of an environment as a `VecEnv` of Stable-Baselines3.
 
-    It steps all copies in one compiled call where the market has a native vector form, which
-    `make_vec_env` of Stable-Baselines3 cannot use.
+    It steps all copies at once in the market's native vector form, which `make_vec_env` of
+    Stable-Baselines3 cannot use.
 
     Args:
         env_id: An id, which may omit the prefix and the version.

@@ -15,7 +15,8 @@ from gymnasium.utils.env_checker import check_env, data_equivalence
 from evmarkets.envs.core.market import MarketEnv
 from evmarkets.envs.core.scenario import ScenarioSource
 from evmarkets.training.agents.config import TrainingConfig
-from evmarkets.training.task import Task, tasks_of
+from evmarkets.training.suites import tasks_of
+from evmarkets.training.task import Task
 
 MAX_EPISODE_STEPS = 1_000_000
 

@@ -47,6 +47,8 @@ Jobs = Annotated[int | None, _option("Processes; one per core, up to 8, by defau
 Report = Annotated[Path | None, _option("The report's folder; under results/ by default.")]
 SplitName = Annotated[str, _option("training, selection or evaluation.", "--split")]
 AllowPickle = Annotated[bool, _option("Load a model's .zip that you trust.", "--allow-pickle")]
+Suite = Annotated[str | None, _option("papers, challenge or real.")]
+_ALGOS = "ppo, sac, td3, a2c, recurrent-ppo or cma."
 Steps = Annotated[int | None, _option("Training steps in all.")]
 
 
@@ -67,10 +69,11 @@ def _options(
 @app.command("list")
 def list_envs(
     env: Annotated[str | None, typer.Argument(help="Also show this one's scenario keys.")] = None,
+    suite: Suite = None,
     as_json: Json = False,
 ) -> None:
     """List environments, scenarios and baselines."""
-    _show(evmarkets.list_envs(env), as_json, display.envs)
+    _show(evmarkets.list_envs(env, suite=suite), as_json, display.envs)
 
 
 @app.command()
@@ -92,7 +95,7 @@ def solve(
 @app.command()
 def train(
     env: Env,
-    algo: Annotated[str | None, _option("ppo, sac, td3 or a2c.")] = None,
+    algo: Annotated[str | None, _option(_ALGOS)] = None,
     steps: Steps = None,
     seed: Annotated[int | None, _option("Training seed; 0 by default.")] = None,
     out: Annotated[Path | None, _option("The run folder; under runs/ by default.")] = None,
@@ -123,7 +126,7 @@ def score(
     settings: Set = None,
     as_json: Json = False,
 ) -> None:
-    """Score agents: 0 is the market's floor and 1 its reference mechanism.
+    """Score agents: 0 is the scenario's floor and 1 its reference.
 
     Without --scenario, run folders are scored on the scenario that they were trained on.
     """
@@ -166,8 +169,9 @@ def record(
 @app.command()
 def benchmark(
     envs: Annotated[list[str] | None, typer.Argument(help="Environments; all by default.")] = None,
+    suite: Suite = None,
     quick: Annotated[bool, _option("One seed, short training, few episodes.", "--quick")] = False,
-    algo: Annotated[list[str] | None, _option("ppo, sac, td3 or a2c. Repeatable.")] = None,
+    algo: Annotated[list[str] | None, _option(f"{_ALGOS} Repeatable.")] = None,
     seeds: Annotated[int | None, _option("Training seeds; 5 by default.")] = None,
     steps: Steps = None,
     episodes: Episodes = None,
@@ -179,10 +183,13 @@ def benchmark(
     settings: Set = None,
     as_json: Json = False,
 ) -> None:
-    """Train agents, score them beside every baseline, and write a report."""
+    """Train agents, score them beside every baseline, and write a report.
+
+    Without --suite or --scenario, it runs the suite papers.
+    """
     budget = {"quick": quick, "algos": algo or (), "seeds": seeds, "steps": steps, "config": config}
     given = {"episodes": episodes, "jobs": jobs, "ray": ray, "out": out, "scenario": scenario}
-    result = _call(evmarkets.benchmark, envs or [], settings, **budget, **given)
+    result = _call(evmarkets.benchmark, envs or [], settings, suite=suite, **budget, **given)
     _show(result, as_json, display.benchmark)
 
 

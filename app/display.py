@@ -7,6 +7,8 @@ from rich import box
 from rich.console import Console
 from rich.table import Column, Table
 
+from evmarkets.baselines.base import KINDS
+
 Result = Mapping[str, Any]
 
 
@@ -105,7 +107,8 @@ def reproduced(result: Result) -> None:
 
 def _scores(task: Result, rows: Iterable[tuple[str, Result]]) -> None:
     print(f"{_title(task)}, {task['episodes']} episodes")
-    print(f"Score 0 is {task['floor']}, and 1 is {task['reference']}.")
+    kind = KINDS[task["reference_kind"]]
+    print(f"Score 0 is {task['floor']}, and 1 is {task['reference']}, {kind}.")
     print_table(
         ("Agent", "Score", "95% interval", "Mean return", "Regret"),
         (

@@ -64,10 +64,14 @@ class AgentScore(TypedDict):
     regret: float | None  # the reference's mean return less the agent's
 
 
-class _Scored(_Played):
+class _Scale(TypedDict):
     floor: str
     reference: str
     reference_kind: Literal["optimum", "oracle", "mechanism"]  # only a mechanism can be beaten
+
+
+class _Scored(_Played, _Scale):
+    pass
 
 
 class ScoredAgent(AgentScore):
@@ -81,7 +85,7 @@ class ScoreResult(_Scored):
     agents: dict[str, ScoredAgent]
 
 
-class BenchmarkRow(Setting, AgentScore):
+class BenchmarkRow(Setting, _Scale, AgentScore):
     episodes: int
     agent: str
     knows: str
@@ -90,6 +94,7 @@ class BenchmarkRow(Setting, AgentScore):
 
 class BenchmarkTask(_Scored):
     selection_returns: dict[str, float]
+    trained_on: str  # another scenario than this one, where the suite real tests a transfer
 
 
 class _Report(TypedDict):

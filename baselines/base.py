@@ -18,8 +18,13 @@ from evmarkets.envs.core.statistics import standard_error
 EnvT = TypeVar("EnvT", bound=MarketEnv)
 # Takes the share of the work that is done, and a few words such as the gap so far.
 Report = Callable[[float, str], object]
-# What a score of 1 is: the best possible, one that is told what is hidden, or one to be beaten.
+# What a score of 1 is.
 Kind = Literal["optimum", "oracle", "mechanism"]
+KINDS = {
+    "optimum": "the proved optimum",
+    "oracle": "an oracle that is told what the agent cannot see",
+    "mechanism": "a mechanism that can be beaten",
+}
 BEST_CONSTANT = "best-constant"
 
 

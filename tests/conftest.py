@@ -34,15 +34,15 @@ def _only_the_shipped_markets():
 # torch is large, so the runs on other versions of Python go without it, and skip what needs it.
 if not find_spec("torch"):
     collect_ignore = ["training/agents/test_runs.py", "training/agents/test_exploration.py"]
-    collect_ignore += ["training/benchmark", "test_installed.py"]
+    collect_ignore += ["training/agents/test_algorithms.py", "training/benchmark"]
+    collect_ignore += ["test_installed.py"]
 
     @pytest.hookimpl(wrapper=True)
     def pytest_runtest_call():
         try:
             return (yield)
         except (AssertionError, ModuleNotFoundError) as error:
-            if re.search(
-                r"(No module named '|metadata was found for )(torch|stable.baselines3)", str(error)
-            ):
+            absent = r"(torch|stable.baselines3|sb3.contrib|minari)"  # Minari's example trains too
+            if re.search(rf"(No module named '|metadata was found for ){absent}", str(error)):
                 pytest.skip("it needs torch")
             raise

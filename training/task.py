@@ -13,7 +13,7 @@ import gymnasium as gym
 from evmarkets.baselines.base import BEST_CONSTANT, Baselines
 from evmarkets.baselines.controls import constants
 from evmarkets.baselines.controls.mechanisms import BestConstant, with_controls
-from evmarkets.envs.core.errors import InputError, InputWarning, unknown
+from evmarkets.envs.core.errors import InputError, InputWarning
 from evmarkets.envs.core.market import MarketEnv
 from evmarkets.envs.core.registry import ENTRIES, Entry, entry_of, find, loaded, newest
 from evmarkets.envs.core.scenario import Scenario, ScenarioSource
@@ -30,6 +30,7 @@ class Task:
     name: str
     scenario: Scenario
     overrides: dict[str, Any] = field(default_factory=dict)
+    also_scored_on: "Task | None" = None  # by a benchmark, which trains no agents for that one
 
     @classmethod
     def of(
@@ -118,29 +119,9 @@ class Task:
         return {"env": self.entry.id, "scenario": self.name, "overrides": self.overrides}
 
 
-def tasks_of(
-    env_ids: Sequence[str], source: ScenarioSource, overrides: Mapping[str, Any]
-) -> list[Task]:
-    """These environments or else all, each in this scenario or else in every shipped one."""
-    entries = list(dict.fromkeys(find(env_id, _made_for(source)) for env_id in env_ids) or newest())
-    known = {entry.short_name: entry.env_class().scenario_class.model_fields for entry in entries}
-    for key in overrides:
-        takers = [name for name, keys in known.items() if key in keys]
-        if not takers:
-            raise unknown("key", key, sorted(set().union(*known.values())))
-        if others := [name for name in known if name not in takers]:
-            raise InputError(
-                f"There is no key {key!r} in {', '.join(others)}. "
-                f"Name only environments that have it: {' '.join(takers)}."
-            )
-    tasks = []
-    for entry in entries:
-        for scenario in entry.scenarios if source is None else [source]:
-            try:
-                tasks.append(Task.of(entry.id, scenario, overrides))
-            except InputError as error:
-                raise InputError(f"{entry.short_name}: {error}") from None
-    return tasks
+def entries_of(env_ids: Sequence[str], source: ScenarioSource = None) -> list[Entry]:
+    """These environments, or else the newest version of each."""
+    return list(dict.fromkeys(find(env_id, _made_for(source)) for env_id in env_ids) or newest())
 
 
 def market_of(env: Any) -> MarketEnv:

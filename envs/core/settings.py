@@ -90,9 +90,15 @@ class Settings(BaseModel):
         if error["type"] == "extra_forbidden":
             owner: type[BaseModel] = cls
             for name in path[:-1]:
-                nested = (kind for kind in _kinds(owner, name) if hasattr(kind, "model_fields"))
+                nested = (
+                    kind
+                    for kind in _kinds(owner, name.replace("-", "_"))
+                    if hasattr(kind, "model_fields")
+                )
                 owner = next(nested, owner)
-            return str(unknown("key", path[-1], owner.model_fields))
+            return str(
+                unknown("key", path[-1], (f.alias or n for n, f in owner.model_fields.items()))
+            )
         reason = error["msg"].removeprefix("Value error, ").replace("Input should", "it should")
         if not path:
             return f"{reason}."

@@ -163,7 +163,7 @@ class MarketVectorEnv(OldAttributes, VectorEnv):
                 copy has ended.
         """
         if self._loop:
-            return self._loop.step(actions)  # type: ignore[return-value]
+            return self._loop.step(actions)
         rewards, ended = self._advance(actions)
         copies, everyone, last = self._copies, np.ones_like(ended), {}
         if self.autoreset_mode is AutoresetMode.SAME_STEP and ended.any():
@@ -273,7 +273,7 @@ class MarketVectorEnv(OldAttributes, VectorEnv):
         if self._loop is None:
             makers = [partial(_itself, env) for env in self._singles()]
             loop = SyncVectorEnv(makers, autoreset_mode=self.autoreset_mode)
-            loop._env_obs = list(self._copies.observations.copy())  # type: ignore[arg-type]
+            loop._env_obs = list(self._copies.observations.copy())
             loop._autoreset_envs = self._copies.ended.copy()
             self._loop = loop
         return self._loop

@@ -1,28 +1,27 @@
-"""The callback that scores, logs and saves a run while it trains."""
+"""Scores, logs and saves a run while it trains."""
 
 import time
 from pathlib import Path
 
 from rich.progress import Progress
-from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import Logger, TensorBoardOutputFormat
 
-from evmarkets.baselines.rollout import play
+from evmarkets.baselines.batches import Episodes
+from evmarkets.training.agents.evolution import Evolution
 from evmarkets.training.agents.learner import Learner
 from evmarkets.training.agents.run import TENSORBOARD, Checkpoint, Record
 from evmarkets.training.evaluation.statistics import normalised
 from evmarkets.training.task import Task
 
 
-class Checkpoints(BaseCallback):
+class Checkpoints:
     def __init__(
-        self, task: Task, learner: Learner, record: Record, folder: Path, bars: Progress
+        self, task: Task, learner: Learner | Evolution, record: Record, folder: Path, bars: Progress
     ) -> None:
-        super().__init__()
         self.record, self.interrupted = record, False
         self._task, self._learner, self._folder, self._bars = task, learner, folder, bars
         self._bar = bars.add_task(record.algo, total=record.steps)
-        self._env = task.make_env()
+        self._episodes = Episodes(task.make_env())
         self._clock = time.process_time()
         events = TensorBoardOutputFormat(str(folder / TENSORBOARD))
         lines = [
@@ -30,7 +29,7 @@ class Checkpoints(BaseCallback):
             *(f"baselines/{name}" for name in record.baseline_returns),
         ]
         events.writer.add_custom_scalars({"evmarkets": {"mean return": ["Multiline", lines]}})
-        learner.model.set_logger(Logger(None, [events]))
+        self.logger = Logger(None, [events])
 
     def interrupt(self) -> None:
         """Stop training at the next step."""
@@ -41,7 +40,9 @@ class Checkpoints(BaseCallback):
         record, policy, steps = self.record, self._learner.policy(), self._learner.steps_done
         if record.curve and steps == record.steps_done:
             return
-        mean_return = play(self._env, policy, record.selection_episodes, "selection").mean_return
+        mean_return = self._episodes.played(
+            policy, record.selection_episodes, "selection"
+        ).mean_return
         anchors = (record.baseline_returns[name] for name in self._task.anchors)
         point = Checkpoint(
             steps=steps, mean_return=mean_return, score=normalised(mean_return, *anchors)
@@ -60,7 +61,7 @@ class Checkpoints(BaseCallback):
             self._bars.update(self._bar, description=f"{record.algo}, score {point.score:.3f}")
 
     def _log(self, point: Checkpoint) -> None:
-        logger = self._learner.model.logger
+        logger = self.logger
         logger.record("selection/mean_return", point.mean_return)
         if point.score is not None:
             logger.record("selection/score", point.score)
@@ -68,13 +69,12 @@ class Checkpoints(BaseCallback):
             logger.record(f"baselines/{name}", mean_return)
         logger.dump(point.steps)
 
-    def _on_rollout_start(self) -> None:
-        # Here the network has just been updated.
+    def after_update(self) -> None:
         record = self.record
         spacing = record.steps / record.checkpoints
-        if not record.curve or self.model.num_timesteps // spacing > record.steps_done // spacing:
+        if not record.curve or self._learner.steps_done // spacing > record.steps_done // spacing:
             self.save()
 
-    def _on_step(self) -> bool:
-        self._bars.update(self._bar, completed=min(self.num_timesteps, self.record.steps))
+    def go_on(self) -> bool:
+        self._bars.update(self._bar, completed=min(self._learner.steps_done, self.record.steps))
         return not self.interrupted

@@ -18,6 +18,10 @@ class SharedEpisodeBuffer(RolloutBuffer):
 
     def compute_returns_and_advantage(self, last_values: Any, dones: Any) -> None:
         super().compute_returns_and_advantage(last_values, dones)
-        groups = self.advantages.reshape(-1, self._group_size)
-        peers = (groups.sum(axis=1, keepdims=True) - groups) / (self._group_size - 1)
-        self.advantages = (groups - peers).reshape(self.advantages.shape)
+        self.advantages = lead_over_peers(self.advantages, self._group_size)
+
+
+def lead_over_peers(advantages: Any, group_size: int) -> Any:
+    groups = advantages.reshape(-1, group_size)
+    peers = (groups.sum(axis=1, keepdims=True) - groups) / (group_size - 1)
+    return (groups - peers).reshape(advantages.shape)

@@ -13,7 +13,7 @@ from evmarkets.envs.core.scenario import keys_in, merge
 from evmarkets.envs.core.settings import Settings
 from evmarkets.training.task import MAX_EPISODES, Task
 
-Algo = Literal["ppo", "sac", "td3", "a2c"]
+Algo = Literal["ppo", "sac", "td3", "a2c", "recurrent-ppo", "cma"]
 ALGOS: tuple[Algo, ...] = get_args(Algo)
 MAX_STEPS = 10**10
 _COUNTS = ("n_steps", "n_epochs", "batch_size", "buffer_size", "train_freq", "policy_delay")
@@ -22,12 +22,12 @@ Episodes = Annotated[int, Field(ge=1, le=MAX_EPISODES)]
 
 
 class AlgorithmConfig(Settings):
-    """One algorithm's settings. `options` go to its Stable-Baselines3 constructor."""
+    """One algorithm's settings. `options` go to its constructor."""
 
     steps: int = Field(100_000, ge=1, le=MAX_STEPS)
     quick_steps: int = Field(10_000, ge=1, le=MAX_STEPS)
     n_envs: int = Field(1, ge=1, le=4096)
-    copies_per_episode: int = Field(1, ge=1, le=4096)  # PPO and A2C; see `SharedEpisodeBuffer`
+    copies_per_episode: int = Field(1, ge=1, le=4096)  # see `SharedEpisodes` and `Evolution`
     net_arch: tuple[Annotated[int, Field(ge=1, le=2048)], ...] = Field((64, 64), max_length=8)
     activation: Literal["tanh", "relu"] | None = None  # unset: the algorithm's own
     # PPO and A2C: one value, or one for each action with the last serving the rest
@@ -57,6 +57,11 @@ class AlgorithmConfig(Settings):
         return math.gcd(self.n_envs, self.copies_per_episode)
 
 
+_RECURRENT = AlgorithmConfig(
+    n_envs=64, anneal_learning_rate=True, options={"n_steps": 32, "batch_size": 1024, "n_epochs": 4}
+)
+
+
 class _Tables(Settings):
     one_day: dict[str, Any] = Field({})  # for scenarios in which every episode is the same
     scenarios: dict[str, dict[str, Any]] = Field({})
@@ -72,6 +77,24 @@ class TrainingConfig(Settings):
     sac: AlgorithmConfig = AlgorithmConfig()
     td3: AlgorithmConfig = AlgorithmConfig()
     a2c: AlgorithmConfig = AlgorithmConfig()
+    recurrent_ppo: AlgorithmConfig = Field(_RECURRENT, alias="recurrent-ppo")
+    cma: AlgorithmConfig = AlgorithmConfig(
+        steps=1_000_000, quick_steps=100_000, n_envs=256, copies_per_episode=32
+    )
+
+    @field_validator("recurrent_ppo")
+    @classmethod
+    def _has_memory(cls, agent: AlgorithmConfig) -> AlgorithmConfig:
+        if not agent.net_arch:
+            raise ValueError("net_arch needs a first width, which is that of the LSTM")
+        return agent
+
+    @field_validator("cma")
+    @classmethod
+    def _enough_candidates(cls, agent: AlgorithmConfig) -> AlgorithmConfig:
+        if agent.copies_per_episode < 4:
+            raise ValueError("copies_per_episode is the number of candidates, which is at least 4")
+        return agent
 
     @field_validator("sac", "td3")
     @classmethod
@@ -97,7 +120,7 @@ class TrainingConfig(Settings):
         one_day = {} if task.scenario.days_vary else tables.one_day
         by_scenario = (tables.scenarios.get(name, {}) for name in (task.extends, task.name))
         return self.checked(
-            reduce(merge, (values, one_day, *by_scenario), self.model_dump()), origin
+            reduce(merge, (values, one_day, *by_scenario), self.model_dump(by_alias=True)), origin
         )
 
     def shortened(self) -> "TrainingConfig":
@@ -107,7 +130,10 @@ class TrainingConfig(Settings):
             "checkpoints": max(self.checkpoints // 2, 1),
             "selection_episodes": max(self.selection_episodes // 3, 1),
             "evaluation_episodes": self.quick_episodes,
-            **{algo: a.model_copy(update={"steps": a.quick_steps}) for algo, a in agents.items()},
+            **{
+                field_of(algo): a.model_copy(update={"steps": a.quick_steps})
+                for algo, a in agents.items()
+            },
         }
         return self.model_copy(update=changes)
 
@@ -115,5 +141,9 @@ class TrainingConfig(Settings):
         name = self.algo if algo is None else str(algo).lower()
         for known in ALGOS:
             if known == name:
-                return known, getattr(self, known)
+                return known, getattr(self, field_of(known))
         raise unknown("algorithm", algo, ALGOS)
+
+
+def field_of(algo: str) -> str:
+    return algo.replace("-", "_")

@@ -4,22 +4,25 @@ import inspect
 import json
 import math
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 from stable_baselines3.common.base_class import BaseAlgorithm
+from stable_baselines3.common.callbacks import BaseCallback
+from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.noise import NormalActionNoise
 from stable_baselines3.common.off_policy_algorithm import OffPolicyAlgorithm
 from stable_baselines3.common.utils import LinearSchedule
-from stable_baselines3.common.vec_env import VecMonitor, VecNormalize
+from stable_baselines3.common.vec_env import VecNormalize
 
 from evmarkets.envs.core.errors import InputError, unknown
 from evmarkets.envs.core.splits import SEEDS_PER_SPLIT
-from evmarkets.training.agents.common_random_numbers import SharedEpisodeBuffer
+from evmarkets.training.agents.common_random_numbers import SharedEpisodeBuffer, lead_over_peers
 from evmarkets.training.agents.networks import (
     CLASSES,
     OBSERVATION_CLIP,
     TrainedPolicy,
+    network_class,
     policy_options,
 )
 from evmarkets.training.agents.run import MODEL, NORMALISATION, REPLAY_BUFFER, Record, damaged
@@ -37,11 +40,39 @@ def episode_seed(seed: int, steps_done: int, copies: int) -> int:
     return int(np.random.default_rng([seed, steps_done]).integers(SEEDS_PER_SPLIT - copies))
 
 
+class Monitor(Protocol):
+    """What watches a learner."""
+
+    logger: Logger
+
+    def after_update(self) -> None: ...
+
+    def go_on(self) -> bool: ...
+
+
+class _Callback(BaseCallback):
+    def __init__(self, monitor: Monitor, group_size: int) -> None:
+        super().__init__()
+        self._monitor, self._group_size = monitor, group_size
+
+    def _on_rollout_start(self) -> None:
+        self._monitor.after_update()
+
+    def _on_step(self) -> bool:
+        return self._monitor.go_on()
+
+    def _on_rollout_end(self) -> None:
+        buffer: Any = getattr(self.model, "rollout_buffer", None)
+        # RecurrentPPO takes no other class of buffer.
+        if self._group_size > 1 and not isinstance(buffer, SharedEpisodeBuffer):
+            buffer.advantages = lead_over_peers(buffer.advantages, self._group_size)
+
+
 class Learner:
     def __init__(self, task: Task, record: Record, resume_from: Path | None = None) -> None:
-        agent = record.agent
+        agent, self._group_size = record.agent, record.agent.group_size
         self._envs = VecNormalize(
-            VecMonitor(make_vector_env(task, agent.n_envs, agent.group_size)),
+            make_vector_env(task, agent.n_envs, agent.group_size),
             norm_obs=agent.normalise_observations,
             norm_reward=agent.normalise_rewards,
             clip_obs=OBSERVATION_CLIP,
@@ -57,6 +88,12 @@ class Learner:
     @property
     def steps_done(self) -> int:
         return self.model.num_timesteps
+
+    def learn(self, steps: int, monitor: Monitor) -> None:
+        """Train until `steps` in all."""
+        self.model.set_logger(monitor.logger)
+        callback = _Callback(monitor, self._group_size)
+        self.model.learn(steps - self.steps_done, callback, reset_num_timesteps=False)
 
     def policy(self) -> TrainedPolicy:
         mean, sd = np.zeros(self._envs.observation_space.shape or ()), np.ones(())
@@ -106,14 +143,14 @@ class Learner:
         if agent.action_noise:
             zeros = np.zeros(self._envs.action_space.shape or ())
             options["action_noise"] = NormalActionNoise(zeros, zeros + agent.action_noise)
-        if agent.group_size > 1:
+        if agent.group_size > 1 and "rollout_buffer_class" in parameters:
             options["rollout_buffer_class"] = SharedEpisodeBuffer
             options["rollout_buffer_kwargs"] = {"group_size": agent.group_size}
         try:
             model = model_class(
-                "MlpPolicy",
+                network_class(record.algo),
                 self._envs,
-                policy_kwargs=policy_options(agent),
+                policy_kwargs=policy_options(record.algo, agent),
                 seed=record.seed,
                 device="cpu",
                 **options,

@@ -28,6 +28,7 @@ POLICY = "policy.npz"  # the best checkpoint's weights and observation statistic
 MODEL = "model.zip"  # these three hold the latest checkpoint, for resuming
 NORMALISATION = "normalisation.json"
 REPLAY_BUFFER = "replay_buffer.pkl"
+STRATEGY = "strategy.pkl"  # in their place, for cma
 TENSORBOARD = "tensorboard"
 
 _PACKAGES = ("gymnasium", "highspy", "numpy", "stable-baselines3", "torch")

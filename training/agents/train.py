@@ -12,14 +12,17 @@ from typing import Any
 
 import torch
 from rich.progress import Progress
+from threadpoolctl import threadpool_limits
+from torch.distributions import Distribution
 
-from evmarkets.baselines.rollout import play
+from evmarkets.baselines.batches import played_by
 from evmarkets.envs.core.errors import InputError
 from evmarkets.envs.core.registry import Keys, find
 from evmarkets.envs.core.scenario import Scenario, ScenarioSource
 from evmarkets.envs.core.splits import SEEDS_PER_SPLIT, seeds
 from evmarkets.training.agents.checkpoints import Checkpoints
-from evmarkets.training.agents.config import MAX_STEPS, TrainingConfig
+from evmarkets.training.agents.config import MAX_STEPS, TrainingConfig, field_of
+from evmarkets.training.agents.evolution import Evolution
 from evmarkets.training.agents.frames import keep_frames
 from evmarkets.training.agents.learner import Learner, episode_seed
 from evmarkets.training.agents.networks import TrainedPolicy
@@ -104,12 +107,16 @@ def new_record(
 def start(task: Task, record: Record, folder: Path, progress: bool) -> None:
     _check_unused(folder)
     with _one_thread():
-        learner = Learner(task, record)  # bad settings leave no folder
+        learner = learner_for(task, record)  # bad settings leave no folder
         with claimed(folder):
             _check_unused(folder)  # another process may have been quicker
             keep_frames(task.scenario, folder)
             record.write(folder)
             _learn(task, learner, record, folder, progress)
+
+
+def learner_for(task: Task, record: Record, resume_from: Path | None = None) -> Learner | Evolution:
+    return (Evolution if record.algo == "cma" else Learner)(task, record, resume_from)
 
 
 def _check_unused(folder: Path) -> None:
@@ -131,7 +138,7 @@ def _resume(request: Request, folder: Path, progress: bool) -> None:
         changed.append("seed")
     if request.config:
         # Only the user's keys count, because a release may have changed the shipped ones.
-        own = {record.algo: record.agent, **record.model_dump(include=_FROM_CONFIG)}
+        own = {field_of(record.algo): record.agent, **record.model_dump(include=_FROM_CONFIG)}
         given = config.model_copy(update=own).configured(task, request.config)
         if any(getattr(given, name) != value for name, value in own.items()):
             changed.append("config")
@@ -150,18 +157,20 @@ def _resume(request: Request, folder: Path, progress: bool) -> None:
     record.write(folder)
     record = record.model_copy(update={"steps": steps})
     with _one_thread():
-        learner = Learner(task, record, resume_from=folder if record.curve else None)
+        learner = learner_for(task, record, resume_from=folder if record.curve else None)
         _learn(task, learner, record, folder, progress)
 
 
-def _learn(task: Task, learner: Learner, record: Record, folder: Path, progress: bool) -> None:
+def _learn(
+    task: Task, learner: Learner | Evolution, record: Record, folder: Path, progress: bool
+) -> None:
     with progress_bars(progress) as bars:
         try:
             record = _with_baseline_returns(task, record, bars)
             checkpoints = Checkpoints(task, learner, record, folder, bars)
-            with _on_interrupt(checkpoints.interrupt), closing(learner.model.logger):
-                if (steps_left := record.steps - learner.steps_done) > 0:
-                    learner.model.learn(steps_left, checkpoints, reset_num_timesteps=False)
+            with _on_interrupt(checkpoints.interrupt), closing(checkpoints.logger):
+                if learner.steps_done < record.steps:
+                    learner.learn(record.steps, checkpoints)
                 checkpoints.save()
             if checkpoints.interrupted:
                 raise KeyboardInterrupt
@@ -192,7 +201,7 @@ def _selection_return(
     """Kept, because every seed of a benchmark asks again. The hashes only tell files apart."""
     task = Task.of(env_id, scenario)
     env = task.make_env()
-    return play(env, task.baselines.make(baseline, env), episodes, "selection").mean_return
+    return played_by(env, task.baselines.make(baseline, env), episodes, "selection").mean_return
 
 
 @contextmanager
@@ -216,9 +225,12 @@ def _on_interrupt(handle: Callable[[], None]) -> Iterator[None]:
 @contextmanager
 def _one_thread() -> Iterator[None]:
     """Networks this small run fastest on one thread, and results then repeat exactly."""
-    previous = torch.get_num_threads()
+    threads, checking = torch.get_num_threads(), Distribution._validate_args
     torch.set_num_threads(1)
+    Distribution.set_default_validate_args(False)  # the environment refuses an action with NaN
     try:
-        yield
+        with threadpool_limits(1):
+            yield
     finally:
-        torch.set_num_threads(previous)
+        torch.set_num_threads(threads)
+        Distribution.set_default_validate_args(checking)

@@ -9,17 +9,16 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from stable_baselines3.common.vec_env import VecEnv, VecMonitor
 
 from evmarkets.envs.core.errors import InputError, InputWarning
-from evmarkets.envs.core.registry import loaded
 from evmarkets.envs.core.splits import Split
-from evmarkets.envs.core.vector import MAX_COPIES
+from evmarkets.envs.core.vector import MAX_COPIES, MarketVectorEnv
 from evmarkets.training.task import Task, checked_count
+
+_LOGGED_EPISODES = 16  # a step. Stable-Baselines3 shows the mean of the last 100.
 
 
 def make_vector_env(task: Task, copies: int, copies_per_episode: int = 1) -> VecEnv:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", InputWarning)
-        if form := getattr(task.entry.env_class(), "training_form", None):
-            return Adapter(loaded(form)(copies, task.scenario), copies_per_episode)
         return Adapter(_same_step_form(task, copies, "training"), copies_per_episode)
 
 
@@ -53,6 +52,7 @@ class Adapter(VecEnv):
 
     def __init__(self, envs: VectorEnv, copies_per_episode: int = 1) -> None:
         self.envs, self._together = envs, copies_per_episode
+        self._returns, self._lengths = np.zeros(envs.num_envs), np.zeros(envs.num_envs, np.int64)
         super().__init__(envs.num_envs, envs.single_observation_space, envs.single_action_space)
 
     def reset(self) -> Any:
@@ -60,6 +60,7 @@ class Adapter(VecEnv):
         offsets = (copy // self._together for copy in range(self.num_envs))
         seeds: Any = None if first is None else [first + offset for offset in offsets]
         observations, _ = self.envs.reset(seed=seeds)
+        self._returns[:], self._lengths[:] = 0, 0
         self._reset_seeds()
         return observations
 
@@ -68,8 +69,17 @@ class Adapter(VecEnv):
 
     def step_wait(self) -> Any:
         # No episode is truncated, so a learner has no use for its last observation.
-        observations, rewards, ended, _, _ = self.envs.step(self._actions)
-        return observations, rewards, ended, [{} for _ in range(self.num_envs)]
+        native = isinstance(self.envs, MarketVectorEnv)
+        step = self.envs.step_without_info if native else self.envs.step  # type: ignore[attr-defined]
+        observations, rewards, ended = step(self._actions)[:3]
+        infos: list[dict[str, Any]] = [{}] * self.num_envs  # which no learner writes to
+        self._returns += rewards
+        self._lengths += 1
+        if (over := np.flatnonzero(ended)).size:
+            for copy in over[:: -(-len(over) // _LOGGED_EPISODES)].tolist():
+                infos[copy] = {"episode": {"r": self._returns[copy], "l": self._lengths[copy]}}
+            self._returns[over], self._lengths[over] = 0, 0
+        return observations, rewards, ended, infos
 
     def close(self) -> None:
         self.envs.close()

@@ -48,9 +48,7 @@ def summary_chart(rows: list[Row]) -> Figure:
     ]
     panel.set_yticks(range(len(rows)), names, parse_math=False)  # a file's name may hold a $
     panel.set_ylim(len(rows) - 0.5, -0.5)
-    panel.set_xlabel(
-        "Score: 1 is the reference mechanism.\nBars are 95% intervals, ticks are seeds."
-    )
+    panel.set_xlabel("Score: 1 is the reference.\nBars are 95% intervals, ticks are seeds.")
     values = panel.secondary_yaxis("right")
     values.set_ticks(range(len(rows)), [f"{row['score']:.3f}" for row in rows])
     values.tick_params(length=0)

@@ -60,7 +60,9 @@ def run_apart(
             else:
                 copies[key] = given.holding(content)  # so that a node needs no download
         scenario = scenario.model_copy(update=copies)
-        job = replace(job, task=replace(job.task, scenario=scenario), out=folder)
+        job = replace(
+            job, task=replace(job.task, scenario=scenario, also_scored_on=None), out=folder
+        )
         _write(job.run_folder, trained)
         return job.run(), {} if trained else _read(job.run_folder, ("**/*",))
 

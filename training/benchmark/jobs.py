@@ -13,6 +13,7 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
+from evmarkets.baselines.batches import played_by
 from evmarkets.baselines.rollout import Played, play
 from evmarkets.envs.core.errors import InputError
 from evmarkets.envs.core.scenario import check_format
@@ -32,7 +33,7 @@ CODE = "code.txt"  # in a run folder: the digest of the code that trained it
 @dataclass(frozen=True)
 class Outcome:
     played: Played
-    picture: bytes | None = None  # the last episode of a first seed
+    picture: bytes | None = None  # an episode of a first seed
     record: Record | None = None
 
 
@@ -52,10 +53,11 @@ class Job:
     code: str
     out: Path = Path()
     record: Record | None = None
+    run_name: str | None = None  # of another job, whose finished run this one only plays
 
     @property
     def run_folder(self) -> Path:
-        return self.out / RUNS / self.name
+        return self.out / RUNS / (self.run_name or self.name)
 
     @property
     def unfinished_folder(self) -> Path:
@@ -95,7 +97,7 @@ class Job:
     def run(self) -> Outcome:
         self._check_inputs()
         task, env = self.task, self.task.make_env()
-        if self.record and not self.run_folder.exists():
+        if self.record and not (self.run_name or self.run_folder.exists()):
             train.start(task, self.record, self.unfinished_folder, progress=False)
             self._check_inputs()
             write_text(self.unfinished_folder / CODE, self.code)
@@ -104,11 +106,14 @@ class Job:
             record = self._finished_record()
             policy = policy_for(self.run_folder if record else self.agent, task, env)
         except InputError as error:
-            advice = f" Remove {RUNS}/{self.name} to train it again." * bool(self.record)
+            advice = f" Remove {RUNS}/{self.run_folder.name} to train it again." * bool(self.record)
             raise InputError(f"{error}{advice}") from None
-        played = play(env, policy, self.episodes)
+        played = played_by(env, policy, self.episodes)
         self._check_inputs()
-        return Outcome(played, png(env.figure()) if record and record.seed == 0 else None, record)
+        if not (record and record.seed == 0):
+            return Outcome(played, None, record)
+        play(env, policy, 1)
+        return Outcome(played, png(env.figure()), record)
 
     def remember(self, outcome: Outcome) -> None:
         picture = outcome.picture and b64encode(outcome.picture).decode()

@@ -5,11 +5,13 @@ import io
 from pathlib import Path
 from typing import Any
 
+from evmarkets.baselines.base import KINDS
 from evmarkets.training.benchmark.charts import learning_chart, png, score_chart, summary_chart
 from evmarkets.training.benchmark.pages import is_our_page, render
 from evmarkets.training.files import json_with, refuse_foreign, write_json, write_text
 
 _COLUMNS = ("env", "scenario", "agent", "knows", "score", "mean_return", "regret", "episodes")
+_LATER = ("overrides", "floor", "reference", "reference_kind")
 
 
 def check_report_files(folder: Path) -> None:
@@ -33,11 +35,12 @@ def write_report(folder: Path, result: dict[str, Any], pictures: list[dict[str, 
 def _table(result: dict[str, Any]) -> str:
     text = io.StringIO()
     writer = csv.writer(text)
-    writer.writerow([*_COLUMNS, "score_low", "score_high", "seeds", "quick", "overrides"])
+    writer.writerow([*_COLUMNS, "score_low", "score_high", "seeds", "quick", *_LATER])
     for row in result["results"]:
         overrides = "; ".join(f"{name}={value}" for name, value in row["overrides"].items())
         cells = [*(row[name] for name in _COLUMNS), *(row["interval"] or (None, None))]
-        writer.writerow(map(_as_text, [*cells, len(row["runs"]), result["quick"], overrides]))
+        later = overrides, row["floor"], row["reference"], row["reference_kind"]
+        writer.writerow(map(_as_text, [*cells, len(row["runs"]), result["quick"], *later]))
     return text.getvalue()
 
 
@@ -56,6 +59,7 @@ def _page(result: dict[str, Any], pictures: list[dict[str, bytes]]) -> str:
         sections.append(
             {
                 **task,
+                "kind": KINDS[task["reference_kind"]],
                 "rows": rows,
                 "scores": has_scores and png(score_chart(rows)),
                 "learning": task["selection_returns"] and png(learning_chart(task, rows)),

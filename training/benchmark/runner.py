@@ -12,7 +12,6 @@ from evmarkets.envs.core.errors import InputError
 from evmarkets.envs.core.registry import Keys
 from evmarkets.training.agents import train
 from evmarkets.training.agents.config import TrainingConfig
-from evmarkets.training.agents.learner import Learner
 from evmarkets.training.agents.run import versions
 from evmarkets.training.benchmark.cluster import on_cluster
 from evmarkets.training.benchmark.jobs import (
@@ -58,7 +57,9 @@ def benchmark(
     progress: bool,
 ) -> dict[str, Any]:
     processes = process_count(jobs)
+    others = [task.also_scored_on for task in tasks if task.also_scored_on]
     work = [job for task in tasks for job in _jobs(task, budget)]
+    work += [job for task in others for job in _jobs(task, budget, training=False)]
     request = [(job.episodes, job.name) for job in work]
     # The default folder is named after the package versions too, so an upgrade starts a new one.
     kind = "quick" if budget.quick else "full"
@@ -71,7 +72,21 @@ def benchmark(
         with progress_bars(progress) as bars:
             for reason in again.values():
                 bars.console.print(f"Note: {reason}")
-        return _reported(tasks, _finish(work, processes, ray, progress), again, budget.quick, out)
+        ended = _finish(work, processes, ray, progress)
+        if transfers := [_transfer(job) for job, outcome in ended if _moves_on(job, outcome)]:
+            ended += _finish(transfers, processes, ray, progress)
+        return _reported(tasks, ended, again, budget.quick, out)
+
+
+def _moves_on(job: Job, outcome: Outcome | Failure) -> bool:
+    return bool(job.record and job.task.also_scored_on and isinstance(outcome, Outcome))
+
+
+def _transfer(job: Job) -> Job:
+    """Plays a finished run in the other scenario of its task."""
+    other: Any = job.task.also_scored_on
+    name = f"{job.name}-on-{other.label}-{_market_digest(other)}"
+    return replace(job, task=other, name=name, data_sha256=other.data_hashes(), run_name=job.name)
 
 
 def _reported(
@@ -83,11 +98,11 @@ def _reported(
         raise InputError(failed[0][1].error)
 
     abouts, rows, pictures = [], [], []
-    for task in tasks:
+    for task, trained_on in ((each, t) for t in tasks for each in (t, t.also_scored_on) if each):
         own = [(job, outcome) for job, outcome in ended if job.task is task]
         done = [(job, outcome) for job, outcome in own if isinstance(outcome, Outcome)]
         rows += (task_rows := _rows(task, done))
-        abouts.append(_about(task, own, task_rows))
+        abouts.append(_about(task, trained_on, own, task_rows))
         abouts[-1]["notes"] += [again[job.name] for job, _ in own if job.name in again]
         pictures.append({job.agent: outcome.picture for job, outcome in done if outcome.picture})
     result = {
@@ -109,25 +124,28 @@ def _reported(
     return {**result, "report": str(write_report(out, result, pictures))}
 
 
-def _jobs(task: Task, budget: Budget) -> Iterator[Job]:
+def _market_digest(task: Task) -> str:
+    keys = task.scenario.model_dump(mode="json", exclude_defaults=True)
+    return digest([task.entry.id, keys, task.data_hashes(), versions()])
+
+
+def _jobs(task: Task, budget: Budget, training: bool = True) -> Iterator[Job]:
     config = TrainingConfig.load(task, budget.config)
     if budget.quick:
         config = config.shortened()
     seeds = (1 if budget.quick else DEFAULT_SEEDS) if budget.seeds is None else budget.seeds
     episodes = episode_count(config, budget.episodes)
     task.make_env()  # reports a bad data file before anything is hashed
-    keys = task.scenario.model_dump(mode="json", exclude_defaults=True)
-    hashes, code = task.data_hashes(), code_digest()
-    market = digest([task.entry.id, keys, hashes, versions()])
+    hashes, code, market = task.data_hashes(), code_digest(), _market_digest(task)
     for name in task.offered():
         yield Job(task, name, episodes, f"{task.label}-{name}-{market}", hashes, code)
-    for algo in dict(map(config.pick, budget.algos or [config.algo])):
+    for algo in dict(map(config.pick, budget.algos or [config.algo])) if training else ():
         for seed in range(checked_count("seeds", seeds, MAX_SEEDS)):
             record = train.new_record(task, config, algo, budget.steps, seed)
             how = record.model_dump(mode="json", exclude={"scenario"}, exclude_defaults=True)
             name = f"{train.run_name(task, algo, seed)}-{digest([market, how])}"
             yield Job(task, algo, episodes, name, hashes, code, record=record)
-        Learner(task, record)  # reports bad settings now, not as a failure of every seed
+        train.learner_for(task, record)  # reports bad settings now, not as a failure of every seed
 
 
 def _finish(work: list[Job], processes: int, ray: str | None, progress: bool) -> Ended:
@@ -162,13 +180,14 @@ def _rows(task: Task, done: list[tuple[Job, Outcome]]) -> list[dict[str, Any]]:
     return [
         {
             **task.header(),
+            **task.scale(env),
             "episodes": seeds[0][0].episodes,
             "agent": agent,
             "knows": task.baselines.make(agent, env).knows if agent in baselines else "observation",
             **scored(task, [outcome.played for _, outcome in seeds], baselines),
             "runs": [
                 {
-                    "folder": f"{RUNS}/{job.name}",
+                    "folder": f"{RUNS}/{job.run_folder.name}",
                     "score": scored(task, [outcome.played], baselines)["score"],
                     **outcome.record.model_dump(include={"seed", "seconds", "curve"}, mode="json"),
                 }
@@ -180,11 +199,16 @@ def _rows(task: Task, done: list[tuple[Job, Outcome]]) -> list[dict[str, Any]]:
     ]
 
 
-def _about(task: Task, ended: Ended, rows: list[dict[str, Any]]) -> dict[str, Any]:
+def _about(
+    task: Task, trained_on: Task, ended: Ended, rows: list[dict[str, Any]]
+) -> dict[str, Any]:
     floor, reference = task.anchors
     records = [outcome.record for _, outcome in ended if isinstance(outcome, Outcome)]
     env = task.make_env()
     notes = task.caveats(env)
+    if trained_on is not task:
+        notes.append(f"These agents were trained on {trained_on.name}, and never saw this data.")
+        records = []  # their selection episodes are those of the other data
     for job, outcome in ended:
         if isinstance(outcome, Failure):
             which = f"Seed {job.record.seed} of {job.agent}" if job.record else job.agent
@@ -207,6 +231,7 @@ def _about(task: Task, ended: Ended, rows: list[dict[str, Any]]) -> dict[str, An
         **task.header(),
         **task.scale(env),
         "episodes": ended[0][0].episodes,
+        "trained_on": trained_on.name,
         "selection_returns": next((each.baseline_returns for each in records if each), {}),
         "notes": notes,
     }

@@ -2,12 +2,14 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
+from functools import partial
 from typing import Any
 
 import gymnasium as gym
 
 from evmarkets.baselines.base import Baseline
-from evmarkets.baselines.rollout import Played, Policy, play
+from evmarkets.baselines.batches import played_by
+from evmarkets.baselines.rollout import Played, Policy
 from evmarkets.envs.core.errors import InputError
 from evmarkets.envs.core.splits import Split
 from evmarkets.training.agents.config import TrainingConfig
@@ -113,9 +115,10 @@ def score(
     played: dict[str, Played] = {}
     with progress_bars(progress) as bars:
         bar = bars.add_task("episodes", total=len(players) * episodes)
+        advance = partial(bars.advance, bar)
         for name, one in reversed(players.items()):  # a user's agent that fails does so at once
             try:
-                played[name] = play(one.env, one.policy, episodes, split, lambda: bars.advance(bar))
+                played[name] = played_by(one.env, one.policy, episodes, split, advance)
             except InputError as error:
                 raise InputError(f"{name}: {error}") from None
     results = {

@@ -25,13 +25,13 @@ def assert_same_info(native, looped):
         if name == "final_obs":
             for copy_index in np.flatnonzero(looped["_final_obs"]):
                 assert np.array_equal(native[name][copy_index], value[copy_index])
-        elif name == "final_info":
+        elif isinstance(value, dict):
             assert_same_info(native[name], value)
         else:
             assert np.array_equal(native[name], value), name
 
 
-@pytest.mark.parametrize("mode", [AutoresetMode.NEXT_STEP, AutoresetMode.SAME_STEP])
+@pytest.mark.parametrize("mode", list(AutoresetMode))
 @pytest.mark.slow
 def test_it_matches_single_environments_across_episode_ends(entry, scenario, mode):
     native = gym.make_vec(entry.id, COPIES, scenario=scenario, autoreset_mode=mode)
@@ -39,7 +39,7 @@ def test_it_matches_single_environments_across_episode_ends(entry, scenario, mod
     assert isinstance(native, MarketVectorEnv)
     assert native.metadata["autoreset_mode"] is mode
     rng, ends, results, snapshots = np.random.default_rng(0), 0, [], []
-    for seed in (7, None, [None, 3, None]):
+    for seed in ([7, 8, 7], None, [None, 3, None]):
         assert np.array_equal(native.reset(seed=seed)[0], looped.reset(seed=seed)[0])
         for _ in range(200):
             actions = rng.uniform(-1.2, 1.2, native.action_space.shape)
@@ -49,10 +49,17 @@ def test_it_matches_single_environments_across_episode_ends(entry, scenario, mod
             assert ours[0] in native.observation_space
             assert_same_info(info, looped_info)
             ends += ours[2].sum()
+            # Some copies are also cut short, so that they end at different steps.
+            due = ours[2] & (mode is AutoresetMode.DISABLED)
+            if (mask := due | (rng.random(COPIES) < [0.01, 0, 0])).any():
+                seen = [envs.reset(options={"reset_mask": mask}) for envs in (native, looped)]
+                assert np.array_equal(seen[0][0], seen[1][0])
+                assert_same_info(seen[0][1], seen[1][1])
             results.append((ours, info))
             snapshots.append(copy.deepcopy(results[-1]))
         native = pickle.loads(pickle.dumps(native))
-    assert ends > 10
+    assert ends >= 2
+    assert native._loop is None
     assert data_equivalence(results, snapshots, exact=True)
 
 
@@ -94,3 +101,22 @@ def test_bad_calls_are_refused(entry, scenario):
     for copies in (0, 65_537, 10**12):
         with pytest.raises(InputError, match="num_envs"):
             gym.make_vec(entry.id, copies, scenario=scenario)
+
+
+def test_single_environments_take_over_midway_with_the_same_results(entry, scenario):
+    native = gym.make_vec(entry.id, 2, scenario=scenario)
+    looped = gym.make_vec(entry.id, 2, "sync", scenario=scenario)
+    rng, other_split = np.random.default_rng(0), {"split": "evaluation"}
+    for envs in (native, looped):
+        envs.reset(seed=5)
+    for step in range(12):
+        if step == 4:
+            assert native.call("observed") == looped.call("observed")
+            assert native.get_attr("action_names") == (native.action_names,) * 2
+        if step == 8:
+            mask = np.array([False, True])
+            seen = [e.reset(options={"reset_mask": mask, **other_split}) for e in (native, looped)]
+            assert np.array_equal(seen[0][0], seen[1][0])
+        actions = rng.uniform(-1, 1, native.action_space.shape)
+        assert data_equivalence(native.step(actions)[:3], looped.step(actions)[:3], exact=True)
+    assert [env.unwrapped.split for env in native.envs] == ["training", "evaluation"]
