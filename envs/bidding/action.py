@@ -7,6 +7,7 @@ from evmarkets.envs.bidding.auction import Postings
 from evmarkets.envs.bidding.config import HOURS, BiddingScenario
 from evmarkets.envs.bidding.day import BiddingDay
 from evmarkets.envs.core.arrays import Floats
+from evmarkets.envs.core.compiled import kernel
 from evmarkets.envs.core.errors import InputError
 
 # Three quarters of an offer's range lie below the day's cheapest tariff, where sales are won.
@@ -27,9 +28,12 @@ class ActionScale:
         self._bid_ranges = np.array(scenario.bid_ranges_per_mwh).T if "bid" in kinds else None
 
     def postings(self, day: BiddingDay, action: Floats) -> Postings:
-        """From one action for all stations, or a row for each. Each keeps within its ranges."""
+        """From one action for all stations, or a row for each. Each keeps within its ranges.
+
+        For many days, the action is (days, rows, entries).
+        """
         offers, shares, *bids = self._asked(day, action)
-        offers = offers.clip(day.lowest_offer[:, None], day.highest_offer[:, None])
+        offers = offers.clip(day.lowest_offer[..., None, :], day.highest_offer[..., None, :])
         shares = np.broadcast_to(shares, offers.shape)
         if (ranges := self._bid_ranges) is None:
             return Postings(offers, shares, None)
@@ -54,8 +58,12 @@ class ActionScale:
 
     def _asked(self, day: BiddingDay, action: Floats) -> list[Floats]:
         """The offers, the shares and any bids, each (hours, places, rows of the action)."""
-        entries = np.ascontiguousarray(action.T).reshape(*self.shape, -1)
-        offers = np.interp(entries[0], _OFFER_KNOTS, _offer_knots(day)).round()
+        columns = np.ascontiguousarray(np.atleast_2d(action).swapaxes(-1, -2))
+        entries = columns.reshape(*action.shape[:-2], *self.shape, -1).swapaxes(0, -4)
+        offers = np.empty(entries[0].shape)
+        knots = np.array(_offer_knots(day)).reshape(3, -1)
+        days = knots.shape[1]
+        _read_offers(entries[0].reshape(days, -1).copy(), knots, offers.reshape(days, -1))
         asked = [offers, ((entries[1] + 1) / 2) ** 2]
         if (ranges := self._bid_ranges) is not None:
             asked.append(np.interp(entries[2], (-1, 1), (ranges.min(), ranges.max())).round(2))
@@ -72,5 +80,17 @@ class ActionScale:
 
 
 def _offer_knots(day: BiddingDay) -> tuple[float, float, float]:
-    lowest, highest = day.lowest_offer.min(), day.highest_offer.max()
-    return lowest, min(max(day.tariff.min(), lowest), highest), highest
+    lowest, highest = day.lowest_offer.min(axis=(-2, -1)), day.highest_offer.max(axis=(-2, -1))
+    return lowest, np.minimum(np.maximum(day.tariff.min(axis=-1), lowest), highest), highest
+
+
+@kernel()
+def _read_offers(entries: Floats, knots: Floats, offers: Floats) -> None:
+    """Interpolate and round each day's row of entries, with that day's column of knots."""
+    for day in range(len(entries)):
+        for slot in range(entries.shape[1]):
+            entry = min(max(entries[day, slot], -1.0), 1.0)
+            piece = int(entry >= _OFFER_KNOTS[1])
+            start, end = _OFFER_KNOTS[piece], _OFFER_KNOTS[piece + 1]
+            slope = (knots[piece + 1, day] - knots[piece, day]) / (end - start)
+            offers[day, slot] = np.rint(slope * (entry - start) + knots[piece, day])

@@ -67,38 +67,50 @@ def run_auction(
     station_kw, home_kw = charge(day, postings.offers, on_sale_kw(network, day, postings.shares))
     station_mw, home_mw = station_kw * network.evs[:, None] / 1000, home_kw * network.evs / 1000
 
-    sold_mw = station_mw.sum(axis=2)
+    sold_mw = station_mw.sum(axis=-1)
     cleared = clear(network, day, home_mw + sold_mw, priced_mw=home_mw + (1 - EPSILON) * sold_mw)
-    lmp = cleared.lmp[:, network.fleet_bus, None]
+    lmp = cleared.lmp[..., network.fleet_bus, None]
     cost, deviation_mw = station_mw * lmp, np.zeros(station_mw.shape)
     if postings.bids is not None:
         bids = np.broadcast_to(postings.bids, station_mw.shape)
         ahead = clear(network, day, home_mw, bids=((1 - EPSILON) * station_mw, bids))
         unmet_mw = ahead.unmet_bids_mw.reshape(station_mw.shape) / (1 - EPSILON)
         deviation_mw = share_at_equal_prices(unmet_mw, bids, station_mw)
-        cost = (station_mw - deviation_mw) * ahead.lmp[:, network.fleet_bus, None]
+        cost = (station_mw - deviation_mw) * ahead.lmp[..., network.fleet_bus, None]
         cost += deviation_mw * (lmp + scenario.deviation_charge_per_mwh)
     revenue = station_mw * postings.offers
     return Outcome(postings, station_mw, deviation_mw, revenue, cost, home_mw, cleared)
 
 
 def accounts(network: MarketNetwork, day: BiddingDay, outcome: Outcome) -> dict[str, float]:
-    revenue, cleared = float(outcome.revenue.sum()), outcome.cleared
-    owners_bill = revenue + day.tariff @ outcome.home_mw.sum(axis=1)
-    bill_without_stations = day.tariff @ charge_at_home(day) * network.evs.sum() / 1000
-    generation_cost = (cleared.generation_mw @ network.segment_cost + network.must_run_cost).sum()
-    totals = {
+    return {name: float(total) for name, total in totals(network, day, outcome).items()}
+
+
+def totals(network: MarketNetwork, day: BiddingDay, outcome: Outcome) -> dict[str, Floats]:
+    """The accounts of one day, or of each of many."""
+    days, cleared = day.tariff.shape[:-1], outcome.cleared
+
+    def total(values: Floats) -> Floats:
+        return values.reshape(*days, -1).sum(axis=-1)
+
+    def at_tariff(hourly: Floats) -> Floats:
+        return (day.tariff[..., None, :] @ hourly[..., None])[..., 0, 0]
+
+    revenue, cost = total(outcome.revenue), total(outcome.cost)
+    owners_bill = revenue + at_tariff(outcome.home_mw.sum(axis=-1))
+    surplus = at_tariff(charge_at_home(day)) * network.evs.sum() / 1000 - owners_bill
+    generation_cost = cleared.generation_mw @ network.segment_cost + network.must_run_cost
+    return {
         "revenue": revenue,
-        "cost": outcome.cost.sum(),
-        "surplus": bill_without_stations - owners_bill,
-        "welfare": bill_without_stations - owners_bill + outcome.profit,
+        "cost": cost,
+        "surplus": surplus,
+        "welfare": surplus + (revenue - cost),
         "owners_bill": owners_bill,
-        "generation_cost": generation_cost,
-        "station_mwh": outcome.station_mw.sum(),
-        "home_mwh": outcome.home_mw.sum(),
-        "deviation_mwh": outcome.deviation_mw.sum(),
-        "solar_mwh": cleared.solar_mw.sum(),
-        "shed_mwh": cleared.shed_mw.sum(),
-        "spilled_mwh": cleared.spilled_mw.sum(),
+        "generation_cost": total(generation_cost),
+        "station_mwh": total(outcome.station_mw),
+        "home_mwh": outcome.home_mw.sum(axis=(-2, -1)),
+        "deviation_mwh": total(outcome.deviation_mw),
+        "solar_mwh": total(cleared.solar_mw),
+        "shed_mwh": total(cleared.shed_mw),
+        "spilled_mwh": total(cleared.spilled_mw),
     }
-    return {name: float(total) for name, total in totals.items()}

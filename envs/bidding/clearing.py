@@ -47,16 +47,19 @@ def clear(
     up to its price: MW and prices, each (hours, fleets, stations).
     """
     system, buses, penalty = network.system, len(network.system.buses), network.lost_load_per_mwh
-    stages = fleet_mw[:, None] if priced_mw is None else np.stack([priced_mw, fleet_mw], axis=1)
-    own_mw = (day.load_shape[hours, None] * system.load_mw + system.shunt_mw)[:, None]
-    ev_mw = network.at_fleets(stages)
+    stages = [fleet_mw] if priced_mw is None else [priced_mw, fleet_mw]
+    *by_hour, fleets = fleet_mw.shape
+    stacked = np.stack(stages, axis=-2).reshape(-1, len(stages), fleets)
+    count, load_shape = len(stacked), day.load_shape[..., hours].reshape(-1, 1, 1)
+    own_mw = load_shape * system.load_mw + system.shunt_mw
+    ev_mw = network.at_fleets(stacked)
     load = own_mw + ev_mw - network.must_run_mw
 
     every_bus = np.arange(buses, dtype=np.int32)
     # Each kind of column in `Cleared`: its buses, its costs and its upper bounds.
     kinds: list[tuple[Indices, Floats | float, Floats | float]] = [
         (network.segment_bus, network.segment_cost, network.segment_mw),
-        (network.solar_bus, 0.0, day.solar_mw[hours, None, None]),
+        (network.solar_bus, 0.0, day.solar_mw[..., hours].reshape(-1, 1, 1)),
         (every_bus, penalty, np.maximum(own_mw, 0.0) + network.must_draw_mw + ev_mw),
         (every_bus, penalty, np.inf),
         (every_bus[:0], 0.0, 0.0),
@@ -64,15 +67,15 @@ def clear(
     if bids is not None:
         # A bid is firm load beside a supplier who, at the bid's price, takes it away again.
         bid_mw, prices = bids
-        fleets, stations = bid_mw.shape[1:]
+        stations = bid_mw.shape[-1]
         prices = prices + BID_TIE_PER_MWH * np.arange(fleets, 0, -1)[:, None]
-        load += network.at_fleets(bid_mw.sum(axis=2))[:, None]
-        flat = len(hours), fleets * stations
+        load += network.at_fleets(bid_mw.sum(axis=-1)).reshape(count, 1, buses)
+        flat = count, fleets * stations
         bid_bus = network.fleet_bus.repeat(stations)
         kinds[-1] = bid_bus, prices.reshape(flat), bid_mw.reshape(flat)[:, None]
 
     bus = np.concatenate([kind[0] for kind in kinds])
-    cost, upper = np.empty((len(hours), len(bus))), np.empty((*stages.shape[:2], len(bus)))
+    cost, upper = np.empty((count, len(bus))), np.empty((count, len(stages), len(bus)))
     parts, start = [], 0
     for at, per_mwh, most_mw in kinds:
         parts.append(part := slice(start, start := start + len(at)))
@@ -82,8 +85,9 @@ def clear(
 
     x, duals = _solve(network, bus, sign, cost, upper, load)
     # Where all of a bus's load is shed, one more MW would be shed too.
-    lmp = np.minimum(duals, penalty)
-    return Cleared(lmp, (cost * x).sum(axis=1) + network.must_run_cost, *(x[:, p] for p in parts))
+    lmp = np.minimum(duals, penalty).reshape(*by_hour, buses)
+    total = (cost * x).sum(axis=1).reshape(by_hour) + network.must_run_cost
+    return Cleared(lmp, total, *(x.reshape(*by_hour, -1)[..., part] for part in parts))
 
 
 def clear_many(

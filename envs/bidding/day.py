@@ -1,6 +1,6 @@
 """One day's conditions, all of which stations know before they act."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -9,14 +9,22 @@ from evmarkets.envs.core.arrays import Floats
 
 
 class BiddingDay(NamedTuple):
+    """The rules also take many days at once, with a first axis for them in all of `VARYING`.
+
+    Postings and outcomes then have that axis too.
+    """
+
     load_shape: Floats  # (hours,) multiples of the network's load
     solar_mw: Floats  # (hours,) at each plant
-    need_kwh: float  # what one EV must buy
+    need_kwh: Any  # a number: what one EV must buy
     home_kw: float  # the most that it can charge at home
     station_kw: Floats  # (hours,) and at any one station
     tariff: Floats  # (hours,) per MWh, as are all prices in the rules
     lowest_offer: Floats  # (hours, stations) whole numbers, for (1b)
     highest_offer: Floats
+
+
+VARYING = ("load_shape", "solar_mw", "need_kwh", "tariff", "lowest_offer", "highest_offer")
 
 
 def average_day(scenario: BiddingScenario) -> BiddingDay:
@@ -41,11 +49,12 @@ def day_of(scenario: BiddingScenario, tariff_per_kwh: Floats, solar_shape: Float
     )
 
 
-def draw_day(scenario: BiddingScenario, mean: BiddingDay, rng: np.random.Generator) -> BiddingDay:
-    load, solar, driving = rng.uniform(-1, 1, 3).tolist()
-    solar_mw = mean.solar_mw * (1 + solar * scenario.solar_spread)
+def with_spreads(scenario: BiddingScenario, mean: BiddingDay, draws: Floats) -> BiddingDay:
+    """`draws` ends in three numbers from −1 to 1: for the load, the solar and the driving."""
+    load, solar, driving = draws.T
+    solar_mw = mean.solar_mw * (1 + solar * scenario.solar_spread)[..., None]
     return mean._replace(
-        load_shape=mean.load_shape * (1 + load * scenario.load_spread),
+        load_shape=mean.load_shape * (1 + load * scenario.load_spread)[..., None],
         solar_mw=np.minimum(solar_mw, scenario.pv_mw),
         need_kwh=mean.need_kwh * (1 + driving * scenario.driving_spread),
     )
@@ -60,7 +69,8 @@ def observation_ranges() -> dict[str, tuple[float, float]]:
 def observe(scenario: BiddingScenario, day: BiddingDay) -> Floats:
     driving = day.need_kwh * scenario.ev_efficiency / scenario.ev_battery_kwh
     solar = day.solar_mw / (scenario.pv_mw or 1.0)
-    return np.concatenate([[driving], day.load_shape, solar, np.arcsinh(day.tariff / 250)])
+    parts = np.asarray(driving)[..., None], day.load_shape, solar, np.arcsinh(day.tariff / 250)
+    return np.concatenate(parts, axis=-1)
 
 
 def in_natural_units(

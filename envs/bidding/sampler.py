@@ -5,7 +5,8 @@ from datetime import date
 import numpy as np
 
 from evmarkets.envs.bidding.config import MAX_TARIFF_PER_KWH, BiddingScenario
-from evmarkets.envs.bidding.day import BiddingDay, average_day, day_of, draw_day
+from evmarkets.envs.bidding.day import BiddingDay, average_day, day_of, with_spreads
+from evmarkets.envs.core.arrays import Floats
 from evmarkets.envs.core.splits import Split
 from evmarkets.envs.data.sampling.hourly import Hourly, caveats_of, price_days, solar_days
 from evmarkets.envs.data.sampling.pairs import Pairs
@@ -28,6 +29,14 @@ class EpisodeSampler:
         self, split: Split, rng: np.random.Generator, wanted: date | str | None = None
     ) -> tuple[BiddingDay, date | None]:
         """An episode's day, and its date in the files. The spreads apply on top of those."""
+        mean, when, draws = self.draw_parts(split, rng, wanted)
+        day = with_spreads(self._scenario, mean, draws)
+        return day._replace(need_kwh=float(day.need_kwh)), when
+
+    def draw_parts(
+        self, split: Split, rng: np.random.Generator, wanted: date | str | None = None
+    ) -> tuple[BiddingDay, date | None, Floats]:
+        """The day before its spreads, its date, and the draws for `with_spreads`."""
         keys, day = self._scenario, self._average
         when = self._pairs.draw(split, rng, self._pairs.chosen(wanted))
         if when:
@@ -37,11 +46,11 @@ class EpisodeSampler:
             if self._solar:
                 shape = self._solar.by_clock(self._pairs.solar_date(when, split))
             day = day_of(keys, tariff, shape)
-        return draw_day(keys, day, rng), when
+        return day, when, rng.uniform(-1, 1, 3)
 
 
 def _to_shares(solar: Hourly, rating_kw: float | None) -> None:
-    """Turn output into shares of capacity. `draw_day` cuts what is above it."""
+    """Turn output into shares of capacity. `with_spreads` cuts what is above it."""
     rating_kw = rating_kw or solar.rating_kw or float(solar.training_values().max())
     if above := sum(int((kw > rating_kw).sum()) for kw in solar.values.values()):
         solar.note(
