@@ -55,4 +55,7 @@ def register_shipped() -> None:
             parallel_env=f"{envs}.parallel:{stem}ParallelEnv" if name in _COMPETING else None,
             best_responses=f"{baselines}.deviations:best_responses" if name in _COMPETING else None,
         )
-        gym.registry[env_id].kwargs = LoopedOnceMade() if name in _LOOPED_IN_0_3_0 else SpecKwargs()
+        if native:  # TEMPORARY
+            gym.registry[env_id].kwargs = (
+                LoopedOnceMade() if name in _LOOPED_IN_0_3_0 else SpecKwargs()
+            )
