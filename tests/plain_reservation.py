@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from types import SimpleNamespace
 
 import numpy as np
 from scipy.optimize import linprog
@@ -111,6 +112,25 @@ def energy_bill(scenario, day, served, power_kw=None):
 def profit(scenario, day, prices_at):
     served = play(scenario, day, prices_at)
     return sum(paid for _, paid in served.values()) - energy_bill(scenario, day, list(served))
+
+
+def day_seen(scenario, names, observation):
+    """The drivers that an observation lists, as the manual describes its entries."""
+    seen = dict(zip(names, map(float, observation), strict=True))
+
+    def column(name, unit=1.0):
+        return np.array([seen[f"{name}_{i}"] * unit for i in range(scenario.drivers)])
+
+    arrival = column("arrival", scenario.slots)
+    own_limits = "power_0" in seen
+    return SimpleNamespace(
+        request_hours=arrival - column("lead", scenario.booking_window_hours),
+        arrival_hours=arrival,
+        departure_hours=arrival + column("stay", scenario.slots),
+        energy_kwh=column("energy", scenario.slots * scenario.socket_kw),
+        advantage=np.sinh(column("advantage")),
+        power_kw=scenario.socket_kw * (column("power") if own_limits else np.ones(len(arrival))),
+    )
 
 
 def enumerate_profits(scenario, day, tariffs):

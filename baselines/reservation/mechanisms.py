@@ -5,11 +5,13 @@ from abc import abstractmethod
 from functools import lru_cache
 from typing import Any
 
+import gymnasium as gym
 import numpy as np
 from numpy.typing import ArrayLike
 
-from evmarkets.baselines.base import Baseline, Baselines, Report, Solved, silently
+from evmarkets.baselines.base import Baseline, Baselines, Challenge, Kind, Report, Solved, silently
 from evmarkets.baselines.reservation import stored
+from evmarkets.baselines.reservation.enumeration import best_plan, is_small
 from evmarkets.baselines.reservation.model import welfare_bound
 from evmarkets.baselines.reservation.proof import Proof, begin, tighten
 from evmarkets.baselines.reservation.search import (
@@ -42,7 +44,10 @@ class PostedPrices(Baseline[ReservationEnv]):
         return self._action
 
     def decisions(self) -> dict[str, Any]:
-        return _readable(self.prices()) if self.knows == "public" else {}
+        return _readable(self.prices())
+
+    def kind(self) -> Kind:
+        return "mechanism"
 
     def solve(self, episodes: int, report: Report = silently) -> Solved:
         if self.env.scenario.days_vary:
@@ -82,10 +87,22 @@ class MatchRivals(PostedPrices):
         return Prices(float(np.median(price_steps.tariffs)), np.full(price_steps.slots, CLOSED))
 
 
-class FirstComeFirstServed(PostedPrices):
-    """The day's best tariff with no reservations, found by trying them all."""
+class ForTheDay(PostedPrices):
+    """Prices that are chosen for the day's drivers, which only `show_drivers` makes public."""
 
     knows = "clairvoyant"
+
+    def __init__(self, env: gym.Env) -> None:
+        super().__init__(env)
+        if self.env.scenario.show_drivers:
+            self.knows = "public"
+
+    def decisions(self) -> dict[str, Any]:
+        return {}
+
+
+class FirstComeFirstServed(ForTheDay):
+    """The day's best tariff with no reservations, found by trying them all."""
 
     def prices(self) -> Prices:
         return best_without_reservations(self.env.day, self.env.price_steps).prices
@@ -98,21 +115,26 @@ class BestStatic(PostedPrices):
         return tuned_prices(self.env.sampler)
 
 
-class Milp(PostedPrices):
+class Milp(ForTheDay):
     """The thesis's mechanism: the best prices that can be posted once, knowing the whole day.
 
-    It plays the stored optimum if there is one, and otherwise the search's plan. `solve` proves.
+    It plays a stored optimum if there is one, and enumerates a small day whose drivers are shown.
+    Otherwise it plays the search's plan, and `solve` proves.
     """
 
-    knows = "clairvoyant"
+    _planned: tuple[ReservationDay, Plan] | None = None
 
     def prices(self) -> Prices:
         return self._plan().prices
 
+    def kind(self) -> Kind:
+        # It is no oracle elsewhere: better prices than the search's, or revised ones, can beat it.
+        proved = _plays_proved_plans(self.env) and not self.env.scenario.revise_hourly
+        return "optimum" if proved else "mechanism"
+
     def episode_bound(self) -> float:
-        env = self.env
-        proof = None if env.scenario.revise_hourly else stored.load(env.day, env.price_steps)
-        return proof.bound if proof else welfare_bound(env.day)
+        proof = None if self.env.scenario.revise_hourly else self._ready_proof()
+        return proof.bound if proof else welfare_bound(self.env.day)
 
     def solve(self, episodes: int, report: Report = silently) -> Solved:
         env, limit_s = self.env, self.env.scenario.solve_time_limit_s
@@ -120,7 +142,7 @@ class Milp(PostedPrices):
             return super().solve(episodes, report)
         env.reset()
         played = self._plan()
-        proof = stored.load(env.day, env.price_steps) or begin(env.day, env.price_steps, played)
+        proof = self._ready_proof() or begin(env.day, env.price_steps, played)
         report(0.0, _news(proof))
         started = time.monotonic()
         for _ in tighten(env.day, env.price_steps, proof, limit_s):
@@ -137,11 +159,36 @@ class Milp(PostedPrices):
         stopped = "time-limit" if time.monotonic() - started >= limit_s else "size-limit"
         return Solved(value, bound, "optimal" if proof.closed else stopped, decisions)
 
+    def _ready_proof(self) -> Proof | None:
+        day, price_steps = self.env.day, self.env.price_steps
+        if not _enumerated(self.env.scenario):
+            return stored.load(day, price_steps)
+        plan = self._plan()
+        return Proof(plan, np.full(len(price_steps.tariffs), plan.profit))
+
     def _plan(self) -> Plan:
-        env = self.env
-        if env.scenario.days_vary:
-            return search(env.day, env.price_steps, BRIEF)
-        return _plan_for_the_day(env.sampler)
+        env, day, price_steps = self.env, self.env.day, self.env.price_steps
+        if self._planned and self._planned[0] is day:
+            return self._planned[1]
+        if _enumerated(env.scenario):
+            plan = stored.load_plan(day, price_steps) or best_plan(day, price_steps)
+        elif env.scenario.days_vary:
+            plan = search(day, price_steps, BRIEF)
+        else:
+            plan = _plan_for_the_day(env.sampler)
+        self._planned = day, plan
+        return plan
+
+
+def _enumerated(scenario: ReservationScenario) -> bool:
+    return scenario.show_drivers and is_small(scenario)
+
+
+def _plays_proved_plans(env: ReservationEnv) -> bool:
+    if _enumerated(env.scenario):
+        return True
+    proof = None if env.scenario.days_vary else stored.load(env.sampler.only_day(), env.price_steps)
+    return bool(proof and proof.closed)
 
 
 @lru_cache(64)
@@ -168,13 +215,22 @@ def _news(proof: Proof) -> str:
 
 
 def _anchors(scenario: ReservationScenario) -> tuple[str, str]:
-    # Nobody can learn drivers who change, so there the clairvoyant is no fair reference.
-    return "match-rivals", "best-static" if scenario.drivers_vary else "milp"
+    # Nobody can learn hidden drivers who change, so there the clairvoyant is no fair reference.
+    hidden = scenario.drivers_vary and not scenario.show_drivers
+    return "match-rivals", "best-static" if hidden else "milp"
 
 
 def _caveats(env: ReservationEnv) -> list[str]:
-    if env.scenario.days_vary or stored.load(env.sampler.only_day(), env.price_steps):
+    scenario = env.scenario
+    if scenario.drivers_vary and not scenario.show_drivers and BASELINES.challenge(scenario):
+        return ["Without show_drivers, milp knows hidden drivers, and its plans are not proved."]
+    if _plays_proved_plans(env) or (scenario.days_vary and not scenario.show_drivers):
         return []
+    if scenario.days_vary:
+        return [
+            "These days have too many drivers, sockets or slots to enumerate, so milp plays a "
+            "search's plans, which are not proved optimal. Scores may be too high, and can pass 1."
+        ]
     return ["On this day milp plays a search's plan, which is not proved optimal; solve proves it."]
 
 
@@ -187,4 +243,6 @@ BASELINES = Baselines(
     },
     anchors=_anchors,
     caveats=_caveats,
+    search_steps=400_000,
+    challenges={"known-drivers": Challenge(ceiling="milp", idle="match-rivals")},
 )

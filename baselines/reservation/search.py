@@ -13,11 +13,12 @@ from evmarkets.envs.core.arrays import Floats, Indices
 from evmarkets.envs.core.compiled import kernel
 from evmarkets.envs.reservation.booking import Book, Status, empty_book, revenue, run_events
 from evmarkets.envs.reservation.day import ReservationDay
+from evmarkets.envs.reservation.kernels import uncounted
 from evmarkets.envs.reservation.prices import CLOSED, Prices, PriceSteps
 from evmarkets.envs.reservation.settlement import settle
 
 BRIEF, THOROUGH = 10_000, 300_000  # efforts: for one day of many, and for a scenario's only day
-_GAIN = 1e-9  # a smaller improvement is a tie, and the earlier prices stay
+GAIN = 1e-9  # a smaller improvement is a tie, and the earlier prices stay
 _MOST_MOVES = 400  # in one climb
 _LEAST_PLAYS = 3000
 
@@ -39,13 +40,14 @@ def profits(day: ReservationDay, tariffs_per_kwh: Floats, fees: Floats) -> Float
     """The day's profit under each of several price lists. `fees` has shape (lists, slots)."""
     book, earned = empty_book(len(day.slot)), np.empty(len(fees))
     for index in range(len(fees)):
-        paid = _play(day, book, Prices(tariffs_per_kwh[index], fees[index]))
+        paid = play_day(day, book, Prices(tariffs_per_kwh[index], fees[index]))
         earned[index] = paid - settle(day, book.served)[0]
     return earned
 
 
-@kernel()
-def _play(day: ReservationDay, book: Book, prices: Prices) -> float:
+@uncounted
+def play_day(day: ReservationDay, book: Book, prices: Prices) -> float:
+    """Play the whole day anew in `book`, and give the revenue."""
     for driver in range(len(day.slot)):
         book.served[driver], book.taken[driver], book.fee[driver] = False, 0, 0.0
     run_events(day, book, day.events, prices)
@@ -61,17 +63,17 @@ def _climb(
     Returns the profit, and the number of days played.
     """
     fees, book, count = prices.fees, empty_book(len(day.slot)), len(moves.slots)
-    best = _play(day, book, prices) - settle(day, book.served)[0]
+    best = play_day(day, book, prices) - settle(day, book.served)[0]
     plays, untried = 0, count
     while untried and plays < 5 * _MOST_MOVES:
         slot = moves.slots[plays % count]
         kept, fees[slot] = fees[slot], moves.fees[plays % count]
-        profit = paid = _play(day, book, prices)
+        profit = paid = play_day(day, book, prices)
         for driver in range(len(least_cost)):
             profit -= least_cost[driver] * book.served[driver]
-        if profit > best + _GAIN:  # most moves fail even at the least cost, and need no settlement
+        if profit > best + GAIN:  # most moves fail even at the least cost, and need no settlement
             profit = paid - settle(day, book.served)[0]
-        if profit > best + _GAIN:
+        if profit > best + GAIN:
             best, untried = profit, count
         else:
             fees[slot] = kept
@@ -82,7 +84,7 @@ def _climb(
 def plan_of(day: ReservationDay, prices: Prices) -> Plan:
     """The prices and their profit. A slot in which nobody reserves is closed: its fee is moot."""
     book = empty_book(len(day.slot))
-    profit = _play(day, book, prices) - settle(day, book.served)[0]
+    profit = play_day(day, book, prices) - settle(day, book.served)[0]
     used = np.isin(np.arange(len(prices.fees)), day.slot[book.status == Status.RESERVED])
     return Plan(profit, prices._replace(fees=np.where(used, prices.fees, CLOSED)))
 
@@ -90,7 +92,7 @@ def plan_of(day: ReservationDay, prices: Prices) -> Plan:
 def best_without_reservations(day: ReservationDay, price_steps: PriceSteps) -> Plan:
     closed = np.full((len(price_steps.tariffs), price_steps.slots), CLOSED)
     earned = profits(day, price_steps.tariffs, closed)
-    index = np.argmax(earned >= earned.max() - _GAIN)
+    index = np.argmax(earned >= earned.max() - GAIN)
     return Plan(float(earned[index]), Prices(float(price_steps.tariffs[index]), closed[index]))
 
 
@@ -137,6 +139,6 @@ def search(day: ReservationDay, price_steps: PriceSteps, effort: int) -> Plan:
         plays_left -= max(plays, 100)
         if profit > earned[index]:
             earned[index], known[index] = profit, fees
-        if profit > best.profit + _GAIN:
+        if profit > best.profit + GAIN:
             best = plan_of(day, prices)
     return best

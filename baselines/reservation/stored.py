@@ -1,8 +1,8 @@
-"""The plan and proof that ship for the `paper` day."""
+"""The proved plans that ship: for the `paper` day, and for `known-drivers`' evaluation days."""
 
 import hashlib
 import tomllib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -10,14 +10,17 @@ from typing import Any
 import numpy as np
 
 from evmarkets.baselines.reservation.proof import TOLERANCE, Proof
-from evmarkets.baselines.reservation.search import plan_of
+from evmarkets.baselines.reservation.search import Plan, plan_of
 from evmarkets.envs.reservation.day import ReservationDay
 from evmarkets.envs.reservation.prices import Prices, PriceSteps
 
 PATH = Path(__file__).with_name("paper.toml")
 COMMAND = "python -m evmarkets.baselines.reservation.remake"
 FORMAT_VERSION = 1
+DAYS_PATH = Path(__file__).with_name("known-drivers.toml")
+DAYS_FORMAT_VERSION = 1
 MARKET_VERSION = 0  # raise it with the environment's version
+_KEY_DIGITS = 20  # of a fingerprint, as the key of one day among many
 
 
 def fingerprint(day: ReservationDay, price_steps: PriceSteps) -> str:
@@ -61,9 +64,40 @@ def save(day: ReservationDay, price_steps: PriceSteps, proof: Proof) -> None:
         *(f"    {list(pair)}," for pair in bounds),
         "]\n",
     ]
-    partial = PATH.with_suffix(".partial")
+    _write(PATH, lines)
+
+
+def load_plan(day: ReservationDay, price_steps: PriceSteps) -> Plan | None:
+    """The optimum of this very day, if it is among the many and still earns what it says."""
+    record = _read(DAYS_PATH)
+    if record.get("format_version") != DAYS_FORMAT_VERSION:
+        return None
+    if not (row := record["days"].get(fingerprint(day, price_steps)[:_KEY_DIGITS])):
+        return None
+    profit, tariff_per_kwh, *fees = row
+    plan = plan_of(day, Prices(tariff_per_kwh, price_steps.nearest(np.array(fees))))
+    return plan if abs(plan.profit - profit) <= TOLERANCE else None
+
+
+def save_plans(price_steps: PriceSteps, plans: Iterable[tuple[ReservationDay, Plan]]) -> None:
+    lines = [
+        "# The proved optimum of each evaluation day of `known-drivers`, in the seeds' order.",
+        f"format_version = {DAYS_FORMAT_VERSION}",
+        f'command = "{COMMAND} known-drivers"',
+        "",
+        "# A day's fingerprint = [profit, tariff, fees...]. A fee of inf closes its slot.",
+        "[days]",
+    ]
+    for day, (profit, (tariff_per_kwh, fees)) in plans:
+        row = [round(profit, 8), tariff_per_kwh, *fees.round(12).tolist()]
+        lines.append(f"{fingerprint(day, price_steps)[:_KEY_DIGITS]} = {row}")
+    _write(DAYS_PATH, [*lines, ""])
+
+
+def _write(path: Path, lines: list[str]) -> None:
+    partial = path.with_suffix(".partial")
     partial.write_text("\n".join(lines), "utf-8")
-    partial.replace(PATH)
+    partial.replace(path)
     _read.cache_clear()
 
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from evmarkets.envs.core.arrays import Flags, Floats
+from evmarkets.envs.core.arrays import Flags, Floats, Indices
 from evmarkets.envs.core.compiled import kernel
 from evmarkets.envs.reservation.booking import highest_fee, surplus_at, would_walk_in
 from evmarkets.envs.reservation.day import ReservationDay
@@ -26,22 +26,25 @@ class Thresholds(NamedTuple):
 def thresholds_at(
     day: ReservationDay, price_steps: PriceSteps, tariff_per_kwh: float
 ) -> Thresholds:
-    exact, walks_in = _choices(day, tariff_per_kwh)
-    steps = np.minimum(np.floor(exact / price_steps.fee_step), price_steps.fee_steps - 1)
-    fees = np.where(steps >= -price_steps.fee_steps, steps * price_steps.fee_step, -np.inf)
+    fees, walks_in = choices(day, tariff_per_kwh, price_steps.fee_step, price_steps.fee_steps)
     in_slots = (fees[day.slot == slot] for slot in range(price_steps.slots))
     candidates = [np.unique(np.append(own[own > -np.inf], CLOSED)) for own in in_slots]
     return Thresholds(tariff_per_kwh, fees, walks_in, candidates)
 
 
 @kernel()
-def _choices(day: ReservationDay, tariff_per_kwh: float) -> tuple[Floats, Flags]:
+def choices(
+    day: ReservationDay, tariff_per_kwh: float, fee_step: float, fee_steps: int
+) -> tuple[Floats, Flags]:
+    """The `highest_fees` and `walks_in` of `Thresholds`."""
     fees, walks_in = np.empty(day.risk.shape), np.empty(len(day.slot), np.bool_)
     for driver in range(len(day.slot)):
         surplus = surplus_at(day, driver, tariff_per_kwh)
         walks_in[driver] = would_walk_in(surplus)
         for taken in range(day.sockets):
-            fees[driver, taken] = highest_fee(surplus, day.risk[driver, taken], day.certainty_value)
+            exact = highest_fee(surplus, day.risk[driver, taken], day.certainty_value)
+            steps = min(np.floor(exact / fee_step), fee_steps - 1.0)
+            fees[driver, taken] = steps * fee_step if steps >= -fee_steps else -np.inf
     return fees, walks_in
 
 
@@ -65,13 +68,23 @@ def quick_bound(day: ReservationDay, thresholds: Thresholds, least_cost: Floats)
     if not day.sockets:
         return 0.0
     margins = thresholds.tariff_per_kwh * day.energy_kwh - least_cost
-    walk_in = np.where(thresholds.walks_in, np.maximum(margins, 0.0), 0.0)
+    highest, total = thresholds.highest_fees, 0.0
+    for slot in range(len(thresholds.candidates)):
+        # A slot's bound rises with the fee until some driver can no longer reserve.
+        fees = {CLOSED, *highest[day.slot == slot, -1].tolist()} - {-np.inf}
+        choosing = day.slot, highest, thresholds.walks_in, margins
+        total += max(slot_bound(*choosing, slot, fee) for fee in fees)
+    return total
+
+
+@kernel()
+def slot_bound(
+    slots: Indices, highest_fees: Floats, walks_in: Flags, margins: Floats, slot: int, fee: float
+) -> float:
+    """The most that a slot's drivers can bring at a fee. `margins` are before it, at least cost."""
     total = 0.0
-    for slot, candidates in enumerate(thresholds.candidates):
-        own = day.slot == slot
-        # The sum below rises with the fee until some driver can no longer reserve.
-        highest = thresholds.highest_fees[own, -1]
-        fees = np.union1d(highest[highest > -np.inf], candidates[-1:])[:, None]
-        reserving = np.where(fees <= highest, margins[own] + fees, 0.0)
-        total += np.maximum(reserving, walk_in[own]).sum(axis=1).max()
-    return float(total)
+    for driver in range(len(slots)):
+        if slots[driver] == slot:
+            reserving = margins[driver] + fee if fee <= highest_fees[driver, -1] else 0.0
+            total += max(reserving, margins[driver] * walks_in[driver], 0.0)
+    return total

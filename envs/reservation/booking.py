@@ -8,8 +8,9 @@ import numpy as np
 from evmarkets.envs.core.arrays import Flags, Floats, Indices
 from evmarkets.envs.core.compiled import kernel
 from evmarkets.envs.reservation.day import ReservationDay
+from evmarkets.envs.reservation.kernels import uncounted
 from evmarkets.envs.reservation.prices import Prices
-from evmarkets.envs.reservation.settlement import settle
+from evmarkets.envs.reservation.settlement import Flow, empty_flow, least_cost
 
 TIE = 1e-9  # money
 
@@ -22,6 +23,14 @@ class Status(IntEnum):
     TURNED_AWAY = 4  # on arrival
     WALKED_IN = 5
     RESERVED = 6
+
+
+COUNTED = Status.RESERVED, Status.WALKED_IN, Status.TURNED_AWAY, Status.FOUND_FULL
+ACCOUNTS = (
+    *("revenue", "cost", "fees", "surplus", "welfare", "energy_kwh"),
+    *(status.name.lower() for status in COUNTED),
+)
+_FIRST_COUNT = len(ACCOUNTS) - len(COUNTED)
 
 
 class Book(NamedTuple):
@@ -70,7 +79,7 @@ def highest_fee(surplus: float, risk: float, certainty_value: float) -> float:
     return min(risk * surplus, surplus) + certainty_value + TIE
 
 
-@kernel()
+@uncounted
 def run_events(day: ReservationDay, book: Book, events: Indices, prices: Prices) -> None:
     """Play some of `day.events` at these prices. An infinite fee closes its slot."""
     drivers, arrivals, departures = len(day.slot), day.arrival_hours, day.departure_hours
@@ -99,7 +108,7 @@ def run_events(day: ReservationDay, book: Book, events: Indices, prices: Prices)
                 taken[other] += (arrivals[other] < departure) & (arrival < departures[other])
 
 
-@kernel()
+@uncounted
 def revenue(day: ReservationDay, book: Book) -> float:
     total = 0.0
     for driver in range(len(day.slot)):
@@ -108,20 +117,75 @@ def revenue(day: ReservationDay, book: Book) -> float:
     return total
 
 
+@uncounted
+def run_step(
+    day: ReservationDay,
+    book: Book,
+    played: int,
+    until_hour: int,
+    prices: Prices,
+    loads: Loads,
+    totals: Floats,
+    flow: Flow,
+) -> int:
+    """Go on from so many of `day.events` to an hour, and give the number played by then.
+
+    It brings `loads` up to date, and `totals`, which has the day's `ACCOUNTS` so far.
+    """
+    drivers, end = len(day.slot), played
+    if until_hour >= len(prices.fees):
+        end = 2 * drivers
+    while end < 2 * drivers:
+        event = day.events[end]
+        hour = day.request_hours[event] if event < drivers else day.arrival_hours[event - drivers]
+        if hour >= until_hour:
+            break
+        end += 1
+    run_events(day, book, day.events[played:end], prices)
+
+    committed = totals[_FIRST_COUNT] + totals[_FIRST_COUNT + 1]
+    for index, status in enumerate(COUNTED):
+        count = 0
+        for driver in range(drivers):
+            count += book.status[driver] == status.value
+        totals[_FIRST_COUNT + index] = count
+    if totals[_FIRST_COUNT] + totals[_FIRST_COUNT + 1] > committed:
+        _settle_accounts(day, book, loads, totals, flow)
+    return end
+
+
 @kernel()
 def run_and_settle(
-    day: ReservationDay, book: Book, events: Indices, prices: Prices, loads: Loads
-) -> tuple[float, float]:
-    """Play events, and give the day's revenue and cost so far.
+    day: ReservationDay,
+    book: Book,
+    played: int,
+    until_hour: int,
+    prices: Prices,
+    loads: Loads,
+    totals: Floats,
+) -> int:
+    """`run_step` for one day alone."""
+    flow = empty_flow(len(day.slot), len(prices.fees))
+    return run_step(day, book, played, until_hour, prices, loads, totals, flow)
 
-    It also fills in `loads`. Handing a day to compiled code takes longer than playing it, so a step
-    does that once.
-    """
-    run_events(day, book, events, prices)
-    cost, draw_kwh = settle(day, book.served)
-    loads.available_kwh[:], loads.drawn_kwh[:] = 0.0, 0.0
-    for ev, driver in enumerate(np.flatnonzero(book.served)):
-        for slot in range(len(prices.fees)):
-            loads.available_kwh[slot] += day.available_kwh[driver, slot]
-            loads.drawn_kwh[slot] += draw_kwh[ev, slot]
-    return revenue(day, book), cost
+
+@kernel(inline="always")
+def _settle_accounts(
+    day: ReservationDay, book: Book, loads: Loads, totals: Floats, flow: Flow
+) -> None:
+    paid, cost = revenue(day, book), least_cost(day, book.served, flow)
+    fees = energy_kwh = advantage = 0.0
+    for driver in range(len(day.slot)):
+        fees += book.fee[driver]
+        energy_kwh += day.energy_kwh[driver] * book.served[driver]
+        advantage += day.advantage[driver] * book.served[driver]
+    reserved, walked_in = totals[_FIRST_COUNT], totals[_FIRST_COUNT + 1]
+    # (4.1), with the value of certainty
+    worth = day.rival_tariff_per_kwh * energy_kwh + advantage + day.certainty_value * reserved
+    for index, total in enumerate((paid, cost, fees, worth - paid, worth - cost, energy_kwh)):
+        totals[index] = total
+    for slot in range(len(flow.available)):
+        drawn_kwh = 0.0
+        for ev in range(int(reserved + walked_in)):
+            drawn_kwh += flow.draw[ev, slot]
+        loads.available_kwh[slot], loads.drawn_kwh[slot] = flow.available[slot], drawn_kwh

@@ -45,6 +45,9 @@ class ReservationScenario(ChargingKeys, PriceKeys):
     revise_hourly: bool = key(
         False, "Post prices every hour of booking and service, and not just once.", "", "paper"
     )
+    show_drivers: bool = key(
+        False, "The observation lists the day's drivers, so that nothing is hidden.", "", "ours"
+    )
 
     # The station
     sockets: int = key(5, "Charging sockets.", "", "paper", ge=0, le=200)
@@ -240,6 +243,8 @@ class ReservationScenario(ChargingKeys, PriceKeys):
                 )
         if self.new_day_each_episode and self.day_seed:
             raise ValueError("day_seed needs new_day_each_episode = false")
+        if self.show_drivers and self.revise_hourly:
+            raise ValueError("show_drivers needs revise_hourly = false")
         if self.drivers_vary and self.day_seed:
             raise ValueError("With a charging_file, day_seed needs a charging_day")
         if self.first_hour is not None and not self.data_files():

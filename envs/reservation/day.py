@@ -5,20 +5,30 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import hyp1f1
 
 from evmarkets.envs.core.arrays import Flags, Floats, Indices
-from evmarkets.envs.data.sampling.log import Sessions
+from evmarkets.envs.core.compiled import kernel
 from evmarkets.envs.reservation.config import ReservationScenario
+from evmarkets.envs.reservation.kernels import uncounted
 from evmarkets.envs.reservation.supply import Supply
 
-STATION = (0.5, 0.5)  # its place in the unit square
+
+class Drivers(NamedTuple):
+    """The drivers of some days, in no order. Arrays have shape (days, drivers)."""
+
+    request_hours: Floats
+    arrival_hours: Floats
+    departure_hours: Floats
+    energy_kwh: Floats
+    advantage: Floats
+    power_kw: Floats
 
 
 class ReservationDay(NamedTuple):
     """All that decides a day's outcome, apart from the station's prices.
 
     Arrays have shape (drivers,) unless noted, in order of arrival. Service starts at hour 0.
+    In a stack of days, each array has a leading axis with a row for each day.
     """
 
     request_hours: Floats
@@ -37,86 +47,27 @@ class ReservationDay(NamedTuple):
     supply: Supply
 
 
-def draw_day(
-    scenario: ReservationScenario,
-    supply: Supply,
-    rng: np.random.Generator,
-    sessions: Sessions | None = None,
+_ARRAYS = ReservationDay._fields.index("sockets")  # the fields before it
+_OWN = ReservationDay._fields[: ReservationDay._fields.index("events")]  # a row for each driver
+
+
+def empty_days(
+    scenario: ReservationScenario, supply: Supply, days: int, drivers: int
 ) -> ReservationDay:
-    """Driver models and longer stays leave the rest of the day as it is, so they compare fairly.
-
-    With `sessions`, whose hours count from the start of service, each driver is one of those.
-    """
-    rivals = rng.random((scenario.rivals, 2))
-    return draw_drivers(scenario, supply, rng, sessions, rivals, scenario.drivers)
-
-
-def draw_drivers(
-    scenario: ReservationScenario,
-    supply: Supply,
-    rng: np.random.Generator,
-    sessions: Sessions | None,
-    rivals: Floats,
-    count: int,
-) -> ReservationDay:
-    """A day of so many independent drivers, with the rivals at these places, shape (rivals, 2)."""
-    hours, stations = scenario.slots, np.vstack([STATION, rivals])
-    offsets = rng.random((count, 1, 2)) - stations
-    if sessions is None:
-        energy = rng.uniform(scenario.energy_min_kwh, scenario.energy_max_kwh, count)
-        slack, start, lead = rng.random((3, count))
-        power_kw = _power_limits_kw(scenario, count, rng)
-        charging = energy / (scenario.charging_efficiency * power_kw)
-        stay = np.minimum(charging + slack * scenario.slack_max_hours, hours)
-        arrival = start * (hours - stay)
-    else:
-        picks, (moment, lead) = rng.integers(len(sessions[0]), size=count), rng.random((2, count))
-        arrival, stay, energy = (column[picks] for column in sessions)
-        # Anywhere within its minute, so that a session drawn twice does not tie with itself.
-        arrival = (np.floor(60 * arrival + 1e-6) + moment) / 60
-        power_kw = _power_limits_kw(scenario, count, rng)
-        arrival, stay, energy = fitted_stays(scenario, Sessions(arrival, stay, energy), power_kw)
-    advantage = _advantage(scenario, np.hypot(offsets[..., 0], offsets[..., 1]), energy, rng)
-    surcharges = np.resize(scenario.rival_surcharge_per_kwh, hours)
-    advantage += surcharges[arrival.astype(np.int32)] * energy  # ρe(t) in (3.8)
-    departure = np.minimum(arrival + stay + scenario.extra_stay_hours, hours)
-    request = arrival - lead * scenario.booking_window_hours
-    return day_of(scenario, supply, request, arrival, departure, energy, advantage, power_kw)
-
-
-def fitted_stays(
-    scenario: ReservationScenario, sessions: Sessions, power_kw: Floats | None = None
-) -> Sessions:
-    """Stays end with the service at the latest, and energy is at most what the EV can draw."""
-    arrival, stay, energy = sessions
-    stay = np.minimum(stay, scenario.slots - arrival)
-    most_kwh = stay * (scenario.socket_kw if power_kw is None else power_kw)
-    most_kwh *= scenario.charging_efficiency
-    return Sessions(arrival, stay, np.minimum(energy, most_kwh))
-
-
-def day_of(scenario: ReservationScenario, supply: Supply, *columns: Floats) -> ReservationDay:
-    """A day from its drivers' request, arrival and departure times, energies, advantages and kW."""
-    order = np.argsort(columns[1], kind="stable")
-    request, arrival, departure, energy, advantage, power_kw = (column[order] for column in columns)
-    starts, window = np.arange(scenario.slots), scenario.booking_window_hours
-    parked = np.minimum(departure[:, None], starts + 1) - np.maximum(arrival[:, None], starts)
+    """A stack of days for `arrange` to fill."""
+    shape = days, drivers
+    request, arrival, departure, energy, drawn, advantage = np.zeros((6, *shape))
     return ReservationDay(
         request_hours=request,
         arrival_hours=arrival,
         departure_hours=departure,
-        slot=arrival.astype(np.int32),
+        slot=np.zeros(shape, np.int32),
         energy_kwh=energy,
-        drawn_kwh=energy / scenario.charging_efficiency,
-        available_kwh=power_kw[:, None] * np.maximum(parked, 0.0),  # (3.3d)
+        drawn_kwh=drawn,
+        available_kwh=np.zeros((*shape, scenario.slots)),
         advantage=advantage,
-        risk=walk_in_risk(
-            scenario.sockets,
-            scenario.expected_demand,
-            (arrival - request) / window,
-            (departure - arrival) / window,
-        ),
-        events=_in_time_order(request, arrival),
+        risk=np.zeros((*shape, scenario.sockets)),
+        events=np.zeros((days, 2 * drivers), np.int32),
         sockets=scenario.sockets,
         rival_tariff_per_kwh=scenario.rival_tariff_per_kwh,
         certainty_value=scenario.certainty_value,
@@ -124,28 +75,38 @@ def day_of(scenario: ReservationScenario, supply: Supply, *columns: Floats) -> R
     )
 
 
+def arrange(
+    scenario: ReservationScenario, days: ReservationDay, rows: Indices, drivers: Drivers
+) -> None:
+    """Make these rows of a stack the days of these drivers. Their supply stays as it is."""
+    keys = scenario.charging_efficiency, scenario.booking_window_hours, scenario.expected_demand
+    _arrange(days[:_ARRAYS], rows, drivers, *keys)
+
+
+def day_in(days: ReservationDay, row: int, supply: Supply) -> ReservationDay:
+    """A copy of one day of a stack."""
+    arrays: tuple[Any, ...] = days[:_ARRAYS]
+    return ReservationDay._make([*(own[row].copy() for own in arrays), *days[_ARRAYS:-1], supply])
+
+
+def day_of(scenario: ReservationScenario, supply: Supply, *columns: Floats) -> ReservationDay:
+    """A day from its drivers' request, arrival and departure times, energies, advantages and kW."""
+    drivers = Drivers(*(np.ascontiguousarray(column).reshape(1, -1) for column in columns))
+    days = empty_days(scenario, supply, 1, drivers.arrival_hours.size)
+    arrange(scenario, days, np.zeros(1, np.int32), drivers)
+    return day_in(days, 0, supply)
+
+
 def joined(parts: Sequence[tuple[ReservationDay, Flags | Indices]]) -> ReservationDay:
     """One day of the chosen drivers of several. The first gives all that is not a driver's own."""
-    names = ReservationDay._fields[: ReservationDay._fields.index("events")]
     own = {
-        name: np.concatenate([getattr(day, name)[chosen] for day, chosen in parts])
-        for name in names
+        name: np.concatenate([getattr(day, name)[chosen] for day, chosen in parts]) for name in _OWN
     }
     order = np.argsort(own["arrival_hours"], kind="stable")
     columns: dict[str, Any] = {name: column[order] for name, column in own.items()}
     day = parts[0][0]._replace(**columns)
-    return day._replace(events=_in_time_order(day.request_hours, day.arrival_hours))
-
-
-def _in_time_order(request_hours: Floats, arrival_hours: Floats) -> Indices:
-    hours = np.concatenate([request_hours, arrival_hours])
-    return np.argsort(hours, kind="stable").astype(np.int32)
-
-
-def events_before(day: ReservationDay, hours: Sequence[int]) -> list[int]:
-    """How many of `day.events` come before each of these hours."""
-    event_hours = np.concatenate([day.request_hours, day.arrival_hours])[day.events]
-    return event_hours.searchsorted(hours).tolist()
+    hours = np.concatenate([day.request_hours, day.arrival_hours])
+    return day._replace(events=np.argsort(hours, kind="stable").astype(np.int32))
 
 
 def walk_in_risk(sockets: int, rate: float, lead: ArrayLike, stay: ArrayLike) -> Floats:
@@ -153,35 +114,100 @@ def walk_in_risk(sockets: int, rate: float, lead: ArrayLike, stay: ArrayLike) ->
 
     `lead` and `stay` are shares of the booking window. The last axis is m = 0 … sockets − 1.
     """
-    lead, stay = np.asarray(lead), np.minimum(stay, 1.0)
-    corners = np.maximum(stay - lead, 0) ** 2 + np.maximum(stay + lead - 1, 0) ** 2
-    mean = rate * np.maximum(lead**2 + (stay**2 - corners) / 2, 0)
-    # Tails themselves underflow at a large station, so this recurs on Pr(D = m | D ≥ m). Past a
-    # mean of 600 that is 0 for any number of sockets allowed, and hyp1f1 would overflow.
-    stops = 1 / hyp1f1(1, sockets + 1, np.minimum(mean, 600))
-    risk, beyond = np.empty((*mean.shape, sockets)), np.ones_like(mean)
-    for taken in reversed(range(sockets)):
-        goes_on = mean / (mean + (taken + 1) * stops)
-        risk[..., taken] = beyond = beyond * goes_on
-        stops = (taken + 1) * stops / (mean + (taken + 1) * stops)
-    return risk
+    leads, stays = np.broadcast_arrays(np.asarray(lead, float), np.asarray(stay, float))
+    risk, room = np.empty((leads.size, sockets)), np.empty((4, leads.size))
+    _fill_risk(risk, float(rate), leads.flatten(), stays.flatten(), room)
+    return risk.reshape(*leads.shape, sockets)
 
 
-def _power_limits_kw(scenario: ReservationScenario, count: int, rng: np.random.Generator) -> Floats:
-    if scenario.ev_min_kw is None:
-        return np.full(count, scenario.socket_kw)
-    return rng.uniform(scenario.ev_min_kw, scenario.socket_kw, count)
+@kernel(error_model="numpy")
+def _arrange(
+    arrays: tuple[Any, ...],
+    rows: Indices,
+    drivers: Drivers,
+    efficiency: float,
+    window_hours: int,
+    rate: float,
+) -> None:
+    request, arrival, departure, slot, energy, drawn, available, advantage, risk, events = arrays
+    count = request.shape[1]
+    order, starts = np.empty(count, np.int32), np.empty(2 * count + 1, np.int32)
+    hours, leads, stays = np.empty(2 * count), np.empty(count), np.empty(count)
+    room = np.empty((4, count))
+    for day, row in enumerate(rows):
+        _sort(drivers.arrival_hours[day], order, starts)
+        for place, driver in enumerate(order):
+            asks, comes = drivers.request_hours[day, driver], drivers.arrival_hours[day, driver]
+            leaves, power_kw = drivers.departure_hours[day, driver], drivers.power_kw[day, driver]
+            request[row, place] = hours[place] = asks
+            arrival[row, place] = hours[count + place] = comes
+            departure[row, place], slot[row, place] = leaves, int(comes)
+            energy[row, place] = drivers.energy_kwh[day, driver]
+            drawn[row, place] = energy[row, place] / efficiency
+            advantage[row, place] = drivers.advantage[day, driver]
+            for start in range(available.shape[2]):
+                parked = min(leaves, start + 1.0) - max(comes, float(start))
+                available[row, place, start] = power_kw * max(parked, 0.0)  # (3.3d)
+            leads[place] = (comes - asks) / window_hours
+            stays[place] = (leaves - comes) / window_hours
+        _fill_risk(risk[row], rate, leads, stays, room)
+        _sort(hours, events[row], starts)
 
 
-def _advantage(
-    scenario: ReservationScenario, distances: Floats, energy_kwh: Floats, rng: np.random.Generator
-) -> Floats:
-    """Each random model is a private taste that gives the model's choice probabilities."""
-    appeal = -scenario.distance_cost * distances  # (drivers, stations), ours first
-    if scenario.driver_model == "logit":  # (2.2)
-        appeal += rng.gumbel(size=appeal.shape) / scenario.logit_scale
-    advantage = appeal[:, 0] - appeal[:, 1:].max(axis=1)
-    if scenario.driver_model == "stochastic-satisficing":  # (2.4), on the saving per kWh
-        scale_per_kwh = scenario.satisficing_spread_per_kwh / np.log(9)
-        advantage += energy_kwh * scale_per_kwh * rng.logistic(size=len(advantage))
-    return advantage
+@uncounted
+def _sort(hours: Floats, order: Indices, starts: Indices) -> None:
+    """A stable argsort. Times are spread out, so buckets leave an insertion sort little to do."""
+    count, first, last = len(hours), np.inf, -np.inf
+    for hour in hours:
+        first, last = min(first, hour), max(last, hour)
+    buckets_per_hour = (count - 1) / max(last - first, 1.0)
+    starts[: count + 1] = 0
+    for hour in hours:
+        starts[int((hour - first) * buckets_per_hour) + 1] += 1
+    for bucket in range(count):
+        starts[bucket + 1] += starts[bucket]
+    for index in range(count):
+        bucket = int((hours[index] - first) * buckets_per_hour)
+        order[starts[bucket]] = index
+        starts[bucket] += 1
+    for done in range(1, count):
+        index, place = order[done], done
+        while place and hours[order[place - 1]] > hours[index]:
+            order[place] = order[place - 1]
+            place -= 1
+        order[place] = index
+
+
+@uncounted
+def _fill_risk(risk: Floats, rate: float, leads: Floats, stays: Floats, room: Floats) -> None:
+    """`walk_in_risk`, with the drivers in the inner loops so that several are done at once."""
+    count, sockets = risk.shape
+    means, terms, stops, beyond = room[0], room[1], room[2], room[3]
+    highest = 0.0
+    for driver in range(count):
+        lead, stay = leads[driver], min(stays[driver], 1.0)
+        corners = max(stay - lead, 0.0) ** 2 + max(stay + lead - 1, 0.0) ** 2
+        means[driver] = rate * max(lead**2 + (stay**2 - corners) / 2, 0.0)
+        terms[driver] = stops[driver] = beyond[driver] = 1.0
+        highest = max(highest, means[driver])
+    # Tails themselves underflow at a large station, so this recurs on Pr(D = m | D ≥ m). At m =
+    # sockets that is 1 over this series. Past a mean of 600 it is 0 for any number of sockets
+    # allowed, and the series would overflow.
+    demand, term, total = sockets, 1.0, 1.0
+    while term > 1e-17 * total:
+        demand += 1
+        inverse = 1 / demand
+        term *= min(highest, 600.0) * inverse
+        total += term
+        for driver in range(count):
+            terms[driver] *= min(means[driver], 600.0) * inverse
+            stops[driver] += terms[driver]
+    for driver in range(count):
+        stops[driver] = 1 / stops[driver]
+    for taken in range(sockets - 1, -1, -1):
+        for driver in range(count):
+            stopping = (taken + 1) * stops[driver]
+            beyond[driver] *= means[driver] / (means[driver] + stopping)
+            stops[driver] = stopping / (means[driver] + stopping)
+        for driver in range(count):
+            risk[driver, taken] = beyond[driver]

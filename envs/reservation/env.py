@@ -11,15 +11,17 @@ from evmarkets.envs.core.arrays import Floats, Observation
 from evmarkets.envs.core.market import MarketEnv
 from evmarkets.envs.core.scenario import ScenarioSource
 from evmarkets.envs.core.splits import Split
-from evmarkets.envs.reservation.booking import Loads, Status, empty_book, run_and_settle, run_events
+from evmarkets.envs.reservation.booking import ACCOUNTS, Loads, empty_book, run_and_settle
 from evmarkets.envs.reservation.config import ReservationScenario
-from evmarkets.envs.reservation.day import ReservationDay, events_before
+from evmarkets.envs.reservation.day import ReservationDay
 from evmarkets.envs.reservation.hidden import redrawn_day
 from evmarkets.envs.reservation.observation import (
     added_discounts,
+    bookable_hours,
+    given_entries,
     observation_ranges,
     observe,
-    relative_prices,
+    shown_drivers,
 )
 from evmarkets.envs.reservation.prices import CLOSED, Prices
 from evmarkets.envs.reservation.render import ReservationRecord, describe, draw_timeline
@@ -27,11 +29,6 @@ from evmarkets.envs.reservation.sampler import EpisodeSampler
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-_COUNTED = {
-    status.name.lower(): status.value
-    for status in (Status.RESERVED, Status.WALKED_IN, Status.TURNED_AWAY, Status.FOUND_FULL)
-}
 
 
 class ReservationEnv(MarketEnv[ReservationScenario]):
@@ -45,7 +42,8 @@ class ReservationEnv(MarketEnv[ReservationScenario]):
     `action_for` gives the action for prices in money.
 
     Observation: the time, each slot's commitments so far, the station's own past tariffs, and the
-    energy prices (see `observation_names`). Drivers are hidden until they reserve or walk in.
+    energy prices (see `observation_names`). Drivers are hidden until they reserve or walk in,
+    unless `show_drivers` lists them all.
 
     Reward: the payments of the drivers who committed during the step, less what they add to the
     station's net energy bill. Over a day the rewards sum to its profit (3.1).
@@ -57,7 +55,7 @@ class ReservationEnv(MarketEnv[ReservationScenario]):
     hour of booking and service.
 
     Args:
-        scenario: "paper", "open", or a TOML file. By default, "paper".
+        scenario: "paper", "open", "known-drivers", or a TOML file. By default, "paper".
         render_mode: "rgb_array", "ansi" or None.
         **overrides: Scenario keys to change.
 
@@ -74,8 +72,8 @@ class ReservationEnv(MarketEnv[ReservationScenario]):
 
     scenario_class = ReservationScenario
     reset_options = ("split", "day")
-    training_form = "evmarkets.envs.reservation.lockstep:ReservationLockstep"
-    accounts = ("revenue", "cost", "fees", "surplus", "welfare", "energy_kwh", *_COUNTED)
+    accounts = ACCOUNTS
+    day: ReservationDay = None  # type: ignore[assignment]  # until the first reset
 
     def __init__(
         self, scenario: ScenarioSource = None, render_mode: str | None = None, **overrides: Any
@@ -86,6 +84,8 @@ class ReservationEnv(MarketEnv[ReservationScenario]):
         self._warn(self.sampler.caveats)
         self.price_steps = self.sampler.price_steps
         self._only_day = None if scenario.days_vary else self.sampler.only_day()
+        self.posted: list[Prices] = []
+        self.bookable_hours = bookable_hours(scenario)
         self._declare(
             ["tariff", *(f"fee_{slot}" for slot in range(scenario.slots))],
             observation_ranges(scenario),
@@ -129,11 +129,12 @@ class ReservationEnv(MarketEnv[ReservationScenario]):
             "discount_per_kwh": self._discounts / 10 * (scenario.tariff_range_per_kwh or 1.0),
             "day_ahead_per_kwh": supply.day_ahead_per_kwh,
             "real_time_per_kwh": supply.real_time_per_kwh,
+            **shown_drivers(scenario, self.day),
         }
         return {"time_hours": float(self.hour)} | {
-            f"{name}_{slot}": value
+            f"{name}_{index}": value
             for name, row in rows.items()
-            for slot, value in enumerate(row.tolist())
+            for index, value in enumerate(row.tolist())
         }
 
     def _decided(self, action: Floats) -> dict[str, float]:
@@ -148,69 +149,60 @@ class ReservationEnv(MarketEnv[ReservationScenario]):
             f"fee_{slot}": fee for slot, fee in enumerate(fees.tolist())
         }
 
+    @property
+    def hour(self) -> int:
+        """The hours since the start of service, which are negative before it."""
+        return self.scenario.step_hours[len(self.posted)]
+
+    @property
+    def totals(self) -> dict[str, float]:
+        """Each account's sum over the day so far."""
+        return dict(zip(ACCOUNTS, self._totals.tolist(), strict=True))
+
+    def replay(self, day: ReservationDay, posted: Sequence[Prices]) -> None:
+        """Make the episode this day, after a step at each of these prices."""
+        slots = self.scenario.slots
+        if day is not self.day:
+            self.day, self._given = day, given_entries(self.scenario, day)
+        self.book, self._events_played = empty_book(len(day.slot)), 0
+        self.posted = []
+        self._totals, self._discounts = np.zeros(len(ACCOUNTS)), np.zeros(slots)
+        self._loads = Loads(np.zeros(slots), np.zeros(slots))
+        for prices in posted:
+            self._post(prices)
+
     def _start(self, split: Split, day: date | str | None = None) -> dict[str, Any]:
-        scenario, rng = self.scenario, self.np_random
-        self.day, when = (
+        rng = self.np_random
+        drawn, when = (
             self.episode(split, rng) if day is None else self.sampler.episode(split, rng, day)
         )
-        self.book = empty_book(len(self.day.slot))
-        self.hour = scenario.step_hours[0]
-        self.posted: list[Prices] = []
-        self.totals = dict.fromkeys(self.accounts, 0.0)
-        self._events_before = events_before(self.day, scenario.step_hours)
-        self._loads = Loads(np.zeros(scenario.slots), np.zeros(scenario.slots))
-        self._discounts = np.zeros(scenario.slots)
-        self._prices = relative_prices(scenario, self.day.supply)
+        self.replay(drawn, [])
         return {"day": str(when)} if when else {}
 
     def _advance(self, action: Floats) -> tuple[float, bool, dict[str, Any]]:
-        scenario, prices, step = self.scenario, self.price_steps.prices(action), len(self.posted)
-        until = scenario.step_hours[step + 1]
-        events = self.day.events[self._events_before[step] : self._events_before[step + 1]]
-        paid, cost = run_and_settle(self.day, self.book, events, prices, self._loads)
-        self._discounts += added_discounts(scenario, prices.tariff_per_kwh, self.hour, until)
-        self.hour = until
-        self.posted.append(prices)
+        before = self._totals.copy()
+        self._post(self.price_steps.prices(action))
+        info = dict(zip(ACCOUNTS, (self._totals - before).tolist(), strict=True))
+        return info["revenue"] - info["cost"], self.hour == self.scenario.slots, info
 
-        before, self.totals = self.totals, self._totals(paid, cost)
-        info = {name: total - before[name] for name, total in self.totals.items()}
-        return info["revenue"] - info["cost"], until == scenario.slots, info
+    def _post(self, prices: Prices) -> None:
+        hours = self.bookable_hours[len(self.posted)]
+        self._discounts += added_discounts(self.scenario, prices.tariff_per_kwh, hours)
+        self.posted.append(prices)
+        self._events_played = run_and_settle(
+            self.day, self.book, self._events_played, self.hour, prices, self._loads, self._totals
+        )
 
     def _redraw(self) -> None:
         scenario, sessions = self.scenario, self.sampler.sessions(self.split)
-        if not scenario.drivers_vary:
-            return
-        rng = self.np_random
-        self.day = day = redrawn_day(scenario, sessions, self.day, self.book, self.posted, rng)
-        # The same prices bring the new day to the same commitments, and fill in its book.
-        self.book = empty_book(len(day.slot))
-        self._events_before = before = events_before(day, scenario.step_hours)
-        for step, prices in enumerate(self.posted):
-            run_events(day, self.book, day.events[before[step] : before[step + 1]], prices)
-        self.totals = self._totals(self.totals["revenue"], self.totals["cost"])
+        if scenario.drivers_vary and not scenario.show_drivers:
+            day = redrawn_day(scenario, sessions, self.day, self.book, self.posted, self.np_random)
+            # The same prices bring the new day to the same commitments, and fill in its book.
+            self.replay(day, self.posted)
 
     def _unchanging(self) -> list[Any]:
         shared = self.sampler, self.price_steps, self._only_day, self.day, *self.posted
         return [*super()._unchanging(), *shared]
-
-    def _totals(self, paid: float, cost: float) -> dict[str, float]:
-        day, book = self.day, self.book
-        counts = np.bincount(book.status, minlength=len(Status)).tolist()
-        energy_kwh = float(day.energy_kwh @ book.served)
-        worth = (  # (4.1), with the value of certainty
-            day.rival_tariff_per_kwh * energy_kwh
-            + float(day.advantage @ book.served)
-            + day.certainty_value * counts[Status.RESERVED]
-        )
-        return {
-            "revenue": paid,
-            "cost": cost,
-            "fees": float(book.fee.sum()),
-            "surplus": worth - paid,
-            "welfare": worth - cost,
-            "energy_kwh": energy_kwh,
-            **{name: float(counts[status]) for name, status in _COUNTED.items()},
-        }
 
     def load_kwh(self) -> Loads:
         """What the committed EVs could draw in each slot, and what the cheapest plan gives them."""
@@ -218,7 +210,7 @@ class ReservationEnv(MarketEnv[ReservationScenario]):
 
     def _observation(self) -> Observation:
         loads_kwh = np.concatenate(self._loads)
-        seen = observe(self.scenario, self.hour, loads_kwh, self._discounts, self._prices)
+        seen = observe(self.scenario, self.hour, loads_kwh, self._discounts, self._given)
         return self._bounded(seen)
 
     def _record(self) -> ReservationRecord:

@@ -14,7 +14,8 @@ from evmarkets.envs.core.compiled import kernel
 from evmarkets.envs.data.sampling.log import Sessions
 from evmarkets.envs.reservation.booking import Book, Status, highest_fee, surplus_at, would_walk_in
 from evmarkets.envs.reservation.config import ReservationScenario
-from evmarkets.envs.reservation.day import STATION, ReservationDay, draw_day, draw_drivers, joined
+from evmarkets.envs.reservation.day import ReservationDay, joined
+from evmarkets.envs.reservation.drivers import STATION, draw_day
 from evmarkets.envs.reservation.prices import Prices
 from evmarkets.envs.reservation.rivals import layouts_for
 
@@ -52,7 +53,7 @@ def redrawn_day(
     for _ in range(_MOST_ROUNDS):
         if not missing:
             break
-        drawn = draw_drivers(scenario, day.supply, rng, sessions, rivals, 2 * scenario.drivers + 32)
+        drawn = draw_day(scenario, day.supply, rng, sessions, rivals, 2 * scenario.drivers + 32)
         fitting = np.flatnonzero(_UNSEEN[_fates(drawn, drawn.advantage[:, None], past)[:, 0]])
         chosen = rng.permutation(fitting)[:missing]  # a day is sorted by arrival
         parts.append((drawn, chosen))
@@ -89,7 +90,7 @@ def _likely_rivals(
     if layouts is None:
         return rng.random((scenario.rivals, 2))
     # With its only rival next door, a driver's advantage lacks just the part due to places.
-    probes = draw_drivers(scenario, day.supply, rng, sessions, np.array([STATION]), _PROBES)
+    probes = draw_day(scenario, day.supply, rng, sessions, np.array([STATION]), _PROBES)
     low, width = layouts.edges[:-1], np.diff(layouts.edges)
     pulls = low + width * rng.random((_PROBES, len(low)))
     fates = _fates(probes, probes.advantage[:, None] + pulls, past)

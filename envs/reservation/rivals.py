@@ -13,7 +13,8 @@ from scipy.special import expit
 from evmarkets.envs.core.arrays import Flags, Floats
 from evmarkets.envs.core.compiled import kernel
 from evmarkets.envs.reservation.config import ReservationScenario
-from evmarkets.envs.reservation.day import STATION, ReservationDay
+from evmarkets.envs.reservation.day import ReservationDay
+from evmarkets.envs.reservation.drivers import STATION
 
 LAYOUTS, _BINS, _GRID = 2048, 48, 32
 _TINY = 1e-12

@@ -11,7 +11,8 @@ from evmarkets.envs.data.sampling.hourly import HOURS, caveats_of, price_days
 from evmarkets.envs.data.sampling.log import Log, Sessions
 from evmarkets.envs.data.sampling.pairs import Pairs
 from evmarkets.envs.reservation.config import MAX_PRICE_PER_KWH, ReservationScenario
-from evmarkets.envs.reservation.day import ReservationDay, draw_day, fitted_stays
+from evmarkets.envs.reservation.day import Drivers, ReservationDay, day_of
+from evmarkets.envs.reservation.drivers import Generators, draw_day, draw_drivers, fitted_stays
 from evmarkets.envs.reservation.prices import PriceSteps
 from evmarkets.envs.reservation.supply import Supply, supply_for
 
@@ -36,7 +37,7 @@ class EpisodeSampler:
         self._sessions = self._in_service(log) if log else {}
         self._supplies: dict[date | None, Supply] = {}
         self.caveats = caveats_of(prices, log)
-        if scenario.prices_vary and not scenario.drivers_vary:
+        if scenario.prices_vary and not (scenario.drivers_vary or scenario.show_drivers):
             self.caveats.append(
                 "As prices change from day to day, the reference `milp` plays the best plan of a "
                 "short search, which is not proved optimal. Scores may be too high, and can pass "
@@ -61,10 +62,18 @@ class EpisodeSampler:
         self, split: Split, rng: np.random.Generator, day: date | str | None = None
     ) -> tuple[ReservationDay, date | None]:
         """An episode's day, and the date of its prices. Choosing that leaves the drivers alone."""
-        when = self._pairs.draw(split, rng, self._pairs.chosen(day))
+        drivers, (when,) = self.episodes(split, [rng], day)
+        return day_of(self.scenario, self.supply(when), *drivers), when
+
+    def episodes(
+        self, split: Split, rngs: Generators, day: date | str | None = None
+    ) -> tuple[Drivers, list[date | None]]:
+        """The drivers and the date of an episode for each generator."""
+        chosen = self._pairs.chosen(day)
+        dates = [self._pairs.draw(split, rng, chosen) for rng in rngs]
         if not self.scenario.drivers_vary:
-            rng = np.random.default_rng(self.scenario.day_seed)
-        return self._day(when, split, rng), when
+            rngs = [np.random.default_rng(self.scenario.day_seed) for _ in rngs]
+        return draw_drivers(self.scenario, rngs, self.sessions(split)), dates
 
     def only_day(self) -> ReservationDay:
         """Where days do not vary, the one that every split and seed gives."""
@@ -72,16 +81,17 @@ class EpisodeSampler:
 
     def sample(self, rng: np.random.Generator) -> ReservationDay:
         """New drivers, on the data of training days. An episode under way is untouched."""
-        return self._day(self._pairs.draw("training", rng), "training", rng)
+        supply = self.supply(self._pairs.draw("training", rng))
+        return draw_day(self.scenario, supply, rng, self.sessions("training"))
 
     def sessions(self, split: Split) -> Sessions | None:
         """With a log, those that a split's drivers are drawn from."""
         return self._sessions.get(split)
 
-    def _day(self, when: date | None, split: Split, rng: np.random.Generator) -> ReservationDay:
+    def supply(self, when: date | None) -> Supply:
         if when not in self._supplies:
             self._supplies[when] = supply_for(self.scenario, self._day_ahead_per_kwh(when))
-        return draw_day(self.scenario, self._supplies[when], rng, self.sessions(split))
+        return self._supplies[when]
 
     def _day_ahead_per_kwh(self, when: date | None) -> Floats:
         if self._prices and when:

@@ -23,7 +23,7 @@ from evmarkets.baselines.papers.reservation.rules import (
 from evmarkets.baselines.reservation.search import profits
 from evmarkets.envs.core.arrays import Floats
 from evmarkets.envs.core.drawing import legend_beside, panels
-from evmarkets.envs.reservation.booking import Loads, empty_book, run_and_settle
+from evmarkets.envs.reservation.booking import ACCOUNTS, Loads, empty_book, run_and_settle
 from evmarkets.envs.reservation.config import ReservationScenario
 from evmarkets.envs.reservation.day import ReservationDay
 from evmarkets.envs.reservation.env import ReservationEnv
@@ -86,8 +86,9 @@ def _expected(versions: list[ReservationDay], fees: Floats) -> tuple[float, Floa
     for day in versions:
         book, loads = empty_book(len(day.slot)), Loads(*np.zeros((2, len(fees))))
         prices = Prices(day.rival_tariff_per_kwh, fees)
-        paid, cost = run_and_settle(day, book, day.events, prices, loads)
-        rows.append((paid - cost, *loads))
+        totals = np.zeros(len(ACCOUNTS))
+        run_and_settle(day, book, 0, len(fees), prices, loads, totals)
+        rows.append((totals[0] - totals[1], *loads))
     earned, available, load = (np.mean(column, axis=0) for column in zip(*rows, strict=True))
     return earned, available, load, fees
 

@@ -108,7 +108,7 @@ def test_the_paper_day_is_answered_without_search_or_solver(monkeypatch):
 def test_no_changed_key_reads_the_stored_plan():
     scenario = make().scenario
     unused = {"revise_hourly", "solve_time_limit_s", "logit_scale", "satisficing_spread_per_kwh"}
-    unused.add("fee_action_centre")
+    unused |= {"fee_action_centre", "show_drivers"}
     # These need a file, and tests/envs/data/sampling/ covers them.
     unused |= {name for name, _ in scenario if name.startswith(("prices_", "first_hour"))}
     unused |= {"charging_file", "charging_options", "charging_day"}

@@ -10,7 +10,8 @@ from scipy.special import expit, softmax
 import plain_reservation as plain
 from evmarkets.envs.data.sampling.log import Sessions
 from evmarkets.envs.reservation.booking import Status
-from evmarkets.envs.reservation.day import _advantage, day_of, draw_day, walk_in_risk
+from evmarkets.envs.reservation.day import day_of, walk_in_risk
+from evmarkets.envs.reservation.drivers import _advantage, draw_day
 from evmarkets.envs.reservation.render import socket_of
 from evmarkets.envs.reservation.settlement import settle
 from evmarkets.envs.reservation.supply import bids_for
@@ -193,13 +194,17 @@ def test_a_later_booking_displaces_a_walk_in_and_stays_that_only_touch_do_not():
 
 
 def test_random_driver_models_give_their_choice_probabilities():
-    count, rng = 100_000, np.random.default_rng(0)
-    distances, energy = np.tile([0.2, 0.2, 0.5], (count, 1)), np.full(count, 20.0)
-    taste = _advantage(make(driver_model="stochastic-satisficing").scenario, distances, energy, rng)
+    count, rngs = 100_000, [np.random.default_rng(0)]
+    distances, energy = np.tile([[0.2], [0.2], [0.5]], (1, 1, count)), np.full(count, 20.0)
+    taste = _advantage(
+        make(driver_model="stochastic-satisficing").scenario, distances, energy, rngs
+    )
     for saving, share in ((0.1, 0.9), (0, 0.5), (-0.05, expit(-0.5 * math.log(9)))):
         assert np.mean(saving * 20 + taste >= 0) == pytest.approx(share, abs=0.006)
-    taste = _advantage(make(driver_model="logit", logit_scale=0.7).scenario, distances, energy, rng)
-    share = softmax(0.7 * (np.array([0.1 * 20, 0, 0]) - 5 * distances[0]))[0]
+    taste = _advantage(
+        make(driver_model="logit", logit_scale=0.7).scenario, distances, energy, rngs
+    )
+    share = softmax(0.7 * (np.array([0.1 * 20, 0, 0]) - 5 * distances[0, :, 0]))[0]
     assert np.mean(0.1 * 20 + taste >= 0) == pytest.approx(share, abs=0.006)
 
 
