@@ -160,6 +160,8 @@ class Baselines:
         search_steps: The steps that a search for `best-constant` may take in the environment.
         challenges: For each scenario of the challenge suite, its own anchors. They also hold in
             scenarios that extend it.
+        constant_starts: A function from the environment, a multiple of the budget and a seed to
+            good constant actions, from which that search also starts.
 
     Example:
         >>> class Idle(evmarkets.Baseline):
@@ -174,6 +176,7 @@ class Baselines:
     caveats: Callable[[Any], list[str]] | None = None
     search_steps: int = 100_000
     challenges: Mapping[str, Challenge] = field(default_factory=dict)
+    constant_starts: Callable[[Any, float, int], list[Any]] | None = None
 
     @property
     def playable(self) -> list[str]:

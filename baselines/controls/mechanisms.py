@@ -73,8 +73,10 @@ def find_constant(env: MarketEnv, budgets: float = 1, seed: int = 0) -> Constant
     challenge = baselines.challenge(scenario := env.given_scenario)
     names = (challenge.idle, challenge.ceiling) if challenge else baselines.anchors_of(scenario)
     starts = [
-        _mean_action(baselines, name, env) for name in reversed(names) if name in baselines.playable
+        mean_action(baselines, name, env) for name in reversed(names) if name in baselines.playable
     ]
+    if baselines.constant_starts:
+        starts = [*map(np.asarray, baselines.constant_starts(env, budgets, seed)), *starts]
     return search(env, starts, int(budgets * baselines.search_steps), seed)
 
 
@@ -87,7 +89,7 @@ def _found_now(env: MarketEnv) -> Constant:
     return _FOUND[place]
 
 
-def _mean_action(baselines: Baselines, name: str, env: MarketEnv) -> Floats:
+def mean_action(baselines: Baselines, name: str, env: MarketEnv) -> Floats:
     own = env._made_anew()
     baseline, actions = baselines.make(name, own), []
 

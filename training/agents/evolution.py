@@ -56,9 +56,13 @@ class Evolution:
                 f"A linear policy has {size:,} weights here, which is too many for cma with "
                 f"{self._population} candidates."
             )
-        start = np.zeros(max(size, 2))
-        self._strategy = evolution_strategy(
-            start, options["sd"], self._rng, popsize=self._population
+        self._start, self._first_sd = np.zeros(max(size, 2)), options["sd"]
+        self._strategy = self._new_strategy()
+        # Where every episode is the same, returns compare across generations and restarts.
+        self._exact, self._best, self._best_return = (
+            not env.scenario.days_vary,
+            self._start,
+            -np.inf,
         )
 
     def learn(self, steps: int, monitor: Monitor) -> None:
@@ -68,7 +72,9 @@ class Evolution:
             monitor.logger.record("rollout/ep_rew_mean", self._generation())
 
     def policy(self) -> TrainedPolicy:
-        (weights,), (bias,) = self._policies(self._strategy.mean[None])
+        (weights,), (bias,) = self._policies(
+            (self._best if self._exact else self._strategy.mean)[None]
+        )
         full = np.zeros((len(self._mean), self._actions))
         full[self._used] = weights
         return TrainedPolicy(LinearNetwork.of(full.T, bias), self._mean, self._sd)
@@ -101,10 +107,18 @@ class Evolution:
         # Actions are clipped, so nothing else would bring back a bias that drifts out of range.
         beyond = np.square(np.maximum(np.abs(biases) - 1.5, 0)).sum(axis=1)
         losses = _BOUND_PENALTY * (earned.std() + 1e-12) * beyond - earned
-        if np.ptp(losses) > 0 and self._strategy.sigma > 1e-12:  # else it has converged
-            with warnings.catch_warnings(action="ignore"):
+        if self._exact and earned.max() > self._best_return:
+            self._best, self._best_return = asked[earned.argmax()], earned.max()
+        with warnings.catch_warnings(action="ignore"):
+            if np.ptp(losses) > 0 and self._strategy.sigma > 1e-12:
                 self._strategy.tell(asked, losses.tolist())
+            if self._exact and (np.ptp(losses) == 0 or self._strategy.stop()):
+                self._strategy = self._new_strategy()
         return float(earned.mean())
+
+    def _new_strategy(self) -> Any:
+        options = {"popsize": self._population, "tolx": 1e-5}
+        return evolution_strategy(self._start, self._first_sd, self._rng, **options)
 
     def _policies(self, candidates: Floats) -> tuple[Floats, Floats]:
         """Weights by candidate, observation and action, and biases by candidate and action."""

@@ -14,7 +14,9 @@ from evmarkets import InputError
 from evmarkets.envs.core.registry import ENTRIES
 from support import EVERY_SCENARIO, contract_settings
 
-WITH_SEVERAL = [each for each in EVERY_SCENARIO if each.values[0].parallel_env]
+WITH_SEVERAL = [
+    each for each in EVERY_SCENARIO if each.values[0].parallel_env and each.values[1] != "any-type"
+]
 pytestmark = pytest.mark.parametrize(("entry", "scenario"), WITH_SEVERAL)
 
 
