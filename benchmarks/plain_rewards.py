@@ -23,7 +23,6 @@ import plain_reservation
 import plain_storage
 from evmarkets.envs.bidding.auction import EPSILON
 from evmarkets.envs.bidding.clearing import BID_TIE_PER_MWH
-from evmarkets.envs.contracts.screening.dynamics import Lot
 from evmarkets.envs.contracts.stackelberg.dynamics import Fleet
 from evmarkets.envs.core.arrays import Floats
 
@@ -106,8 +105,8 @@ def stackelberg(env: Any, action: Floats, after: Any) -> float:
 
 
 def contract(env: Any, action: Floats, after: Any) -> float:
-    keys, menu = env.scenario, Lot.of(after.batch)
-    shares = Lot.of(env.batch).evs / keys.ev_count
+    keys, menu = env.scenario, after.lot
+    shares = env.lot.evs / keys.ev_count
     return plain_contracts.menu_utility(keys, menu.energy_kwh, np.exp(menu.log_rewards), shares)
 
 
