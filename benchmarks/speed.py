@@ -1,6 +1,6 @@
 """The speed of every environment and solver against its target, as Markdown tables.
 
-    python benchmarks/speed.py [ENV ...] [--ev2gym PYTHON] [--quick]
+    python benchmarks/speed.py [ENV ...] [--ev2gym PYTHON] [--quick] [--training]
 
 docs/speed.md has the method. The exit code is 1 if a target is missed, or if a plain statement
 gives another reward. EV2Gym needs a virtual environment of its own. It does not declare all that it
@@ -15,16 +15,20 @@ imports, and it declares Gurobi, which its simulator does not use:
 
 import argparse
 import json
+import math
 import multiprocessing
 import shutil
 import statistics
 import subprocess
 import sys
+import tempfile
+import tracemalloc
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import gymnasium as gym
+import release
 from timing import CARTPOLE, TURNS, Player, Race, race, show_table, timed
 
 import evmarkets
@@ -40,8 +44,23 @@ TARGETS = {
     "StorageOperator": 4,
     "StorageBidder": 4,
 }
-VECTOR_TARGET = 10  # for native forms
-NATIVE_COPIES, SYNC_COPIES = 1024, 8
+# Likewise for native forms, against CartPole's. Steps that solve a program have no such target.
+VECTOR_TARGETS = {
+    **dict.fromkeys(("V2GStackelberg", "V2GContract", "StorageOperator", "StorageBidder"), 10),
+    **dict.fromkeys(("look-ahead", "unknown-demand", "season", "any-type"), 30),
+}
+# A native form's least speed, in that of release 0.3.0's single environment.
+RELEASE_TARGETS = {
+    ("StationPricing-v0", "paper"): 5,
+    ("StationBidding-v0", "paper"): 2,
+    ("StationBidding-v0", "two-settlement"): 2,
+    ("Reservation-v0", "paper"): 15,
+    ("Reservation-v0", "open"): 15,
+}
+TRAINING_TARGET, TRAINING_SCENARIOS = 3, 11  # so many times as fast, in so many scenarios
+COPIES, FEWER_COPIES = 1024, 256
+MOST_BYTES_RATIO = 1.1  # of a copy's memory among more copies to that among fewer
+SAME_STEP = gym.vector.AutoresetMode.SAME_STEP  # so that no step is a mere reset
 MEMORY_STEPS = {"StationPricing": 100_000}  # over which memory must stay flat
 MOST_MEMORY_MB, MOST_GROWTH_MB = 300, 5
 IMPORT_TARGET = 2
@@ -69,21 +88,36 @@ QUICK_KEYS = {"StationPricing": {"max_energy_kwh": 3, "max_stay_hours": 2, "max_
 Rows = Iterator[tuple[Any, ...]]
 
 
-def play(entry: Entry, keys: dict[str, Any], seconds: float, steps: int) -> list[tuple[Race, Race]]:
-    """Each scenario's single and vector race. Single forms go first, for their memory's sake."""
+def play(entry: Entry, keys: dict[str, Any], seconds: float, steps: int) -> list[tuple[Any, ...]]:
+    """Each scenario's single race, vector race, and bytes per copy among fewer and more copies.
+
+    Single forms go first, for their memory's sake.
+    """
     cases = [{"scenario": scenario, **keys} for scenario in entry.scenarios]
     singles = [race(Player(gym.make(entry.id, **case)), seconds, steps) for case in cases]
-    # In same-step mode no step is a mere reset. CartPole's native form has no such mode.
-    same_step: dict[str, Any] = {"autoreset_mode": gym.vector.AutoresetMode.SAME_STEP}
-    if entry.vector_env:
-        form, cartpole = same_step | {"num_envs": NATIVE_COPIES}, {"num_envs": NATIVE_COPIES}
-    else:
-        form = {"num_envs": SYNC_COPIES, "vectorization_mode": "sync", "vector_kwargs": same_step}
-        cartpole = form
-    rival = gym.make_vec(CARTPOLE, **cartpole)
-    players = (Player(gym.make_vec(entry.id, **form, **case)) for case in cases)
-    vectors = [race(player, seconds, cartpole=rival) for player in players]
-    return list(zip(singles, vectors, strict=True))
+    copies = COPIES if seconds > 0.1 else 8
+    rival = Player(gym.make_vec(CARTPOLE, copies))
+    players = (native_player(entry.id, copies, case) for case in cases)
+    vectors = [race(player, seconds, rival=rival) for player in players]
+    counts = copies * FEWER_COPIES // COPIES, copies
+    sizes = [[bytes_per_copy(entry.id, count, case) for count in counts] for case in cases]
+    return list(zip(singles, vectors, sizes, strict=True))
+
+
+def native_player(env_id: str, copies: int, case: dict[str, Any]) -> Player:
+    return Player(gym.make_vec(env_id, copies, autoreset_mode=SAME_STEP, **case))
+
+
+def bytes_per_copy(env_id: str, copies: int, case: dict[str, Any]) -> float:
+    """The peak of what Python, NumPy and numba allocate to make the copies and step them."""
+    tracemalloc.start()
+    envs = gym.make_vec(env_id, copies, autoreset_mode=SAME_STEP, **case)
+    envs.reset(seed=0)
+    for _ in range(3):
+        envs.step(envs.action_space.sample())
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak / copies
 
 
 class Benchmark:
@@ -92,7 +126,7 @@ class Benchmark:
     def __init__(self, entries: list[Entry], quick: bool, steps: int, keys: dict[str, Any]) -> None:
         self._entries, self._quick, self._steps, self._keys = entries, quick, steps, keys
         self._seconds = 0.02 if quick else 0.6
-        self._races: dict[tuple[Entry, str], tuple[Race, Race]] = {}
+        self._races: dict[tuple[Entry, str], tuple[Race, Race, list[float]]] = {}
         self.failures = 0
 
     def plain(self) -> Rows:
@@ -119,8 +153,8 @@ class Benchmark:
             for entry in self._entries:
                 steps = self._steps or (0 if self._quick else MEMORY_STEPS.get(entry.name, 0))
                 races = pool.apply(play, (entry, self._keys, self._seconds, steps))
-                for scenario, (single, vector) in zip(entry.scenarios, races, strict=True):
-                    self._races[entry, scenario] = single, vector
+                for scenario, (single, *others) in zip(entry.scenarios, races, strict=True):
+                    self._races[entry, scenario] = single, *others
                     first, *_, last = memory_mb = single.memory_mb
                     flat = max(memory_mb) < MOST_MEMORY_MB and last - first < MOST_GROWTH_MB
                     yield (
@@ -130,19 +164,52 @@ class Benchmark:
                     )
 
     def vector(self) -> Rows:
-        for (entry, scenario), (_, vector) in self._races.items():
-            form, target = f"sync, {SYNC_COPIES}", ("none", "")
-            if entry.vector_env:
-                form = f"native, {NATIVE_COPIES:,}"
-                target = f"1/{VECTOR_TARGET}", self._verdict(vector.slowdown <= VECTOR_TARGET)
-            yield entry.short_name, scenario, form, *vector.cells(), *target
+        for (entry, scenario), (_, vector, (fewer, more)) in self._races.items():
+            target = VECTOR_TARGETS.get(scenario, VECTOR_TARGETS.get(entry.name))
+            first, *_, last = vector.memory_mb
+            lean = last - first < MOST_GROWTH_MB and more <= MOST_BYTES_RATIO * fewer
+            yield (
+                *(entry.short_name, scenario, *vector.cells(), f"1/{target}" if target else "none"),
+                *(f"{fewer / 1e3:,.0f} and {more / 1e3:,.0f}", f"{last - first:+z.0f}"),
+                self._verdict(lean and vector.slowdown <= (target or math.inf)),
+            )
+
+    def against_release(self) -> Rows:
+        for (name, scenario), target in RELEASE_TARGETS.items():
+            if (entry := find(name)) in self._entries:
+                ours = native_player(entry.id, COPIES, {"scenario": scenario})
+                with release.release_player(entry.id, scenario) as rival:
+                    found = race(ours, 3 * self._seconds, rival=rival)
+                yield (
+                    *(entry.short_name, scenario, *found.cells()[:2]),
+                    *(f"{1 / found.slowdown:.1f}", target),
+                    self._verdict(1 / found.slowdown >= target),
+                )
+
+    def training(self) -> Rows:
+        cases, met = [case for case in release.PUBLISHED if find(case.env) in self._entries], 0
+        for case in cases:
+            with tempfile.TemporaryDirectory() as name:
+                then, now = (
+                    release.training_seconds(case, Path(name, out), out == "then")
+                    for out in ("then", "now")
+                )
+                scored = evmarkets.score(case.env, Path(name, "now"), progress=False)
+            (score,) = (round(row["score"] or 0, 3) for row in scored["agents"].values())
+            met += (holds := score >= case.score and then >= TRAINING_TARGET * now)
+            yield (
+                *(find(case.env).short_name, case.scenario, f"{case.score:.3f}", f"{then:.0f}"),
+                *(f"`{case.algo}`", f"{score:.3f}", f"{now:.0f}", f"{then / now:.1f}"),
+                "yes" if holds else "no",
+            )
+        self._verdict(len(cases) - met <= len(release.PUBLISHED) - TRAINING_SCENARIOS)
 
     def ev2gym(self, python: str) -> Rows:
         script, episodes = Path(__file__).with_name("time_ev2gym.py"), TURNS * 2
         output = _output_of(python, script, self._seconds, episodes)
         version, numbers = json.loads(output.splitlines()[-1])
         theirs = Race(*numbers)
-        ratios = [theirs.slowdown / single.slowdown for single, _ in self._races.values()]
+        ratios = [theirs.slowdown / single.slowdown for single, *_ in self._races.values()]
         ours = f"{min(ratios):,.1f} to {max(ratios):,.1f}"
         yield f"EV2Gym {version}", "V2GProfitMax", *theirs.cells(), f"{theirs.steps:,}", ours
 
@@ -195,12 +262,20 @@ def run(arguments: argparse.Namespace) -> int:
     entries, keys = [*map(find, arguments.envs)] or [*ENTRIES], parse_settings(arguments.set)
     measure = Benchmark(entries, arguments.quick, arguments.steps, keys)
     case, speeds = ("Environment", "Scenario"), ("Steps/s", "CartPole", "Share")
+    if arguments.training:
+        then, now = ("Published score", "Seconds then"), ("Algorithm", "Score", "Seconds")
+        columns = *case, *then, *now, "Times as fast", "Holds"
+        show_table("Training against release 0.3.0", columns, measure.training())
+        return int(measure.failures > 0)
     # This goes first because it also compiles, which would add to a process's memory.
     plain = [] if keys else list(measure.plain())
     columns = *case, *speeds, "Target", "Steps", "Memory, MB", "Holds"
     show_table("Single environments", columns, measure.single())
-    columns = *case, "Form and copies", *speeds, "Target", "Holds"
+    columns = *case, *speeds, "Target", "kB a copy", "Growth, MB", "Holds"
     show_table("Vector environments", columns, measure.vector())
+    if not (keys or arguments.quick):
+        columns = *case, "Steps/s", "Release", "Times as fast", "Target", "Holds"
+        show_table("Native forms against release 0.3.0", columns, measure.against_release())
     if arguments.ev2gym:
         columns = "Simulator", "Config", *speeds, "Steps", "Our single forms, times as fast"
         show_table("Cost of training elsewhere", columns, measure.ev2gym(arguments.ev2gym))
@@ -223,6 +298,7 @@ def main() -> int:
     add("envs", nargs="*", metavar="ENV", help="all by default")
     add("--ev2gym", metavar="PYTHON", help="the Python of a virtual environment that has EV2Gym")
     add("--quick", action="store_true", help="a smoke test: judges rewards, and no time")
+    add("--training", action="store_true", help="races only training, against release 0.3.0")
     add("--steps", type=int, default=0, help="of each single environment")
     add("--set", action="append", default=[], metavar="KEY=VALUE", help="times only the steps")
     arguments = parser.parse_args()

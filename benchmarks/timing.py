@@ -68,12 +68,12 @@ class Race(NamedTuple):
         return f"{self.speed:,.0f}", f"{self.cartpole_speed:,.0f}", f"1/{self.slowdown:,.1f}"
 
 
-def race(player: Player, seconds: float, steps: int = 0, cartpole: Any = None) -> Race:
-    """Play `steps`, or else for about `seconds`, in turns with CartPole.
+def race(player: Player, seconds: float, steps: int = 0, rival: Any = None) -> Race:
+    """Play `steps`, or else for about `seconds`, in turns with CartPole or another player.
 
     Taking turns lets a change in the machine's speed affect both.
     """
-    rival = Player(cartpole or gym.make(CARTPOLE))
+    rival = rival or Player(gym.make(CARTPOLE))
     calls, rival_calls = player.calls_in(seconds / TURNS), rival.calls_in(seconds / TURNS / 2)
     calls = -(-steps // TURNS) or calls
     speeds, memory_mb = [], []

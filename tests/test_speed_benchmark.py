@@ -25,4 +25,4 @@ def test_the_quick_form_covers_every_scenario_and_agrees_with_the_plain_statemen
     assert all(float(row["Difference"]) < 1e-6 and row["Same reward"] == "yes" for row in plain)
     assert [row["Status"] for row in found["Solvers"]] == ["optimal", "optimal"]
     assert len(found["Import"]) == 1
-    assert {row["Holds"] for rows in found.values() for row in rows} == {"not judged", ""}
+    assert {row["Holds"] for rows in found.values() for row in rows} == {"not judged"}

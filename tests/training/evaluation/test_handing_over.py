@@ -12,7 +12,8 @@ from own_files import write_prices
 
 import evmarkets
 from evmarkets import InputError
-from evmarkets.envs.core.registry import ENTRIES, loaded
+from evmarkets.envs.core.registry import ENTRIES
+from evmarkets.training.task import Task
 from support import contract_settings, run_python
 
 ID, KEYS = "evmarkets/V2GStackelberg-v0", {"scenario": "fleet"}
@@ -92,7 +93,7 @@ def test_actions_in_money_and_steps_on_a_plain_copy_get_a_note(entry):
     notes = " ".join(score(env, in_dollars, peeking, episodes=1)["notes"])
     assert "in_dollars acted outside [-1, 1] in 100.0%" in notes
     assert "peeking stepped a plain copy" in notes
-    names = loaded(entry.baselines).playable
+    names = Task.of_env(env).offered(search=False)
     assert not [n for n in score(env, *names, episodes=1)["notes"] if n.startswith(tuple(names))]
 
 
