@@ -157,7 +157,8 @@ class Baselines:
         by_name: Each `Baseline` subclass by the name that commands use.
         anchors: The names of the two that score 0 and 1, or a function from a scenario to them.
         caveats: A function from the environment to what a reader must know of those two.
-        search_steps: The steps that a search for `best-constant` may take in the environment.
+        search_steps: The steps that a search for `best-constant` may take in the environment, or a
+            function from a scenario to them.
         challenges: For each scenario of the challenge suite, its own anchors. They also hold in
             scenarios that extend it.
         constant_starts: A function from the environment, a multiple of the budget and a seed to
@@ -174,7 +175,7 @@ class Baselines:
     by_name: Mapping[str, type[Baseline]]
     anchors: tuple[str, str] | Callable[[Any], tuple[str, str]]
     caveats: Callable[[Any], list[str]] | None = None
-    search_steps: int = 100_000
+    search_steps: int | Callable[[Any], int] = 100_000
     challenges: Mapping[str, Challenge] = field(default_factory=dict)
     constant_starts: Callable[[Any, float, int], list[Any]] | None = None
 

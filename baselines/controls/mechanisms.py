@@ -77,7 +77,8 @@ def find_constant(env: MarketEnv, budgets: float = 1, seed: int = 0) -> Constant
     ]
     if baselines.constant_starts:
         starts = [*map(np.asarray, baselines.constant_starts(env, budgets, seed)), *starts]
-    return search(env, starts, int(budgets * baselines.search_steps), seed)
+    steps = given(scenario) if callable(given := baselines.search_steps) else given
+    return search(env, starts, int(budgets * steps), seed)
 
 
 def _found_now(env: MarketEnv) -> Constant:
