@@ -7,6 +7,9 @@ from evmarkets.envs.core.compiled import kernel
 
 TOLERANCE_MW = 1e-9
 _DRIFT_MW = 1e-6  # far above the rounding that running sums of flows gather
+# For kernels that allocate nothing. Counting references to their arrays, as numba does without its
+# semi-private `_nrt` option, makes a dispatch about a tenth slower.
+inner_kernel = kernel(error_model="numpy", _nrt=False)
 
 
 class Model(NamedTuple):
@@ -27,7 +30,7 @@ class Flows(NamedTuple):
     new_mw: Floats  # (buses,) room for the next solution
 
 
-@kernel()
+@inner_kernel
 def most_broken(model: Model, flows: Flows, x: Floats, load: Floats) -> int:
     """The limit that `x` breaks most, or −1.
 

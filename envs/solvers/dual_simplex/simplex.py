@@ -15,7 +15,13 @@ import numpy as np
 
 from evmarkets.envs.core.arrays import Flags, Floats
 from evmarkets.envs.core.compiled import kernel
-from evmarkets.envs.solvers.dual_simplex.limits import TOLERANCE_MW, Flows, Model, most_broken
+from evmarkets.envs.solvers.dual_simplex.limits import (
+    TOLERANCE_MW,
+    Flows,
+    Model,
+    inner_kernel,
+    most_broken,
+)
 from evmarkets.envs.solvers.dual_simplex.tableau import (
     MAX_ROWS,
     Places,
@@ -70,7 +76,7 @@ def dispatch(model: Model, problems: Problems, solutions: Solutions) -> None:
             x[problem, j] = table.value[j]
 
 
-@kernel(error_model="numpy")
+@inner_kernel
 def _optimise(
     model: Model, table: Tableau, flows: Flows, rows: int, upper: Floats, load: Floats
 ) -> int:
@@ -110,7 +116,7 @@ def _optimise(
     return -1
 
 
-@kernel(error_model="numpy")
+@inner_kernel
 def _ratio_test(table: Tableau, row: int, rise: float, missing: float) -> int:
     """The column to enter. Cheaper ones that cannot mend the row alone go to their other bound."""
     nonbasic, direction = table.nonbasic, table.direction
@@ -165,7 +171,7 @@ def _sink(ratios: Floats, movable: Places, count: int, source: int, place: int) 
     ratios[place], movable[place] = ratio, column
 
 
-@kernel(error_model="numpy")
+@inner_kernel
 def _prove(model: Model, table: Tableau, cost: Floats, duals: Floats) -> bool:
     """Write the duals, and check complementary slackness on the model's own numbers."""
     columns, value, holds = len(table.nonbasic), table.value, True
@@ -185,7 +191,7 @@ def _prove(model: Model, table: Tableau, cost: Floats, duals: Floats) -> bool:
     return holds
 
 
-@kernel(error_model="numpy")
+@inner_kernel
 def _rests(reduced_cost: float, room_below: float, room_above: float) -> bool:
     """Whether a variable can gain nothing by moving."""
     room = room_below if reduced_cost > 0 else room_above

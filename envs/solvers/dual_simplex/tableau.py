@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from evmarkets.envs.core.arrays import Floats
 from evmarkets.envs.core.compiled import kernel
-from evmarkets.envs.solvers.dual_simplex.limits import Model
+from evmarkets.envs.solvers.dual_simplex.limits import Model, inner_kernel
 
 MAX_ROWS = 150
 
@@ -48,7 +48,7 @@ def new_tableau(columns: int) -> Tableau:
     )
 
 
-@kernel(error_model="numpy")
+@inner_kernel
 def set_nonbasic(table: Tableau) -> int:
     """Put the nonbasic variables at their bounds. List those that are not zero, and count them."""
     count = 0
@@ -62,7 +62,7 @@ def set_nonbasic(table: Tableau) -> int:
     return count
 
 
-@kernel(error_model="numpy")
+@inner_kernel
 def set_basic(table: Tableau, count: int, first: int, rows: int) -> None:
     """Work out the basic variables from that list."""
     for row in range(first, rows):
@@ -72,7 +72,7 @@ def set_basic(table: Tableau, count: int, first: int, rows: int) -> None:
         table.value[table.basic[row]] = total
 
 
-@kernel(error_model="numpy")
+@inner_kernel
 def add_row(model: Model, table: Tableau, row: int, limit: int) -> None:
     body, columns = table.body, len(table.nonbasic)
     for j in range(columns):
@@ -90,7 +90,7 @@ def add_row(model: Model, table: Tableau, row: int, limit: int) -> None:
     table.basic[row], table.limit[row] = columns + row, limit
 
 
-@kernel(error_model="numpy")
+@inner_kernel
 def bound_row(model: Model, table: Tableau, row: int, load: Floats) -> None:
     limit, variable, taken = table.limit[row], len(table.nonbasic) + row, 0.0
     for bus in range(len(load)):
@@ -99,7 +99,7 @@ def bound_row(model: Model, table: Tableau, row: int, load: Floats) -> None:
     table.upper[variable] = model.high[limit] + taken
 
 
-@kernel(error_model="numpy")
+@inner_kernel
 def pivot(table: Tableau, rows: int, leaving: int, entering: int) -> None:
     body, reduced_cost, columns = table.body, table.reduced_cost, len(table.nonbasic)
     scale = -1.0 / body[leaving, entering]
