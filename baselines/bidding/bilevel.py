@@ -6,23 +6,26 @@ from typing import NamedTuple
 import numpy as np
 
 from evmarkets.baselines.base import Report
+from evmarkets.baselines.bidding import stored
 from evmarkets.baselines.bidding.bids import Action, with_best_bids, with_charge
-from evmarkets.baselines.bidding.curves import trace
+from evmarkets.baselines.bidding.curves import Curve, trace
 from evmarkets.baselines.bidding.relaxation import per_bus_plan, relaxed_bound
 from evmarkets.baselines.bidding.sales import cases
 from evmarkets.baselines.bidding.schedule import added_cost_bound, best_schedule
 from evmarkets.baselines.bidding.search import Search, starting_plans
+from evmarkets.baselines.bidding.undercut import best_sales, profit_bound
 from evmarkets.envs.bidding.auction import EPSILON, limit_binds
 from evmarkets.envs.bidding.config import HOURS
 from evmarkets.envs.bidding.env import StationBiddingEnv
 
+TASK = "thin-margins"
 MOST_DAYS_KEPT = 500
 ROUNDING = 1e-8  # the share of a bound that is added for the solvers' tolerances
 
 
 class _Known(NamedTuple):
     action: Action
-    bound: float | None  # where fleets differ it is costly, and waits until it is asked for
+    bound: float | None  # where it is costly, it waits until it is asked for
 
 
 _known: dict[object, _Known] = {}
@@ -33,10 +36,14 @@ def best_action(env: StationBiddingEnv) -> Action:
 
 
 def quick_bound(env: StationBiddingEnv) -> float:
-    """No action earns more today, because stations pay at least the cost that they add."""
+    """No action earns more today. Stations pay at least the cost that they add."""
     action, bound = _recall(env)
     if bound is None:
-        bound = relaxed_bound(env.network, env.day, env.outcome_of(action))
+        bound = (
+            branch_and_bound(env)[1]
+            if _branches(env)
+            else relaxed_bound(env.network, env.day, env.outcome_of(action))
+        )
         _known[day_key(env)] = _Known(action, bound)
     return max(bound, 0.0) * (1 + ROUNDING)
 
@@ -45,11 +52,19 @@ def tight_bound(env: StationBiddingEnv, report: Report) -> tuple[float, bool]:
     """The best bound that we can prove, and whether the proof kept within its time limit."""
     from evmarkets.baselines.bidding.proof import firm_bound  # loads PuLP
 
-    if fleets_differ(env) or env.scenario.two_settlement or not _has_buyers(env):
+    if not _exactly_solvable(env):
         return quick_bound(env), True
     curves = trace(env.network, env.day)
     bound, finished = firm_bound(cases(env.day), curves, report)
     return bound * float(env.network.evs.sum()) / 1000 * (1 + ROUNDING), finished
+
+
+def branch_and_bound(env: StationBiddingEnv) -> tuple[Action, float]:
+    """The best action and a bound, where all EVs charge alike and purchases are firm."""
+    curves, thousands = trace(env.network, env.day), float(env.network.evs.sum()) / 1000
+    action = _branched_plan(env, curves)
+    known = env.outcome_of(action).profit / thousands
+    return action, thousands * profit_bound(env.day, cases(env.day), curves, known)
 
 
 def fleets_differ(env: StationBiddingEnv) -> bool:
@@ -74,6 +89,10 @@ def _plan(env: StationBiddingEnv) -> _Known:
     closed = env.action_for(0.0, 0.0)
     if not _has_buyers(env):
         return _Known(closed, 0.0)
+    if _branches(env):
+        if proof := stored.look_up(env):
+            return _Known(*proof)
+        return _Known(_branched_plan(env, trace(env.network, env.day)), None)
     all_cases, curves = cases(env.day), trace(env.network, env.day)
     firm, case, sold_kw = best_schedule(all_cases, curves)
     actions = [closed, with_best_bids(env, case.top_offer, case.shares(sold_kw))]
@@ -99,6 +118,23 @@ def _plan(env: StationBiddingEnv) -> _Known:
         return _Known(action, None)
     bound = max(added_cost_bound(case, curves) for case in all_cases)
     return _Known(action, bound * thousands)
+
+
+def _exactly_solvable(env: StationBiddingEnv) -> bool:
+    return not (fleets_differ(env) or env.scenario.two_settlement) and _has_buyers(env)
+
+
+def _branched_plan(env: StationBiddingEnv, curves: list[Curve]) -> Action:
+    case, shares = best_sales(env.day, cases(env.day), curves)
+    return env.action_for(case.top_offer if case else 0.0, shares)
+
+
+def _branches(env: StationBiddingEnv) -> bool:
+    """Whether an exact branch and bound gives both plan and bound.
+
+    On thin margins the dynamic program can miss by over 1%. Other scenarios keep their plans.
+    """
+    return env.given_scenario.extends == TASK and _exactly_solvable(env)
 
 
 def _has_buyers(env: StationBiddingEnv) -> bool:

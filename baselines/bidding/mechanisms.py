@@ -6,15 +6,20 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from evmarkets.baselines.base import Baseline, Baselines, Report, Solved, silently
+from evmarkets.baselines.base import Baseline, Baselines, Challenge, Kind, Report, Solved, silently
 from evmarkets.baselines.bidding.bids import implied_bids
-from evmarkets.baselines.bidding.bilevel import best_action, quick_bound, tight_bound
+from evmarkets.baselines.bidding.bilevel import TASK, best_action, quick_bound, tight_bound
+from evmarkets.baselines.bidding.constant import constant_starts
+from evmarkets.baselines.controls.constants import market_keys
 from evmarkets.baselines.rollout import play
 from evmarkets.envs.bidding.auction import EPSILON, SOLD_MW
 from evmarkets.envs.bidding.env import StationBiddingEnv
 from evmarkets.envs.core.arrays import Floats
+from evmarkets.envs.core.registry import entry_of
 
 NO_MONEY = 1e-6  # less is a solver's rounding
+# The shipped scenarios in which `bilevel` is proved to be within 1% on every evaluation day.
+PROVED = ("paper", "per-bus", TASK)
 
 
 class Strategy(Baseline[StationBiddingEnv]):
@@ -77,6 +82,13 @@ class Bilevel(Strategy):
     def act(self) -> ArrayLike:
         return best_action(self.env)
 
+    def kind(self) -> Kind:
+        """With any other keys the gap is unknown until `solve` has bounded it, and may be wide."""
+        env, entry = self.env, entry_of(type(self.env))
+        proved = (env.load_scenario(name) for name in PROVED if entry and name in entry.scenarios)
+        same = market_keys(env.given_scenario) in map(market_keys, proved)
+        return "optimum" if same else "mechanism"
+
     def episode_bound(self) -> float:
         return quick_bound(self.env)
 
@@ -97,4 +109,7 @@ class Bilevel(Strategy):
 BASELINES = Baselines(
     {"no-stations": NoStations, "match-tariff": MatchTariff, "bilevel": Bilevel},
     anchors=("no-stations", "bilevel"),
+    search_steps=6_000,
+    constant_starts=constant_starts,
+    challenges={TASK: Challenge(ceiling="bilevel", idle="no-stations")},
 )

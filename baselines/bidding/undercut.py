@@ -51,10 +51,18 @@ def cases_against(day: BiddingDay, station: int, offers: Floats, on_sale_kw: Flo
 
 def best_postings(day: BiddingDay, cases: list[Case], curves: list[Curve]) -> tuple[Floats, Floats]:
     """The offers and shares with the highest profit, if purchases are firm."""
+    case, shares = best_sales(day, cases, curves)
+    return case.offers if case else day.tariff, shares
+
+
+def best_sales(
+    day: BiddingDay, cases: list[Case], curves: list[Curve]
+) -> tuple[Case | None, Floats]:
+    """Their case, if any is feasible, and their shares. The seller may be all stations together."""
     steps = [(curve.top_kw - CLEARANCE * day.need_kwh, curve.high) for curve in curves]
     best, _ = best_share(_problems(cases, steps, 1.0), -np.inf)
     if best is None:
-        return day.tariff, np.zeros(HOURS)
+        return None, np.zeros(HOURS)
     case, sold_kw = cases[best.problem], best.amounts.copy()
     hour, with_block_kw = case.hour, sold_kw[case.hour]
     if case.matched:
@@ -63,7 +71,7 @@ def best_postings(day: BiddingDay, cases: list[Case], curves: list[Curve]) -> tu
         sold_kw[hour] = min(with_block_kw, case.most_kw[hour])
     else:
         sold_kw[hour] = max(with_block_kw - case.block_kw, 0.0)
-    return case.offers, case.shares(sold_kw)
+    return case, case.shares(sold_kw)
 
 
 def profit_bound(day: BiddingDay, cases: list[Case], curves: list[Curve], known: float) -> float:
