@@ -199,3 +199,19 @@ def best_season(scenario, report, utilities):
         )
 
     return onward(())
+
+
+def report_cells(scenario):
+    """At three slots, reports just beside every point where two lines of (12)'s borders meet.
+
+    Between those lines the fines are the same and the payment is convex, so one of them is best.
+    """
+    borders = {0.0}
+    for day in range(scenario.first_fine_day, scenario.season_days + 1):
+        window = sqrt(log(day**scenario.window_exponent) / day)
+        borders |= {count / day + sign * window for count in range(day + 1) for sign in (-1, 1)}
+    near = [edge + shift for edge in borders for shift in ((-2e-6, 1e-6, 3e-6) if edge else (0,))]
+    for first, second in product(near, repeat=2):
+        three = [first, second, 1 - first - second]
+        if min(three) >= 0:
+            yield from (np.roll(three, turn) for turn in range(3))

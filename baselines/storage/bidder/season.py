@@ -20,11 +20,17 @@ _LOG_FACTORIALS = gammaln(np.arange(MAX_SEASON_DAYS + 1) + 1)
 
 
 class Season:
-    """One report, as the environment reads it from a float32 action, and its terms."""
+    """One report, as the environment reads it from a float32 action, and its terms.
 
-    def __init__(self, dynamics: BidderDynamics, distribution: Floats) -> None:
+    `truth` is the EV's true distribution, if that is not the one in the keys.
+    """
+
+    def __init__(
+        self, dynamics: BidderDynamics, distribution: Floats, truth: Floats | None = None
+    ) -> None:
         scenario, answers = dynamics.scenario, dynamics.answers
-        self.truth, self.windows, self.fines = answers.truth, dynamics.windows, dynamics.fines
+        self.truth = answers.truth if truth is None else truth
+        self.windows, self.fines = dynamics.windows, dynamics.fines
         self.action = report_action(distribution, scenario.slots)
         self.report = np.zeros(scenario.slots)
         read_report(self.action.astype(np.float64), self.report)

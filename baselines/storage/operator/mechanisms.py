@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from evmarkets.baselines.base import Baseline, Baselines, Report, Solved, silently
+from evmarkets.baselines.base import Baseline, Baselines, Challenge, Kind, Report, Solved, silently
 from evmarkets.baselines.storage.operator.vcg import vcg_payments
 from evmarkets.envs.core.arrays import Floats
 from evmarkets.envs.core.statistics import standard_error
@@ -104,6 +104,10 @@ class MeanDeadline(Operator):
 class StochasticProgram(Operator):
     """The paper's operator, (9). No policy that learns the deadlines after dispatch does better."""
 
+    def kind(self) -> Kind:
+        sampled = any(each.planning_samples for each in self.env.dynamics_by_split.values())
+        return "mechanism" if sampled else "optimum"
+
     def beliefs(self) -> Outcomes:
         return self.env.fleet().outcomes(self.env.scenario.most_outcomes())
 
@@ -160,4 +164,6 @@ BASELINES = Baselines(
         "clairvoyant": Clairvoyant,
     },
     anchors=("no-storage", "stochastic-program"),
+    search_steps=2_000_000,
+    challenges={"varied": Challenge("stochastic-program", idle="no-storage", floor="no-storage")},
 )

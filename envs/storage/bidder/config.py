@@ -23,6 +23,14 @@ class BidderScenario(StorageScenario):
         ge=1,
         le=MAX_SEASON_DAYS,
     )
+    type_spread: float = key(
+        0.0,
+        "Each season draws a distribution uniformly, and mixes this share of it into the bidder's.",
+        "",
+        "ours",
+        ge=0,
+        le=1,
+    )
     payments: Literal["full", "vcg", "none"] = key(
         "full",
         "The VCG payment (10) with the settlement (16), without it, or neither.",

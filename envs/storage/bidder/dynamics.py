@@ -36,12 +36,13 @@ class SeasonState(NamedTuple):
     utilities: Floats  # (days,)
     fines: Floats  # (days,)
     deadlines: Floats  # (days, EVs) the true ones
+    truth: Floats  # (slots,) the bidder's true distribution, which is its type
 
     def of_copy(self, copy: int) -> "SeasonState":
         return SeasonState._make(part[copy] for part in self)
 
 
-_TOTALS, _BY_SLOT, _BY_DAY = 4, 3, 3  # its fields of shape (), (slots,) and (days,)
+_TOTALS, _BY_SLOT, _BY_DAY = 4, 4, 3  # its fields of shape (), (slots,) and (days,)
 
 
 class Seen(NamedTuple):
@@ -96,9 +97,10 @@ class BidderDynamics(Dynamics[BidderScenario]):
             for name in _PER_SLOT
             for slot in slots
         }
-        self.draws = scenario.season_days * scenario.fleet_size
+        deadlines = scenario.season_days * scenario.fleet_size
+        self.draws = deadlines + scenario.slots * (scenario.type_spread > 0)
         self.shape = _, days = scenario.slots, scenario.season_days
-        self.state_size = _TOTALS + _BY_SLOT * scenario.slots + _BY_DAY * days + self.draws
+        self.state_size = _TOTALS + _BY_SLOT * scenario.slots + _BY_DAY * days + deadlines
         terms = Terms(
             prices=system.reserve_cost,
             tiers_kwh=self.fleet.tiers_kwh,
@@ -119,7 +121,8 @@ class BidderDynamics(Dynamics[BidderScenario]):
             )
 
     def start(self, batch: Batch, copies: Indices, uniforms: Floats, split: Split) -> None:
-        _start(batch[:], copies, uniforms, self.fleet.distributions, self.scenario.bidder)
+        bidder, spread = self.scenario.bidder, self.scenario.type_spread
+        _start(batch[:], copies, uniforms, self.fleet.distributions, bidder, spread)
 
     def advance(self, batch: Batch, copies: Indices, actions: Floats) -> None:
         if _advance(batch[:], copies, actions, self._terms):
@@ -149,7 +152,7 @@ def _state_of(rows: Floats, slots: int, days: int) -> SeasonState:
     totals = rows[:, 0], rows[:, 1], rows[:, 2], rows[:, 3]
     slotwise = by_slot[:, 0], by_slot[:, 1], by_slot[:, 2]
     daily = by_day[:, :, 0], by_day[:, :, 1], by_day[:, :, 2], by_day[:, :, _BY_DAY:]
-    return SeasonState(*totals, *slotwise, *daily)
+    return SeasonState(*totals, *slotwise, *daily, by_slot[:, 3])
 
 
 @kernel(forceinline=True)
@@ -203,20 +206,35 @@ def daily_accounts(
 
 
 @kernel(error_model="numpy")
-def _start(arrays: Any, copies: Indices, uniforms: Floats, truths: Floats, bidder: int) -> None:
-    """`truths` is each EV's distribution, as (EVs, slots)."""
-    batch, (evs, slots) = Batch(*arrays), truths.shape
-    days = uniforms.shape[1] // evs
+def _start(
+    arrays: Any, copies: Indices, uniforms: Floats, listed: Floats, bidder: int, spread: float
+) -> None:
+    """`listed` is each EV's distribution in the keys, as (EVs, slots).
+
+    A copy's uniforms are one per day and EV, and then one per slot if the bidder's type is drawn.
+    """
+    batch, (evs, slots), truths = Batch(*arrays), listed.shape, listed.copy()
+    days = (uniforms.shape[1] - slots * (spread > 0)) // evs
     state, seen = _state_of(batch.state, slots, days), seen_in(batch.observations)
     for index, copy in enumerate(copies):
         batch.state[copy], batch.observations[copy] = 0.0, 0.0
-        for ev in range(evs):
-            truth, deadlines = truths[ev], state.deadlines[copy, :, ev]
-            for day, uniform in enumerate(uniforms[index, ev::evs]):
-                deadlines[day] = drawn_deadline(truth, uniform)
+        if spread:  # exponential weights, once normalised, are uniform on the simplex
+            weights = 1e-300 - np.log(1 - uniforms[index, -slots:])
+            truths[bidder] = (1 - spread) * listed[bidder] + spread * weights / weights.sum()
+        draw_deadlines(truths, uniforms[index], state.deadlines[copy])
         seen.reporting[copy] = seen.window[copy] = 1.0
         for slot in range(slots):
-            seen.true_probability[copy, slot] = truths[bidder, slot]
+            seen.true_probability[copy, slot] = state.truth[copy, slot] = truths[bidder, slot]
+
+
+@kernel(forceinline=True)
+def draw_deadlines(truths: Floats, uniforms: Floats, deadlines: Floats) -> None:
+    """Fill in `deadlines`, of shape (days, EVs), from each EV's distribution."""
+    days, evs = deadlines.shape
+    for ev in range(evs):
+        truth = truths[ev]
+        for day in range(days):
+            deadlines[day, ev] = drawn_deadline(truth, uniforms[day * evs + ev])
 
 
 @kernel(error_model="numpy")

@@ -42,7 +42,7 @@ class StorageBidderEnv(BatchedEnv[BidderScenario, BidderDynamics]):
     Start: before the first day. End: after the last day, or at once for an EV that stays out.
 
     Args:
-        scenario: "paper", "unprotected" or a TOML file. By default, "paper".
+        scenario: "paper", "unprotected", "any-type" or a TOML file. By default, "paper".
         render_mode: "rgb_array", "ansi" or None.
         **overrides: Scenario keys to change.
 
@@ -70,6 +70,13 @@ class StorageBidderEnv(BatchedEnv[BidderScenario, BidderDynamics]):
         """Today's true deadline, as a slot counted from 0."""
         bidder, shape = self.scenario.bidder, self.dynamics.shape
         return dynamics.day_and_deadline(self.batch.state, 0, bidder, *shape)[1]
+
+    @property
+    def truth(self) -> Floats:
+        """The bidder's true distribution this season, as a new array."""
+        if self.scenario.type_spread and self._started:
+            return self.season.truth.copy()
+        return self.dynamics.answers.truth.copy()
 
     @property
     def season(self) -> SeasonState:
@@ -130,7 +137,7 @@ class StorageBidderEnv(BatchedEnv[BidderScenario, BidderDynamics]):
             "deadline_slot": self.deadline + 1.0 if in_a_day else 0.0,
             **by_slot(
                 {
-                    "true_probability": self.dynamics.fleet.distributions[self.scenario.bidder],
+                    "true_probability": season.truth,
                     "reported_probability": season.report,
                     "frequency_gap": gaps,
                 }
@@ -162,17 +169,16 @@ class StorageBidderEnv(BatchedEnv[BidderScenario, BidderDynamics]):
 
     def _redraw(self) -> None:
         """Deadlines are independent, so those seen so far say nothing of the others."""
-        fresh = self.dynamics.new_batch(1)
-        self.dynamics.start(fresh, np.zeros(1, np.int32), self._uniforms_of_one(), self.split)
-        deadlines, drawn = self.season.deadlines, self.dynamics.state_of(fresh).deadlines[0]
         today, bidder = max(self.day - 1, 0), self.scenario.bidder
+        truths, deadlines = self.dynamics.fleet.distributions.copy(), self.season.deadlines
+        truths[bidder], drawn = self.season.truth, np.zeros(deadlines.shape)
+        dynamics.draw_deadlines(truths, self._uniforms_of_one()[0], drawn)
         if self.day:
             drawn[today, bidder] = deadlines[today, bidder]
         deadlines[today:] = drawn[today:]
 
     def _describe(self) -> str:
-        truth = self.dynamics.answers.truth
-        return render.describe_season(self.season, self.scenario.bidder, truth)
+        return render.describe_season(self.season, self.scenario.bidder)
 
     def figure(self) -> "Figure":
         return render.draw_season(self.season, self.scenario.bidder, self.dynamics.windows)

@@ -39,8 +39,8 @@ class StorageBidderParallelEnv(MarketParallelEnv[StorageBidderEnv]):
         **overrides: Scenario keys to change.
 
     Raises:
-        InputError: If the scenario, a key or the render mode is wrong, or the season is too
-            large to keep for every EV.
+        InputError: If the scenario, a key or the render mode is wrong, if `type_spread` is set,
+            or if the season is too large to keep for every EV.
 
     Example:
         >>> env = evmarkets.parallel_env("StorageBidder", evs=2)
@@ -62,6 +62,11 @@ class StorageBidderParallelEnv(MarketParallelEnv[StorageBidderEnv]):
         **overrides: Any,
     ) -> None:
         keys = StorageBidderEnv.load_scenario(scenario, **overrides)
+        if keys.type_spread:
+            raise InputError(
+                "type_spread, which the scenario any-type sets, draws the type of one bidder. "
+                "With each EV as an agent it must be 0."
+            )
         if keys.season_days * keys.fleet_size**2 > MAX_RECORDS:
             raise InputError(
                 "With each EV as an agent, season_days times the square of the EVs must not pass "
@@ -161,9 +166,9 @@ class StorageBidderParallelEnv(MarketParallelEnv[StorageBidderEnv]):
             return None
         self.check_started("render()")
         if self.render_mode == "ansi":
-            seasons, truths = self.seasons, self.single.dynamics.fleet.distributions
+            seasons = self.seasons
             return "\n".join(
-                f"{agent}: {render.describe_season(seasons.of_copy(ev), ev, truths[ev])}"
+                f"{agent}: {render.describe_season(seasons.of_copy(ev), ev)}"
                 for ev, agent in enumerate(self.possible_agents)
             )
         from evmarkets.envs.core.drawing import pixels
@@ -182,7 +187,7 @@ class StorageBidderParallelEnv(MarketParallelEnv[StorageBidderEnv]):
         self.batch.observations[:] = self.single.batch.observations
         self.batch.ended[:] = False
         seen = dynamics.seen_in(self.batch.observations)
-        seen.true_probability[:] = self.single.dynamics.fleet.distributions
+        seen.true_probability[:] = self.seasons.truth[:] = self.single.dynamics.fleet.distributions
         self._dynamics, self._day = {}, 0
 
     def _advance(self, actions: Floats) -> tuple[list[dict[str, Any]], Flags]:

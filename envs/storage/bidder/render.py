@@ -12,9 +12,10 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-def describe_season(season: SeasonState, bidder: int, truth: Floats) -> str:
-    """`season` is one copy's, and `truth` is the bidder's distribution, of shape (slots,)."""
-    true, done, days = table_line("true", truth, 3), int(season.steps) - 1, len(season.fines)
+def describe_season(season: SeasonState, bidder: int) -> str:
+    """`season` is one copy's."""
+    true = table_line("true", season.truth, 3)
+    done, days = int(season.steps) - 1, len(season.fines)
     if not season.report.any():
         return f"{'The EV stays out' if season.steps else 'Before the season'}\n{true}"
     deadline = season.deadlines[min(done, days - 1), bidder] + 1

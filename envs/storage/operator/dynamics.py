@@ -136,7 +136,8 @@ class OperatorDynamics(Dynamics[OperatorScenario]):
                 f"Costs reach {highest:,.0f} per MWh. They are paid in full, but the observation "
                 f"shows at most {_MOST * cost_unit:,.0f}."
             )
-        if samples := planning_samples(scenario, most_outcomes):
+        self.planning_samples = samples = planning_samples(scenario, most_outcomes)
+        if samples:
             self.caveats.append(
                 f"stochastic-program plans on {samples:,} samples of the EVs' deadlines here, so "
                 "its dispatch is not proved optimal."

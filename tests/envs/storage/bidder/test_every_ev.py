@@ -41,7 +41,7 @@ def check_against_single(scenario, keys, ev, first_action=None, split="training"
 
 
 @pytest.mark.parametrize(("keys", "evs"), [({}, 4), (UNLIKE, 3)], ids=["shipped", "unlike"])
-@pytest.mark.parametrize("scenario", ENTRY.scenarios)
+@pytest.mark.parametrize("scenario", ["paper", "unprotected"])
 def test_among_truthful_others_an_ev_earns_what_the_single_bidder_does(scenario, keys, evs):
     for ev in range(evs):
         check_against_single(scenario, keys, ev)
@@ -77,7 +77,7 @@ def test_so_it_does_with_each_splits_prices_and_charging_log(tmp_path):
     assert len(values) == 2
 
 
-@pytest.mark.parametrize("scenario", ENTRY.scenarios)
+@pytest.mark.parametrize("scenario", ["paper", "unprotected"])
 @pytest.mark.slow
 def test_so_does_one_that_reports_the_truth_or_stays_out(scenario):
     env = evmarkets.parallel_env(ENTRY.id, **UNLIKE)
