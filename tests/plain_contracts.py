@@ -200,3 +200,18 @@ def _best_in_case(scenario, case, energies, to_beat):
         underpaid = counts @ (np.exp(logs) - found.x[2 * size : -1])
         if underpaid < 1e-7 or width < 1e-6:
             return -found.fun - underpaid
+
+
+def drawn_distributions(scenario, count, rng):
+    """Distributions of types as the manual describes their draw, one in each row."""
+    types = np.array(scenario.types)
+    centres = rng.uniform(types[0], types[-1], (count, 1))
+    z = (types - centres) / (scenario.crowd_width * (types[-1] - types[0]))
+    weights = scenario.distribution * rng.random(z.shape) / (1 + z**2) ** 2
+    return weights / weights.sum(axis=1, keepdims=True)
+
+
+def posterior_weights(distributions, groups, counts):
+    """How likely each distribution is to put these numbers of EVs in these groups of types."""
+    shares = np.array([distributions[:, group].sum(axis=1) for group in groups]).T
+    return (shares**counts).prod(axis=1)

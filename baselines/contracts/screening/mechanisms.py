@@ -2,17 +2,20 @@
 
 from abc import abstractmethod
 from functools import lru_cache
-from typing import Any
+from typing import Any, ClassVar
 
+import gymnasium as gym
 import numpy as np
 from numpy.typing import ArrayLike
 
-from evmarkets.baselines.base import Baseline, Baselines, Report, Solved, silently
-from evmarkets.baselines.contracts.one_step import OneStep
+from evmarkets.baselines.base import Baseline, Baselines, Challenge, Kind, Report, Solved, silently
+from evmarkets.baselines.contracts.one_step import OneStep, evaluation_starts, meets
 from evmarkets.baselines.contracts.screening.menus import Designer, Menu, designer, lot_after
 from evmarkets.envs.contracts.screening.config import ScreeningScenario
 from evmarkets.envs.contracts.screening.dynamics import NO_ITEM, ScreeningDynamics, ev_utility
 from evmarkets.envs.contracts.screening.env import V2GContractEnv
+from evmarkets.envs.contracts.screening.posterior import posterior_mean, prior_mean
+from evmarkets.envs.core.arrays import Floats
 from evmarkets.envs.core.errors import InputError
 from evmarkets.envs.core.splits import seeds
 from evmarkets.envs.core.statistics import standard_error
@@ -21,21 +24,27 @@ from evmarkets.envs.core.statistics import standard_error
 Case = tuple[ScreeningScenario, tuple[float, ...]]
 
 
-def _public(env: V2GContractEnv) -> Case:
+def _true_case(env: V2GContractEnv) -> Case:
     return env.scenario, tuple(env.lot.probabilities.tolist())
 
 
-def _hindsight(env: V2GContractEnv) -> Case:
-    """The case whose expected utility bounds this episode's return.
+@lru_cache(maxsize=16)
+def _mean_case(scenario: ScreeningScenario) -> Case:
+    return scenario, tuple(prior_mean(ScreeningDynamics(scenario).sampling).tolist())
+
+
+def _hindsight(env: V2GContractEnv) -> list[Case]:
+    """For each day of this episode, the case whose expected utility bounds its reward.
 
     Sampled EVs can be luckier than expected, so their own shares stand in for the probabilities.
     The demand is on other probabilities, and leaving it out can only raise the bound.
     """
     scenario = env.scenario
     if not (scenario.sampled_evs and scenario.ev_count):
-        return _public(env)
-    shares = env.lot.evs / scenario.ev_count
-    return scenario.model_copy(update={"demand_kwh": 0.0}), tuple(shares.tolist())
+        return [_true_case(env)] * scenario.season_days
+    evs = env.season.evs if scenario.has_season else env.lot.evs[None]
+    free = scenario.model_copy(update={"demand_kwh": 0.0})
+    return [(free, tuple(shares)) for shares in (evs / scenario.ev_count).tolist()]
 
 
 def _certain_penalty(env: V2GContractEnv) -> float:
@@ -44,7 +53,7 @@ def _certain_penalty(env: V2GContractEnv) -> float:
     if not scenario.sampled_evs:
         return 0.0
     supply = scenario.ev_count * float(env.dynamics.types @ env.lot.probabilities) * (1 + 1e-12)
-    return scenario.shortfall_price * max(scenario.demand_kwh - supply, 0.0)
+    return scenario.season_days * scenario.shortfall_price * max(scenario.demand_kwh - supply, 0.0)
 
 
 def _designer(case: Case) -> Designer:
@@ -74,6 +83,16 @@ def _by_type(scenario: ScreeningScenario, menu: Menu, served: Any) -> dict[str, 
 
 
 class OfferedMenu(OneStep[V2GContractEnv]):
+    reads_probabilities: ClassVar[bool] = True
+
+    def __init__(self, env: gym.Env) -> None:
+        super().__init__(env)
+        if self.reads_probabilities and self.env.scenario.hidden_probabilities:
+            self.knows = "clairvoyant"
+
+    def kind(self) -> Kind:
+        return "mechanism"  # even if it is told the distribution
+
     @abstractmethod
     def menu(self) -> Menu: ...
 
@@ -96,6 +115,8 @@ class OfferedMenu(OneStep[V2GContractEnv]):
 class NoContract(OfferedMenu):
     """Buys nothing."""
 
+    reads_probabilities = False
+
     def menu(self) -> Menu:
         return designer(self.env).empty()
 
@@ -111,23 +132,79 @@ class Ccp(OfferedMenu):
     """Algorithm 2, the convex-concave procedure. It converges to the optimum of P3."""
 
     def menu(self) -> Menu:
-        return _ccp(_public(self.env))[0]
+        return _ccp(_true_case(self.env))[0]
 
     def decisions(self) -> dict[str, Any]:
-        return {**super().decisions(), "iterations": _ccp(_public(self.env))[1]}
+        return {**super().decisions(), "iterations": _ccp(_true_case(self.env))[1]}
 
 
 class OptimalMenu(OfferedMenu):
     """The menu with the highest expected utility. Unlike P3, it may let types stay out."""
 
     def menu(self) -> Menu:
-        return _optimal(_public(self.env))[0]
+        return _optimal(_true_case(self.env))[0]
+
+    def kind(self) -> Kind:
+        """Given the distribution, days are independent, so the best menu is best on each."""
+        if not all(OptimalMenu(env).is_proved() for env in evaluation_starts(self.env)):
+            return "mechanism"
+        return "oracle" if self.knows == "clairvoyant" else "optimum"
+
+    def is_proved(self) -> bool:
+        """Whether its action meets the bound on the expected utility, in the present episode."""
+        menu, bound = _optimal(_true_case(self.env))
+        return meets(bound, designer(self.env).expected_accounts(menu))
 
     def episode_bound(self) -> float:
-        return _optimal(_hindsight(self.env))[1] - _certain_penalty(self.env)
+        return sum(_optimal(day)[1] for day in _hindsight(self.env)) - _certain_penalty(self.env)
 
     def decisions(self) -> dict[str, Any]:
-        return {**super().decisions(), "expected_utility_bound": _optimal(_public(self.env))[1]}
+        return {**super().decisions(), "expected_utility_bound": _optimal(_true_case(self.env))[1]}
+
+
+class PriorMenu(OfferedMenu):
+    """The optimal menu for the mean of the drawn distributions. It looks at nothing.
+
+    Without a demand the utility is linear in the probabilities, so no constant action earns more.
+    """
+
+    reads_probabilities = False
+
+    @classmethod
+    def refusal(cls, scenario: ScreeningScenario) -> str | None:
+        if scenario.drawn_probabilities:
+            return None
+        return "Without drawn_probabilities it would be optimal-menu."
+
+    def menu(self) -> Menu:
+        return _optimal(_mean_case(self.env.scenario))[0]
+
+
+class EstimatedMenu(OfferedMenu):
+    """The optimal menu for the posterior mean of the distribution, given who has signed so far.
+
+    A day's utility is linear in the probabilities, so but for the estimate's sampling error this is
+    the best menu for the coming day. It gives up nothing to learn more.
+    """
+
+    reads_probabilities = False
+
+    @classmethod
+    def refusal(cls, scenario: ScreeningScenario) -> str | None:
+        if scenario.hidden_probabilities:
+            return None
+        return "Without hidden_probabilities there is nothing to estimate."
+
+    def estimate(self) -> Floats:
+        if not (season := self.env.season).day:
+            return np.array(_mean_case(self.env.scenario)[1])
+        return posterior_mean(self.env.dynamics.sampling, season.record())
+
+    def menu(self) -> Menu:
+        return Designer(self.env.dynamics, self.estimate()).optimal()[0]
+
+    def decisions(self) -> dict[str, Any]:
+        return {**super().decisions(), "estimated_probabilities": self.estimate().tolist()}
 
 
 class FullInformation(Baseline[V2GContractEnv]):
@@ -143,14 +220,21 @@ class FullInformation(Baseline[V2GContractEnv]):
         )
 
     def episode_bound(self) -> float:
-        return _designer(_hindsight(self.env)).full_information()[2] - _certain_penalty(self.env)
+        return self._episode()[2]
+
+    def _episode(self) -> tuple[Menu, float, float]:
+        """The last day's items, and the episode's utility and bound."""
+        days = (_designer(day).full_information() for day in _hindsight(self.env))
+        menus, utilities, bounds = zip(*days, strict=True)
+        penalty = _certain_penalty(self.env)
+        return menus[-1], sum(utilities) - penalty, sum(bounds) - penalty
 
     def solve(self, episodes: int, report: Report = silently) -> Solved:
         random, results = bool(self.env.dynamics.draws), []
         for seed in seeds("evaluation", episodes if random else 1):
             self.env.reset(seed=seed, options={"split": "evaluation"})
-            menu, *result = _designer(_hindsight(self.env)).full_information()
-            results.append(np.subtract(result, _certain_penalty(self.env)))
+            menu, *result = self._episode()
+            results.append(result)
             report(len(results) / episodes, "")
         values, bounds = np.transpose(results)
         decisions = _by_type(self.env.scenario, menu, menu.rewards > 1)
@@ -163,6 +247,11 @@ class FullInformation(Baseline[V2GContractEnv]):
         )
 
 
+def _constant_starts(env: V2GContractEnv, budgets: float, seed: int) -> list[ArrayLike]:
+    """Takers jump from item to item, and CMA-ES alone ends 2 to 5% below this menu."""
+    return [] if PriorMenu.refusal(env.scenario) else [PriorMenu(env).act()]
+
+
 BASELINES = Baselines(
     {
         "no-contract": NoContract,
@@ -170,6 +259,11 @@ BASELINES = Baselines(
         "ccp": Ccp,
         "optimal-menu": OptimalMenu,
         "full-information": FullInformation,
+        "prior-menu": PriorMenu,
+        "estimated-menu": EstimatedMenu,
     },
     anchors=("no-contract", "optimal-menu"),
+    search_steps=250_000,
+    challenges={"season": Challenge("optimal-menu", idle="no-contract", public="estimated-menu")},
+    constant_starts=_constant_starts,
 )

@@ -27,7 +27,11 @@ class Designer:
 
     def __init__(self, dynamics: ScreeningDynamics, probabilities: Floats) -> None:
         scenario = dynamics.scenario
-        self._dynamics, self._probabilities, self._evs = dynamics, probabilities, scenario.ev_count
+        self._dynamics, self._probabilities, self._evs = (
+            dynamics.one_day,
+            probabilities,
+            scenario.ev_count,
+        )
         self._present = np.flatnonzero(probabilities)
         self.program = Program(
             dynamics.types[self._present],
@@ -40,11 +44,14 @@ class Designer:
         )
 
     def expected_utility(self, menu: Menu) -> float:
-        """What the menu earns under the environment's own rule of choice."""
+        accounts = self.expected_accounts(menu)
+        return accounts["revenue"] - accounts["cost"]
+
+    def expected_accounts(self, menu: Menu) -> dict[str, float]:
+        """What the menu brings in a day, under the environment's own rule of choice."""
         unset = np.zeros((3, len(self._probabilities)))
         lot = Lot(self._probabilities, self._evs * self._probabilities, *unset)
-        _, accounts = simulate(self._dynamics, np.ravel(lot), self._dynamics.action_for(*menu))
-        return accounts["revenue"] - accounts["cost"]
+        return simulate(self._dynamics, np.ravel(lot), self._dynamics.action_for(*menu))[1]
 
     def empty(self) -> Menu:
         return Menu(*np.zeros((2, len(self._probabilities))))
@@ -167,4 +174,4 @@ def designer(env: V2GContractEnv) -> Designer:
 
 def lot_after(env: V2GContractEnv, action: Floats) -> Lot:
     """The menu and the choices that an action would lead to."""
-    return Lot.of(simulate(env.dynamics, env.batch.state[0], action)[0])
+    return Lot.of(simulate(env.dynamics.one_day, np.ravel(env.lot), action)[0])

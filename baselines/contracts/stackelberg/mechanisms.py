@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from evmarkets.baselines.base import Baselines, Report, Solved, silently
-from evmarkets.baselines.contracts.one_step import OneStep, simulate
+from evmarkets.baselines.base import Baselines, Challenge, Kind, Report, Solved, silently
+from evmarkets.baselines.contracts.one_step import OneStep, evaluation_starts, meets, simulate
 from evmarkets.baselines.contracts.stackelberg.price_bound import Game
 from evmarkets.baselines.contracts.stackelberg.price_floors import accepted_prices
 from evmarkets.baselines.contracts.stackelberg.price_search import best_prices
@@ -122,6 +122,18 @@ class Stackelberg(PostedPrices):
                 return prices
         return best.copy()
 
+    def kind(self) -> Kind:
+        """With a budget, the search stops short in some episodes that a few would not reveal."""
+        if self.env.scenario.deficit_price and self.env.scenario.days_vary:
+            return "mechanism"
+        proved = all(Stackelberg(env).is_proved() for env in evaluation_starts(self.env))
+        return "optimum" if proved else "mechanism"
+
+    def is_proved(self) -> bool:
+        """Whether its action meets the bound in the present episode."""
+        _, accounts = simulate(self.env.dynamics, self.env.batch.state[0], self.act())
+        return meets(self.episode_bound(), accounts)
+
     def episode_bound(self) -> float:
         return self._best()[1]
 
@@ -144,4 +156,6 @@ BASELINES = Baselines(
         "stackelberg": Stackelberg,
     },
     anchors=("initial-prices", "stackelberg"),
+    search_steps=400_000,
+    challenges={"peak": Challenge("stackelberg", idle="initial-prices")},
 )

@@ -54,6 +54,23 @@ class ScreeningScenario(Scenario):
         False, "Pay on EVs drawn from the distribution, instead of in expectation.", "", "ours"
     )
 
+    # The season
+    season_days: int = key(
+        1,
+        "The days of an episode. Each has its own menu and EVs, and all have one distribution.",
+        "days",
+        "ours",
+        ge=1,
+        le=365,
+    )
+    hidden_probabilities: bool = key(
+        False,
+        "Hide the distribution, and show how many EVs took each item. Needs "
+        "`drawn_probabilities` and `sampled_evs`, and no `demand_kwh`.",
+        "",
+        "ours",
+    )
+
     # The aggregator
     energy_value: float = key(
         4.0, "What the aggregator gets for energy.", "money/kWh", "paper", ge=-1000, le=1000
@@ -92,6 +109,10 @@ class ScreeningScenario(Scenario):
         return self.drawn_probabilities or self.sampled_evs
 
     @property
+    def has_season(self) -> bool:
+        return self.season_days > 1 or self.hidden_probabilities
+
+    @property
     def ev_count(self) -> int:
         return len(self.types) if self.evs is None else self.evs
 
@@ -125,6 +146,16 @@ class ScreeningScenario(Scenario):
             raise ValueError(
                 f"types has {len(self.types)} values and probabilities has "
                 f"{len(self.probabilities)}, but they must have the same length"
+            )
+        if self.hidden_probabilities and not (self.drawn_probabilities and self.sampled_evs):
+            raise ValueError(
+                "hidden_probabilities needs drawn_probabilities and sampled_evs, since otherwise "
+                "the keys or one day's takers would give the distribution away"
+            )
+        if self.hidden_probabilities and self.demand_kwh:
+            raise ValueError(
+                "hidden_probabilities does not go with demand_kwh, since the shortfall is on the "
+                "expected energy and would give the distribution away"
             )
         types, distribution = np.array(self.types), self.distribution
         each = types[distribution > 0].max() if self.drawn_probabilities else types @ distribution

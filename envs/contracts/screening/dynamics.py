@@ -58,6 +58,7 @@ class ScreeningDynamics(Dynamics[ScreeningScenario]):
 
     def __init__(self, scenario: ScreeningScenario) -> None:
         super().__init__(scenario)
+        self.one_day: ScreeningDynamics = self  # a season has other dynamics for a single day
         self.types = types = np.array(scenario.types)
         items = range(len(types))
         self.action_names = [f"{name}_{i}" for name in ("energy", "premium") for i in items]
@@ -107,6 +108,21 @@ class ScreeningDynamics(Dynamics[ScreeningScenario]):
 
     def advance(self, batch: Batch, copies: Indices, actions: Floats) -> None:
         _advance(batch[:], copies, actions, self.types, self._terms)
+
+    @property
+    def sampling(self) -> Sampling:
+        return Sampling(*self._sampling)
+
+    def lot(self, batch: Batch) -> Lot:
+        """A copy of the first copy's lot."""
+        return Lot(*batch.state[0].reshape(-1, len(self.types))[: len(Lot._fields)].copy())
+
+    def redraw(self, batch: Batch, rng: np.random.Generator) -> None:
+        """Draw anew what is hidden in the first copy. Sampled EVs are independent."""
+        if self.scenario.sampled_evs:
+            lot = self.lot(batch)
+            evs = rng.multinomial(self.scenario.ev_count, lot.probabilities)
+            batch.state[0] = np.concatenate(lot._replace(evs=evs.astype(np.float64)))
 
     def action_for(self, energy_kwh: ArrayLike, rewards: ArrayLike) -> Observation:
         return rounded_up(self.exact_action_for(energy_kwh, rewards))
@@ -165,35 +181,71 @@ def _offer(rents: Floats, types: Floats, energy: float, log_reward: float, cost:
 
 
 @views
-def _lot_in(lots: Floats, copy: int) -> Lot:
-    """Views of one copy's state. `lots` is `Batch.state` as (copies, fields of Lot, types)."""
+def lot_in(lots: Floats, copy: int) -> Lot:
+    """Views of one copy's state. `lots` is `Batch.state` as (copies, rows, types)."""
     return Lot(lots[copy, 0], lots[copy, 1], lots[copy, 2], lots[copy, 3], lots[copy, 4])
+
+
+@formula
+def crowding(sampling: Sampling, i: Any, centre: float) -> Any:
+    """What a drawn distribution with this centre divides a type's weight by."""
+    distance = (sampling.positions[i] - centre) / sampling.width
+    return (1 + distance**2) ** 2
+
+
+@uncounted
+def draw_probabilities(
+    sampling: Sampling, uniforms: Floats, probabilities: Floats, cumulative: Floats
+) -> None:
+    """Set them, and the running sum of weights. `uniforms` starts with the weights and centre."""
+    size, total = len(probabilities), 0.0
+    for i in range(size):
+        weight = sampling.distribution[i]
+        if sampling.drawn:
+            weight *= (1 - uniforms[i]) / crowding(sampling, i, uniforms[size])
+        total += weight
+        probabilities[i], cumulative[i] = weight, total
+    for i in range(size):
+        probabilities[i] /= total
+
+
+@uncounted
+def draw_evs(
+    sampling: Sampling,
+    uniforms: Floats,
+    day: int,
+    probabilities: Floats,
+    cumulative: Floats,
+    evs: Floats,
+) -> None:
+    """Set a day's EVs of each type. `uniforms` ends with a number for each EV, backwards."""
+    size = len(evs)
+    for i in range(size):
+        evs[i] = 0.0 if sampling.sampled else sampling.evs * probabilities[i]
+    for ev in range(sampling.evs if sampling.sampled else 0):
+        point, below = uniforms[-1 - day * sampling.evs - ev] * cumulative[size - 1], 0
+        for i in range(size - 1):
+            below += cumulative[i] <= point
+        evs[below] += 1
 
 
 @compiled
 def _start(arrays: tuple, copies: Indices, uniforms: Floats, keys: tuple) -> None:
-    """A row of `uniforms` has a weight for each type and the centre, then a number for each EV."""
-    batch, sampling = Batch(*arrays), Sampling(*keys)
-    size = len(sampling.distribution)
-    lots, cumulative = batch.state.reshape(len(batch.state), -1, size), np.empty(size)
+    _start_each(arrays, copies, uniforms, keys, np.empty(len(keys[0])))
+
+
+@uncounted
+def _start_each(
+    arrays: tuple, copies: Indices, uniforms: Floats, keys: tuple, cumulative: Floats
+) -> None:
+    batch, sampling, size = Batch(*arrays), Sampling(*keys), len(cumulative)
+    lots = batch.state.reshape(len(batch.state), -1, size)
     for row, copy in enumerate(copies):
-        lot, total = _lot_in(lots, copy), 0.0
+        lot = lot_in(lots, copy)
+        draw_probabilities(sampling, uniforms[row], lot.probabilities, cumulative)
+        draw_evs(sampling, uniforms[row], 0, lot.probabilities, cumulative, lot.evs)
         for i in range(size):
-            weight = sampling.distribution[i]
-            if sampling.drawn:
-                distance = (sampling.positions[i] - uniforms[row, size]) / sampling.width
-                weight *= (1 - uniforms[row, i]) / (1 + distance**2) ** 2
-            total += weight
-            lot.probabilities[i], cumulative[i] = weight, total
-        for i in range(size):
-            lot.probabilities[i] /= total
-            lot.evs[i] = 0.0 if sampling.sampled else sampling.evs * lot.probabilities[i]
             batch.observations[copy, i] = lot.probabilities[i]
-        for ev in range(sampling.evs if sampling.sampled else 0):
-            point, below = uniforms[row, -1 - ev] * total, 0
-            for i in range(size - 1):
-                below += cumulative[i] <= point
-            lot.evs[below] += 1
         batch.ended[copy] = False
 
 
@@ -204,7 +256,7 @@ def _advance(arrays: tuple, copies: Indices, actions: Floats, types: Floats, key
     discharge_cost, highest = terms.discharge_cost, terms.max_log_reward
     worth = terms.energy_value - terms.cost_per_kwh + terms.shortfall_price
     for copy in copies:
-        lot = _lot_in(lots, copy)
+        lot = lot_in(lots, copy)
         # Until a type chooses, its entry of `choices` holds the best utility offered to it.
         energies, logs, rents = lot.energy_kwh, lot.log_rewards, lot.choices
         for i in range(size):

@@ -9,9 +9,17 @@ from numpy.typing import ArrayLike
 from evmarkets.envs.contracts.columns import numbered
 from evmarkets.envs.contracts.screening.config import ScreeningScenario
 from evmarkets.envs.contracts.screening.dynamics import Lot, ScreeningDynamics
-from evmarkets.envs.contracts.screening.render import Episode, describe, draw
+from evmarkets.envs.contracts.screening.render import (
+    Episode,
+    describe,
+    describe_season,
+    draw,
+    draw_season,
+)
+from evmarkets.envs.contracts.screening.season import Season, SeasonDynamics
 from evmarkets.envs.core.arrays import Floats, Observation
 from evmarkets.envs.core.dynamics import BatchedEnv
+from evmarkets.envs.core.errors import InputError
 from evmarkets.envs.core.vector import MarketVectorEnv
 
 if TYPE_CHECKING:
@@ -28,17 +36,18 @@ class V2GContractEnv(BatchedEnv[ScreeningScenario, ScreeningDynamics]):
     over the least reward at which its type would take it rather than an earlier item or none.
     `action_for` gives the action for a menu in kWh and money.
 
-    Observation: each type's probability.
+    Observation: each type's probability. With `hidden_probabilities`, instead the last menu and
+    the share of EVs that took each item, on that day and so far. A season also shows the day.
 
     Reward: the aggregator's utility (17), in expectation or on sampled EVs, less
     `shortfall_price` for each kWh by which the expected energy misses the demand.
 
     Start: the scenario's distribution of types, or a newly drawn one.
 
-    End: after one step.
+    End: after `season_days` steps, which is one by default.
 
     Args:
-        scenario: "paper", which is the default, "fleet", or a TOML file.
+        scenario: "paper", which is the default, "fleet", "season", or a TOML file.
         render_mode: "rgb_array", "ansi" or None.
         **overrides: Scenario keys to change, such as `evs=30`.
 
@@ -55,14 +64,26 @@ class V2GContractEnv(BatchedEnv[ScreeningScenario, ScreeningDynamics]):
     """
 
     scenario_class = ScreeningScenario
-    dynamics_class = ScreeningDynamics
+
+    @property
+    def dynamics_class(self) -> type[ScreeningDynamics]:  # type: ignore[override]
+        return SeasonDynamics if self.scenario.has_season else ScreeningDynamics
 
     @property
     def lot(self) -> Lot:
         """A copy of the state, with the menu and the choices once the step is made."""
         if not self._started:
             raise gym.error.ResetNeeded("There are no EVs yet. Call reset() first.")
-        return Lot.of(self.batch)
+        return self.dynamics.lot(self.batch)
+
+    @property
+    def season(self) -> Season:
+        """A copy of a season's state, with what is hidden. Its `record()` is what has been seen."""
+        if not isinstance(self.dynamics, SeasonDynamics):
+            raise InputError("There is no season without season_days or hidden_probabilities.")
+        if not self._started:
+            raise gym.error.ResetNeeded("There is no season yet. Call reset() first.")
+        return self.dynamics.season(self.batch)
 
     def action_for(self, energy_kwh: ArrayLike, rewards: ArrayLike) -> Observation:
         """The action that offers this menu, in which two zeros mean no item.
@@ -87,27 +108,38 @@ class V2GContractEnv(BatchedEnv[ScreeningScenario, ScreeningDynamics]):
         return self.dynamics.action_for(energy_kwh, rewards)
 
     def observed(self) -> dict[str, float]:
-        """Each type's probability."""
-        return numbered(probability=self.lot.probabilities)
+        """Each type's probability, or else the last menu and its takers. A season adds its day."""
+        lot = self.lot
+        if not self.scenario.has_season:
+            return numbered(probability=lot.probabilities)
+        season = self.season
+        if not self.scenario.hidden_probabilities:
+            return numbered(probability=lot.probabilities) | {"day": float(season.day)}
+        return numbered(
+            asked_kwh=lot.energy_kwh,
+            paid_per_ev=np.exp(lot.log_rewards) * (season.day > 0),
+            took_evs=season.record().counts[-1:, :-1].sum(axis=0),
+            took_so_far_evs=season.takers,
+        ) | {"day": float(season.day)}
 
     def _decided(self, action: Floats) -> dict[str, float]:
         # A menu depends on the action alone, so a step on an empty lot gives it.
-        empty = self.dynamics.new_batch(1)
-        self.dynamics.advance(empty, np.zeros(1, np.int32), action[None])
+        empty = self.dynamics.one_day.new_batch(1)
+        self.dynamics.one_day.advance(empty, np.zeros(1, np.int32), action[None])
         menu = Lot.of(empty)
         return numbered(energy_kwh=menu.energy_kwh, reward_per_ev=np.exp(menu.log_rewards))
 
     def _redraw(self) -> None:
-        """Sampled EVs are independent, given the probabilities that the agent sees."""
-        if self.scenario.sampled_evs:
-            lot = self.lot
-            evs = self.np_random.multinomial(self.scenario.ev_count, lot.probabilities)
-            self.batch.state[0] = np.concatenate(lot._replace(evs=evs.astype(np.float64)))
+        self.dynamics.redraw(self.batch, self.np_random)
 
     def _describe(self) -> str:
+        if self.scenario.has_season:
+            return describe_season(self.scenario, self.lot, self.season)
         return describe(self._episode())
 
     def figure(self) -> "Figure":
+        if self.scenario.has_season:
+            return draw_season(self.scenario, self.lot, self.season)
         return draw(self._episode())
 
     def _episode(self) -> Episode:

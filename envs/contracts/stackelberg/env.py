@@ -38,7 +38,7 @@ class V2GStackelbergEnv(BatchedEnv[StackelbergScenario, StackelbergDynamics]):
     End: after one step.
 
     Args:
-        scenario: "paper", which is the default, "fleet", or a TOML file.
+        scenario: "paper", which is the default, "fleet", "peak", or a TOML file.
         render_mode: "rgb_array", "ansi" or None.
         **overrides: Scenario keys to change, such as `price_cap=2`.
 

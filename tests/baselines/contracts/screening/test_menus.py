@@ -35,8 +35,10 @@ def rewards_of(actions, **keys):
 
 def test_the_values_for_the_default_types():
     results = evmarkets.solve(ID, progress=False)["baselines"]
+    del results["random"]
     assert {name: result["value"] for name, result in results.items()} == pytest.approx(
         {
+            "best-constant": 242.2798,
             "no-contract": 0,
             "take-it-or-leave-it": 196.8746,
             "ccp": 240.2798,
