@@ -128,7 +128,7 @@ def day_seen(scenario, names, observation):
         arrival_hours=arrival,
         departure_hours=arrival + column("stay", scenario.slots),
         energy_kwh=column("energy", scenario.slots * scenario.socket_kw),
-        advantage=np.sinh(column("advantage")),
+        advantage=np.sinh(column("advantage", 2)),
         power_kw=scenario.socket_kw * (column("power") if own_limits else np.ones(len(arrival))),
     )
 

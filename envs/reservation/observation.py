@@ -7,7 +7,7 @@ from evmarkets.envs.reservation.config import ReservationScenario
 from evmarkets.envs.reservation.day import ReservationDay
 
 _DRIVER_RANGES = dict.fromkeys(("arrival", "stay", "lead", "energy"), (0.0, 1.0)) | {
-    "advantage": (-20.0, 20.0),  # wide enough for any keys
+    "advantage": (-10.0, 10.0),  # which no keys can reach
     "power": (0.0, 1.0),
 }
 
@@ -70,7 +70,7 @@ def given_entries(scenario: ReservationScenario, day: ReservationDay) -> Floats:
         "power_kw": scenario.socket_kw,
     }
     for name, values in shown_drivers(scenario, day).items():
-        entries.append(values / units[name] if name in units else np.arcsinh(values))
+        entries.append(values / units[name] if name in units else np.arcsinh(values) / 2)
     return np.concatenate(entries, axis=-1)
 
 
