@@ -19,7 +19,7 @@ class BiddingCopies(Copies[StationBiddingEnv]):
     def __init__(self, env: StationBiddingEnv, count: int) -> None:
         super().__init__(env, count)
         self._average = average_day(env.scenario)
-        self._days = {
+        self._days: dict[str, Any] = {
             name: np.array([getattr(self._average, name)]).repeat(count, axis=0) for name in VARYING
         }
         self._dates = np.full(count, None)
@@ -69,7 +69,7 @@ class BiddingCopies(Copies[StationBiddingEnv]):
         return super().info() | {"lmp_per_mwh": self._lmp.copy(), **dates}
 
     def restore(self, copy: int, env: StationBiddingEnv) -> None:
-        own = {name: values[copy].copy() for name, values in self._days.items()}
+        own: Any = {name: values[copy].copy() for name, values in self._days.items()}
         env.day = self._average._replace(**own | {"need_kwh": float(own["need_kwh"])})
         env.outcome = env.outcome_of(self._actions[copy]) if self.ended[copy] else None
         env._every_step = {"day": self._dates[copy]} if self._dates[copy] else {}
