@@ -75,10 +75,9 @@ def find_constant(env: MarketEnv, budgets: float = 1, seed: int = 0) -> Constant
     starts = [
         mean_action(baselines, name, env) for name in reversed(names) if name in baselines.playable
     ]
-    if baselines.constant_starts:
-        starts = [*map(np.asarray, baselines.constant_starts(env, budgets, seed)), *starts]
+    own = baselines.constant_starts(env, budgets, seed) if baselines.constant_starts else []
     steps = given(scenario) if callable(given := baselines.search_steps) else given
-    return search(env, starts, int(budgets * steps), seed)
+    return search(env, [*map(np.asarray, own), *starts], int(budgets * steps), seed, bool(own))
 
 
 def _found_now(env: MarketEnv) -> Constant:

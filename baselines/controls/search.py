@@ -16,6 +16,7 @@ RESTARTS = 4
 _GENERATIONS = 60  # that a restart aims for. A larger budget then buys more episodes for each.
 _CHOOSING_SHARE = 0.2  # of the budget, to compare the restarts' results on common episodes
 _MOST_FOR_FULL_COVARIANCE = 100  # actions
+_CLEAR_LEAD = 3  # standard errors
 _MOST_EPISODES = 20_000
 
 
@@ -44,37 +45,44 @@ class _Normal:
         return self.rng.standard_normal(shape)
 
 
-def search(env: MarketEnv, starts: Sequence[Floats], steps: int, seed: int = 0) -> Constant:
+def search(
+    env: MarketEnv, starts: Sequence[Floats], steps: int, seed: int = 0, favour_first: bool = False
+) -> Constant:
     """The best action found in about `steps` steps of the environment.
 
     Each of `starts` is a candidate, and begins a narrow restart. The other restarts are wide, and
     begin anywhere. The candidates of a generation play the same episodes, which are new each time.
+    With `favour_first`, the first start is computed, and only a clear lead replaces it.
     """
     episodes, rng, size = Episodes(env), np.random.default_rng(seed), len(env.action_names)
 
-    def mean_returns(actions: Floats, count: int) -> Floats:
+    def returns(actions: Floats, count: int) -> Floats:
+        """A row per episode, so that a batch shares its draws, and a column per action."""
         count = max(min(count, _MOST_EPISODES), 1) if env.scenario.days_vary else 1
-        seeds = np.tile(rng.integers(SEEDS_PER_SPLIT, size=count), len(actions)).tolist()
-        rows = np.repeat(np.arange(len(actions)), count)
+        seeds = np.repeat(rng.integers(SEEDS_PER_SPLIT, size=count), len(actions)).tolist()
+        rows = np.tile(np.arange(len(actions)), count)
         played = episodes.returns(lambda _, part: actions[rows[part]], seeds, "training")
-        return played.reshape(len(actions), count).mean(axis=1)
+        return played.reshape(count, len(actions))
 
-    mean_returns(np.zeros((1, size)), 3)
+    returns(np.zeros((1, size)), 3)
     affordable = steps * (3 if env.scenario.days_vary else 1) / episodes.steps  # episodes
     wide = [np.zeros(size), *rng.uniform(-0.8, 0.8, (RESTARTS, size))]
     begins = [*((start, 0.1) for start in starts), *((start, 0.5) for start in wide)][:RESTARTS]
     allowance = affordable * (1 - _CHOOSING_SHARE) / RESTARTS
     found = [*starts]
     for start, sd in begins:
-        found += _climb(mean_returns, start, sd, allowance, env.scenario.days_vary, rng)
+        found += _climb(returns, start, sd, allowance, env.scenario.days_vary, rng)
     candidates = np.round(found, 7)
     count = int(affordable * _CHOOSING_SHARE / len(candidates))
-    best = candidates[np.argmax(mean_returns(candidates, count))]
+    played = returns(candidates, count)
+    gains = played - played[:, :1]
+    clear = gains.mean(axis=0) > _CLEAR_LEAD * gains.std(axis=0) / np.sqrt(len(gains))
+    best = candidates[np.argmax(gains.mean(axis=0) * (clear if favour_first else 1))]
     return Constant(tuple(best.tolist()), steps, seed)
 
 
 def _climb(
-    mean_returns: Callable[[Floats, int], Floats],
+    returns: Callable[[Floats, int], Floats],
     start: Floats,
     sd: float,
     allowance: float,
@@ -94,7 +102,7 @@ def _climb(
     for _ in range(max(int(allowance / population / count), 1)):
         with warnings.catch_warnings(action="ignore"):
             actions = np.clip(np.array(asked := strategy.ask())[:, :size], -1, 1)
-            earned = mean_returns(actions, count)
+            earned = returns(actions, count).mean(axis=0)
             strategy.tell(asked, (-earned).tolist())
             means.append(np.clip(strategy.result.xfavorite[:size], -1, 1))
             if noisy or earned.max() > best_return:  # with noise, only one generation compares

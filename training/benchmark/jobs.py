@@ -183,10 +183,12 @@ def digest(value: Any) -> str:
 def code_digest() -> str:
     """Changes with an edit of evmarkets itself, which its version number does not show."""
     texts = {
-        f"{layer}/{path.relative_to(folder).as_posix()}": path.read_text("utf-8")
+        f"{layer}/{path.relative_to(folder).as_posix()}": (
+            sha256(path) if path.suffix == ".npz" else path.read_text("utf-8")
+        )
         for layer in ("envs", "baselines", "training")
         for folder in import_module(f"evmarkets.{layer}").__path__
-        for pattern in ("[!.]*.py", "[!.]*.toml")
+        for pattern in ("[!.]*.py", "[!.]*.toml", "[!.]*.npz")
         for path in Path(folder).rglob(pattern)
     }
     return digest(texts)
