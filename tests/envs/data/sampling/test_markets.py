@@ -9,6 +9,7 @@ import evmarkets
 from evmarkets.baselines.reservation import stored
 from evmarkets.baselines.reservation.mechanisms import BASELINES
 from evmarkets.baselines.rollout import play
+from evmarkets.envs.core.registry import find, loaded
 from evmarkets.envs.core.splits import SPLITS
 
 pytestmark = pytest.mark.filterwarnings("ignore::evmarkets.InputWarning")
@@ -215,7 +216,7 @@ def test_storage_solves_the_evaluation_days_as_it_would_the_same_keys(prices, lo
         files["prices_file"], both = prices, {"season_days": 12, "report_grid": 2}
         keys |= {"generator_cost": costs.tolist(), "reserve_cost": (costs + PREMIUM).tolist()}
     env, plain = make(name, **files, **both), make(name, **keys, **both)
-    for baseline in evmarkets.list(name)["envs"][f"evmarkets/{name}-v0"]["baselines"]:
+    for baseline in loaded(find(name).baselines).by_name:  # the constant fits the training days
         ours, theirs = (evmarkets.make_baseline(baseline, each) for each in (env, plain))
         play(env, ours, 1, "training")  # which must leave no plan behind
         solved, expected = ours.solve(1), theirs.solve(1)
