@@ -29,6 +29,7 @@ from evmarkets.envs.core.arrays import Floats
 
 def pricing(env: Any, action: Floats, after: Any) -> float:
     keys, state, driver = env.scenario, env.station.plan.state, env.driver
+    keys = keys.model_copy(update={"utility_scale": env.utilities.scale})  # the day's own
     costs = plain_pricing.whole_menu(keys, *vars(state).values(), driver.level_kwh)
     contract, price = plain_pricing.choice(keys, driver, costs, env.markup_scale.rates(action))
     return price - costs[contract] if contract else 0.0

@@ -3,6 +3,7 @@
 import itertools
 import math
 
+import numpy as np
 import pulp
 
 from evmarkets.envs.solvers.models import solve_problem
@@ -109,3 +110,64 @@ def choice(scenario, driver, costs, rates):
         return None, 0
     signed = next(contract for contract, left in surplus.items() if left >= best - 1e-5)
     return signed, prices[signed]
+
+
+def charging_costs(scenario, hour, level):
+    """(energy, stay, 0) -> cost, for an EV that only charges and pays the tariff for it."""
+    costs = {}
+    for stay in range(1, scenario.max_stay_hours + 1):
+        prices = sorted(scenario.prices_per_kwh[(hour + ahead) % 24] for ahead in range(stay))
+        for energy in range(1, scenario.max_energy_kwh + 1):
+            left, cost = energy, 0
+            for price in prices:
+                cost += price * min(left, scenario.ev_power_kw) / scenario.ev_efficiency
+                left -= min(left, scenario.ev_power_kw)
+            if left < 1e-9 and level + energy <= scenario.ev_max_kwh:
+                costs[energy, stay, 0] = cost
+    return costs
+
+
+def best_day(scenario, driver, menus, ticks, prices):
+    """The most that a day earns under additive utility, by brute force.
+
+    `menus(hour)` lists (probability, costs) over the drivers' levels. An hour has `ticks` moments,
+    with at most one arrival in each. At each the station tries every contract at every one of
+    `prices`; a menu of several does no better, since all drivers rank them alike. A state holds
+    the hour at which each spot is free again.
+    """
+    noise = scenario.utility_scale * scenario.utility_noise
+    busy = [hour for hour, rate in enumerate(scenario.arrivals_per_hour) if rate]
+    hours = range(busy[0], busy[-1] + 1)
+    ends = range(hours[0], hours[-1] + scenario.max_stay_hours + 1)
+    values = dict.fromkeys(itertools.product(ends, repeat=scenario.spots), 0.0)
+    for hour in reversed(hours):
+        offers = []
+        for share, costs in menus(hour):
+            worth = np.array([utility(scenario, driver, *contract) for contract in costs])
+            signs = np.clip((worth[:, None] + noise - prices) / (2 * noise), 0, 1)
+            profits = prices - np.array(list(costs.values()))[:, None]
+            offers.append((share, [stay for _, stay, _ in costs], signs, profits))
+        values = {s: v for s, v in values.items() if max(s) <= hour + scenario.max_stay_hours}
+        for _ in range(ticks):
+            later = dict(values)
+            for state in (state for state in values if min(state) <= hour):
+                spot = state.index(min(state))
+                for share, stays, signs, profits in offers:
+                    taken = [later[*state[:spot], hour + s, *state[spot + 1 :]] for s in stays]
+                    gains = signs * (profits + np.array(taken)[:, None] - later[state])
+                    chance = scenario.arrivals_per_hour[hour] / ticks * share
+                    values[state] += chance * gains.max(initial=0)
+    return values[(hours[0],) * scenario.spots]
+
+
+def factor_likelihood(scenario, visits, rates_of, factor, noises):
+    """The share of `noises` under which each driver answers as they did, multiplied together."""
+    scaled = scenario.model_copy(update={"utility_scale": scenario.utility_scale * factor})
+    likelihood = 1.0
+    for visit in visits:
+        costs = charging_costs(scenario, int(visit.driver.arrival_hours), visit.driver.level_kwh)
+        rates = rates_of(np.array(visit.action))
+        drivers = (visit.driver._replace(noise=noise) for noise in noises)
+        answers = [choice(scaled, driver, costs, rates)[0] for driver in drivers]
+        likelihood *= answers.count(visit.contract) / len(answers)
+    return likelihood

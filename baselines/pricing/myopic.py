@@ -27,29 +27,37 @@ class _Demand(NamedTuple):
     overstay_cost_per_hour: float
 
 
-def best_markup(env: StationPricingEnv, level_kwh: float, *, one_contract: bool = False) -> float:
+def best_markup(
+    env: StationPricingEnv,
+    level_kwh: float,
+    *,
+    one_contract: bool = False,
+    surcharges: Floats | float = 0.0,
+) -> float:
     """The markup for the waiting driver, of whom only the battery level is known.
 
-    With `one_contract` it is ζ of Definition 6, which the prices (20) use.
+    With `one_contract` it is ζ of Definition 6, which the prices (20) use. `surcharges` count as
+    part of the contracts' costs.
     """
     scenario, menu, utilities = env.scenario, env.menu(), env.utilities
     if scenario.utility == "additive":
         # Theorem 6. With uniform noise, demand falls in a line from the low end to the high end.
-        highest = menu.best_surplus(utilities.highest())
+        highest = menu.best_surplus(utilities.highest() - surcharges)
         return max(highest / 2, highest - 2 * utilities.noise_width)
 
     desired_kwh, weights = desired_energy_nodes(scenario, level_kwh)
     values = utilities.energy_value(desired_kwh[:, None])
     stay_hours = scenario.preferred_stay_mean_hours, scenario.patience_hours
     demand = _Demand(values, weights, *stay_hours, scenario.overstay_cost_per_hour)
+    burden = utilities.burden + surcharges
     # Costs begin as lower bounds, which overstate every markup's profit. Once the contracts
     # sold at the best markup are exact, its profit is real and no other markup can do better.
     while True:
-        burdens = (menu.costs + utilities.burden).reshape(env.contracts.shape)
+        burdens = (menu.costs + burden).reshape(env.contracts.shape)
         markup, sold = _search(burdens, demand, one_contract)
         raised = False
         for index in np.flatnonzero(sold):
-            bound = burdens.flat[index] - utilities.burden[index]
+            bound = burdens.flat[index] - burden[index]
             raised |= menu.solve(int(index)) > bound + 1e-9
         if not raised:
             return markup

@@ -5,7 +5,6 @@ from collections import defaultdict
 from evmarkets.envs.pricing.bounds import Cut, lower_bounds
 from evmarkets.envs.pricing.env import StationPricingEnv
 from evmarkets.envs.pricing.menu import TIE_TOLERANCE
-from evmarkets.envs.pricing.station import Station
 
 
 def profit_bound(env: StationPricingEnv) -> float:
@@ -15,7 +14,7 @@ def profit_bound(env: StationPricingEnv) -> float:
     dual prices. Welfare is then a sum over drivers, of whom at most `spots` enter in an hour.
     """
     scenario = env.scenario
-    cut = Station(scenario, env.day).plan.cuts[0]
+    cut = env.sampler.empty_plan(env.day).cuts[0]
     gains_by_hour = defaultdict(list)
     for driver in env.day.drivers:
         hour = int(driver.arrival_hours)

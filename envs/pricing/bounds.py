@@ -35,23 +35,53 @@ class GridTrade(NamedTuple):
     limit_kw: float
 
 
+def costs_alone(
+    prices_per_kwh: Floats, battery: Battery, axes: MenuAxes, level_kwh: float
+) -> Floats:
+    """Each contract's cost at these hours' prices, as if the grid traded any amount at them.
+
+    Where it does, these are the marginal costs of contracts that only charge.
+    """
+    eta_in, eta_out = battery.efficiencies
+    cut = Cut(0.0, prices_per_kwh / eta_in, prices_per_kwh * eta_out)
+    return lower_bounds(cut, battery, axes, level_kwh)
+
+
 @kernel()
 def schedule_in_slack(trade: GridTrade, battery: Battery, ev: Vehicle) -> tuple[float, Floats]:
+    """The cost and the EV's flows that `fill_slack` finds."""
+    ev_flows = np.empty((ev.hours_left, 2))
+    return fill_slack(trade, battery, ev, ev_flows, np.empty((3, ev.hours_left))), ev_flows
+
+
+@kernel(error_model="numpy", _nrt=False)
+def fill_slack(
+    trade: GridTrade, battery: Battery, ev: Vehicle, ev_flows: Floats, work: Floats
+) -> float:
     """Try to attain the EV's bound in hours where the grid trades more at the dual price.
 
-    Returns the cost (infinite on failure) and the EV's flows, and changes `trade.flows` in place.
+    Returns the cost (infinite on failure), and changes `trade.flows` and `ev_flows` in place.
     A feasible plan at the lower bound is optimal, so success needs no solver.
     """
     prices, duals, flows, discount, grid_kw = trade
     stay, power, (eta_in, eta_out) = ev.hours_left, battery.power_kw, battery.efficiencies
     least_gain, most_gain = battery.min_kwh - ev.level_kwh, battery.max_kwh - ev.level_kwh
-    order = np.argsort(duals[:stay], kind="mergesort")
-    charging, discharging = duals[order] / eta_in, -duals[order[::-1]] * eta_out
+    order, charging, discharging = work[0, :stay], work[1, :stay], work[2, :stay]
+    for hour in range(stay):  # a stable sort by the dual price
+        place = hour
+        while place and duals[int(order[place - 1])] > duals[hour]:
+            order[place], place = order[place - 1], place - 1
+        order[place] = hour
+        ev_flows[hour, 0] = ev_flows[hour, 1] = 0.0
+    for place in range(stay):
+        charging[place] = duals[int(order[place])] / eta_in
+        discharging[place] = -duals[int(order[stay - 1 - place])] * eta_out
     gains, throughput = (max(float(ev.need_kwh), least_gain), most_gain), float(ev.throughput_kwh)
     bound, into, out = _cheapest_schedule(charging, discharging, power, gains, throughput)
-    ev_flows, cost = np.zeros((stay, 2)), 0.0
+    cost = 0.0
     for way, left, at_bus in ((0, into, 1 / eta_in), (1, out, -eta_out)):
-        for hour in order[::-1] if way else order:
+        for place in range(stay if left else 0):
+            hour = int(order[stay - 1 - place if way else place])
             if ev_flows[hour, 0] > 0:
                 continue
             for kind, sign, price in ((SELL, -1, prices[hour] - discount), (BUY, 1, prices[hour])):
@@ -65,10 +95,13 @@ def schedule_in_slack(trade: GridTrade, battery: Battery, ev: Vehicle) -> tuple[
                     cost += price * at_bus * moved
                     left -= moved
         if left > _ROUNDING:
-            return np.inf, ev_flows
-    gained = np.cumsum(ev_flows[:, 0] - ev_flows[:, 1])
-    within_limits = least_gain - _TINY <= gained.min() and gained.max() <= most_gain + _TINY
-    return (cost if within_limits and cost <= bound + _ROUNDING else np.inf), ev_flows
+            return np.inf
+    gained = 0.0
+    for hour in range(stay):
+        gained += ev_flows[hour, 0] - ev_flows[hour, 1]
+        if not least_gain - _TINY <= gained <= most_gain + _TINY:
+            return np.inf
+    return cost if cost <= bound + _ROUNDING else np.inf
 
 
 @kernel(error_model="numpy")
@@ -78,31 +111,48 @@ def lower_bounds(cut: Cut, battery: Battery, axes: MenuAxes, level_kwh: float) -
     The EV is scheduled alone at the cut's prices. Its level is limited only on departure.
     """
     constant, charge_cost, discharge_value = cut
-    max_stay, energies, extra_uses = len(axes.stays), axes.energies, axes.extra_uses
-    least_gain, most_gain = battery.min_kwh - level_kwh, battery.max_kwh - level_kwh
-    power = battery.power_kw
-    costs = np.full((max_stay, len(energies), len(extra_uses)), np.inf)
+    max_stay, energies = len(axes.stays), axes.energies
+    costs = np.full((max_stay, len(energies), len(axes.extra_uses)), np.inf)
     sorted_costs = np.empty((2, max_stay))
     for stay in range(1, min(max_stay, len(charge_cost)) + 1):
         charging, discharging = sorted_costs[0, :stay], sorted_costs[1, :stay]
-        _insert(charging, charge_cost[stay - 1])
-        _insert(discharging, -discharge_value[stay - 1])
+        insert(charging, charge_cost[stay - 1])
+        insert(discharging, -discharge_value[stay - 1])
         for row, energy in enumerate(energies):
-            if energy > min(stay * power[0], most_gain) + _TINY:
-                continue
-            gains, cost, falling = (max(energy, least_gain), most_gain), np.inf, True
-            for column in range(len(extra_uses)):
-                if falling:
-                    before, throughput = cost, abs(energy) + extra_uses[column]
-                    cost = _cheapest_schedule(charging, discharging, power, gains, throughput)[0]
-                    # Cost is convex in extra use, so once more of it stops paying it never pays.
-                    falling = column == 0 or cost < before
-                costs[stay - 1, row, column] = cost + constant
-    return costs.ravel()
+            if fits(battery, energy, stay, level_kwh):
+                bound_uses(costs[stay - 1, row], charging, discharging, battery, energy, level_kwh)
+    return costs.ravel() + constant
 
 
-@kernel()
-def _insert(ascending: Floats, value: float) -> None:
+@kernel(forceinline=True, _nrt=False)
+def fits(battery: Battery, energy_kwh: float, stay_hours: int, level_kwh: float) -> bool:
+    """Whether the EV can take this energy in this time."""
+    return energy_kwh <= min(stay_hours * battery.power_kw[0], battery.max_kwh - level_kwh) + _TINY
+
+
+@kernel(error_model="numpy", forceinline=True, _nrt=False)
+def bound_uses(
+    costs: Floats,
+    charging: Floats,
+    discharging: Floats,
+    battery: Battery,
+    energy_kwh: float,
+    level_kwh: float,
+) -> None:
+    """Write the bound for 0, 1, … kWh of extra use, given a stay's sorted hourly costs."""
+    gains = max(energy_kwh, battery.min_kwh - level_kwh), battery.max_kwh - level_kwh
+    cost, falling = np.inf, True
+    for extra_use in range(len(costs)):
+        if falling:
+            before, throughput = cost, abs(energy_kwh) + extra_use
+            cost = _cheapest_schedule(charging, discharging, battery.power_kw, gains, throughput)[0]
+            # Cost is convex in extra use, so once more of it stops paying it never pays.
+            falling = extra_use == 0 or cost < before
+        costs[extra_use] = cost
+
+
+@kernel(forceinline=True, _nrt=False)
+def insert(ascending: Floats, value: float) -> None:
     """Sort a value into an array whose last place is free."""
     place = len(ascending) - 1
     while place and ascending[place - 1] > value:
@@ -111,7 +161,7 @@ def _insert(ascending: Floats, value: float) -> None:
     ascending[place] = value
 
 
-@kernel(error_model="numpy", forceinline=True)
+@kernel(error_model="numpy", forceinline=True, _nrt=False)
 def _cheapest_schedule(
     charging: Floats, discharging: Floats, power: Pair, gains: Pair, throughput: float
 ) -> tuple[float, float, float]:
@@ -143,7 +193,7 @@ def _cheapest_schedule(
         out = min(kink, crossing) if crossing > out + _TINY else kink
 
 
-@kernel(forceinline=True)
+@kernel(forceinline=True, _nrt=False)
 def _fill(sorted_costs: Floats, power: float, energy: float) -> float:
     """The cost of moving `energy` in the cheapest hours."""
     total = 0.0

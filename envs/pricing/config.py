@@ -62,6 +62,15 @@ class PricingScenario(ChargingKeys, SolarKeys, PriceKeys):
         "1/h",
         "paper",
     )
+    arrival_spread: float = key(
+        1.0,
+        "Each day's arrivals are multiplied by a factor between this and its inverse, drawn "
+        "log-uniformly. The agent sees the factor.",
+        "",
+        "ours",
+        ge=1,
+        le=10,
+    )
     desired_mean_kwh: float = key(
         6.9, "Mean of the normal that desired energy is drawn from.", "kWh", "paper", gt=0, le=200
     )
@@ -101,6 +110,15 @@ class PricingScenario(ChargingKeys, SolarKeys, PriceKeys):
         "ours",
         ge=1e-4,
         le=100,
+    )
+    utility_spread: float = key(
+        1.0,
+        "Each day's `utility_scale` is multiplied by a factor between this and its inverse, drawn "
+        "log-uniformly. The factor is hidden.",
+        "",
+        "ours",
+        ge=1,
+        le=10,
     )
     utility_noise: float = key(
         5.0,
@@ -211,6 +229,14 @@ class PricingScenario(ChargingKeys, SolarKeys, PriceKeys):
         0.001, "Selling price is buying price less this.", "money/kWh", "paper", ge=0, le=100
     )
 
+    # The observation
+    observe_spots: bool = key(
+        False, "Also show how many parked EVs have 1, 2, … hours left.", "", "ours"
+    )
+    observe_last_quote: bool = key(
+        False, "Also show the last action, and what the driver did.", "", "ours"
+    )
+
     # The fixed-profit baseline
     fixed_profit: float = _fixed_profit_key(
         1.5, "Its markup, β in (19). The paper finds 1.5 best.", "money", "paper", ge=0, le=1e4
@@ -225,6 +251,18 @@ class PricingScenario(ChargingKeys, SolarKeys, PriceKeys):
     @property
     def grid_kw(self) -> float:
         return float("inf") if self.grid_limit_kw is None else self.grid_limit_kw
+
+    @property
+    def coupling_key(self) -> str | None:
+        """A key by which a contract's cost depends on the parked EVs, if there is one."""
+        if self.grid_limit_kw is not None:
+            return "grid_limit_kw"
+        return "sell_discount_per_kwh" if self.sell_discount_per_kwh else None
+
+    @property
+    def only_charges(self) -> bool:
+        """Whether no contract lets the station discharge an EV."""
+        return not (self.discharge_contracts or (self.v2g and self.max_extra_use_kwh))
 
     @property
     def ev_battery(self) -> Battery:
@@ -254,6 +292,13 @@ class PricingScenario(ChargingKeys, SolarKeys, PriceKeys):
         if self.fixed_profit_is_zeta and self.fixed_profit_adds_safe_markup:
             raise ValueError(
                 "fixed_profit_is_zeta and fixed_profit_adds_safe_markup exclude each other"
+            )
+        # Otherwise a fork could not tell what the drivers' answers say about the factor.
+        plain = self.utility == "additive" and self.only_charges and not self.coupling_key
+        if self.utility_spread > 1 and not plain:
+            raise ValueError(
+                'utility_spread above 1 needs utility = "additive", sell_discount_per_kwh = 0, '
+                "max_extra_use_kwh = 0, no discharge_contracts and no grid_limit_kw"
             )
         energies = self.max_energy_kwh * (2 if self.discharge_contracts else 1)
         extra_uses = self.max_extra_use_kwh + 1 if self.v2g else 1

@@ -1,10 +1,11 @@
 """The contracts on a station's menu, and what a contract obliges the station to do."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from evmarkets.envs.core.arrays import Floats
+from evmarkets.envs.core.compiled import kernel
 from evmarkets.envs.pricing.config import PricingScenario
 
 
@@ -33,13 +34,14 @@ class Vehicle(NamedTuple):
     level_kwh: float
 
     def after_hour(self, charged_kwh: float, discharged_kwh: float) -> "Vehicle":
-        gained_kwh = charged_kwh - discharged_kwh
-        return Vehicle(
-            self.need_kwh - gained_kwh,
-            self.hours_left - 1,
-            max(self.throughput_kwh - charged_kwh - discharged_kwh, 0.0),
-            self.level_kwh + gained_kwh,
-        )
+        return Vehicle(*after_hour.py_func(self, charged_kwh, discharged_kwh))
+
+
+@kernel(forceinline=True, _nrt=False)
+def after_hour(ev: Any, charged_kwh: float, discharged_kwh: float) -> tuple[Any, Any, Any, Any]:
+    """The fields of a `Vehicle`, an hour later."""
+    gained_kwh, throughput_kwh = charged_kwh - discharged_kwh, ev[2] - charged_kwh - discharged_kwh
+    return ev[0] - gained_kwh, ev[1] - 1, max(throughput_kwh, 0.0), ev[3] + gained_kwh
 
 
 class MenuAxes(NamedTuple):
@@ -67,9 +69,6 @@ class MenuContracts:
         self.shape = tuple(map(len, self.axes))
         terms = np.meshgrid(*self.axes, indexing="ij")
         self.stay_hours, self.energy_kwh, self.extra_use_kwh = (term.ravel() for term in terms)
-        self._terms = np.stack(
-            [np.ones(len(self)), np.abs(self.energy_kwh), self.stay_hours, self.extra_use_kwh], 1
-        )
 
     def __len__(self) -> int:
         return len(self.stay_hours)
@@ -81,4 +80,19 @@ class MenuContracts:
 
     def markups(self, rates: Floats) -> Floats:
         """Each contract's markup, from a constant and rates per kWh, per hour and per extra kWh."""
-        return self._terms @ rates
+        return _markups(np.asarray(rates, np.float64), *self.axes)
+
+
+@kernel(forceinline=True, _nrt=False)
+def markup_of(rates: Floats, energy_kwh: float, stay_hours: float, extra_use_kwh: float) -> float:
+    return rates[0] + rates[1] * abs(energy_kwh) + rates[2] * stay_hours + rates[3] * extra_use_kwh
+
+
+@kernel()
+def _markups(rates: Floats, stays: Floats, energies: Floats, extra_uses: Floats) -> Floats:
+    markups = np.empty((len(stays), len(energies), len(extra_uses)))
+    for stay, row, column in np.ndindex(markups.shape):
+        markups[stay, row, column] = markup_of(
+            rates, energies[row], stays[stay], extra_uses[column]
+        )
+    return markups.ravel()

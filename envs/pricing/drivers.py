@@ -1,11 +1,13 @@
 """Who arrives, and what each contract is worth to them."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import log_ndtr, ndtri_exp
 
 from evmarkets.envs.core.arrays import Floats
+from evmarkets.envs.core.compiled import kernel
 from evmarkets.envs.pricing.config import PricingScenario
 from evmarkets.envs.pricing.contracts import Contract, MenuContracts
 
@@ -29,6 +31,7 @@ class Visit(NamedTuple):
     price: float = 0.0
     marginal_cost: float = 0.0
     utility: float = 0.0
+    action: tuple[float, ...] = (0.0,) * 4  # which set the quote
 
 
 def cut_normal(quantiles: Floats, mean: float, sd: float, low: float, high: float) -> Floats:
@@ -47,16 +50,50 @@ def draw_drivers(
     scenario: PricingScenario, arrival_rates: Floats, rng: np.random.Generator
 ) -> tuple[Driver, ...]:
     """A day's Poisson arrivals in order, given the mean for each hour (Section VII-A)."""
-    hours = np.repeat(np.arange(len(arrival_rates)), rng.poisson(arrival_rates))
-    count = len(hours)
-    arrival = np.sort(hours + rng.random(count))
+    return tuple(map(Driver._make, draw_tables(scenario, [(arrival_rates, rng)])[0].tolist()))
+
+
+def draw_tables(
+    scenario: PricingScenario, days: Sequence[tuple[Floats, np.random.Generator]]
+) -> tuple[Floats, list[int]]:
+    """The drivers of several days, a row each with the fields of `Driver`, and each day's count."""
+    hourly, counts, uniforms, stays, noises = [], [], [], [], []
+    for rates, rng in days:
+        hourly.append(rng.poisson(rates))
+        counts.append(count := sum(hourly[-1].tolist()))
+        uniforms.append(rng.random((3, count)))
+        stays.append(rng.standard_exponential(count))
+        noises.append(rng.random(count))
+    within_hour, quantiles, fullness = np.concatenate(uniforms, axis=1)
     normal = scenario.desired_mean_kwh, scenario.desired_sd_kwh
-    limits_kwh = scenario.desired_min_kwh, scenario.desired_max_kwh
-    desired = cut_normal(rng.random(count), *normal, *limits_kwh)
-    level = rng.uniform(scenario.ev_min_kwh, scenario.ev_max_kwh - desired)
-    stay = rng.exponential(scenario.preferred_stay_mean_hours, count)
-    fields = np.column_stack([arrival, level, desired, stay, rng.uniform(-1, 1, count)])
-    return tuple(map(Driver._make, fields.tolist()))
+    desired = cut_normal(quantiles, *normal, scenario.desired_min_kwh, scenario.desired_max_kwh)
+    fields = (
+        _in_order(np.concatenate(hourly), np.array([len(day) for day in hourly]), within_hour),
+        scenario.ev_min_kwh + (scenario.ev_max_kwh - desired - scenario.ev_min_kwh) * fullness,
+        desired,
+        scenario.preferred_stay_mean_hours * np.concatenate(stays),
+        2 * np.concatenate(noises) - 1,
+    )
+    return np.column_stack(fields), counts
+
+
+@kernel()
+def _in_order(arrivals: np.ndarray, day_hours: np.ndarray, within_hour: Floats) -> Floats:
+    """Each day's times of arrival, from the counts of the days' hours, one day after another."""
+    times, first, place = np.empty(len(within_hour)), 0, 0
+    for hours in day_hours:
+        for hour in range(hours):
+            count = arrivals[place]
+            shares = within_hour[first : first + count]
+            if count > 32:
+                shares = np.sort(shares)
+            for drawn in range(count):  # an insertion sort, since most hours have few
+                time, at = hour + shares[drawn], first + drawn
+                while at > first and times[at - 1] > time:
+                    times[at], at = times[at - 1], at - 1
+                times[at] = time
+            first, place = first + count, place + 1
+    return times
 
 
 def redraw_type(scenario: PricingScenario, driver: Driver, rng: np.random.Generator) -> Driver:
@@ -79,25 +116,41 @@ def redraw_type(scenario: PricingScenario, driver: Driver, rng: np.random.Genera
     )
 
 
-class Utilities:
-    """Drivers' utility for every contract, in money."""
+class Tastes(NamedTuple):
+    """The keys of the utility that all drivers share, as compiled code takes them."""
 
-    def __init__(self, scenario: PricingScenario, contracts: MenuContracts) -> None:
-        self.scenario, self.contracts = scenario, contracts
-        sold_kwh = np.maximum(-contracts.energy_kwh, 0.0)
-        # What a contract costs every driver alike: wear (21), and replacing any energy sold.
-        self.burden = (
-            scenario.wear_cost_per_kwh * (contracts.extra_use_kwh + sold_kwh)
-            + scenario.recharge_cost_per_kwh * sold_kwh
-        )
-        self._bought_kwh = np.maximum(contracts.axes.energies, 0.0)
-        self._decay = np.exp(-contracts.axes.stays / scenario.patience_hours)
-        self.noise_width = scenario.utility_scale * scenario.utility_noise
+    additive: bool
+    desired_mean_kwh: float
+    stay_mean_hours: float
+    patience_hours: float
+    overstay_cost_per_hour: float
+    noise: float
+    wear_cost_per_kwh: float
+    recharge_cost_per_kwh: float
+
+    @classmethod
+    def of(cls, keys: PricingScenario) -> "Tastes":
+        means = keys.desired_mean_kwh, keys.preferred_stay_mean_hours
+        time = keys.patience_hours, keys.overstay_cost_per_hour
+        battery = keys.wear_cost_per_kwh, keys.recharge_cost_per_kwh
+        return cls(keys.utility == "additive", *means, *time, keys.utility_noise, *battery)
+
+
+class Utilities:
+    """Drivers' utility for every contract, in money, on a day with this factor on its scale."""
+
+    def __init__(
+        self, scenario: PricingScenario, contracts: MenuContracts, factor: float = 1.0
+    ) -> None:
+        self.scenario, self.contracts, self.tastes = scenario, contracts, Tastes.of(scenario)
+        self.scale = scenario.utility_scale * factor
+        self.burden = burden_of.py_func(self.tastes, contracts.energy_kwh, contracts.extra_use_kwh)
+        self.noise_width = self.scale * scenario.utility_noise
         # Under Assumption 1 the part that the station knows is the typical driver's utility.
         self.typical = self._of_type(scenario.desired_mean_kwh, scenario.preferred_stay_mean_hours)
 
     def of(self, driver: Driver) -> Floats:
-        if self.scenario.utility == "additive":
+        if self.tastes.additive:
             return self.typical + self.noise_width * driver.noise
         return self._of_type(driver.desired_kwh, driver.preferred_stay_hours)
 
@@ -109,20 +162,53 @@ class Utilities:
         return self.of(Driver(0.0, 0.0, self.scenario.desired_max_kwh, np.inf, 1.0))
 
     def energy_value(self, desired_kwh: float | Floats) -> Floats:
-        """The first factor of (22): it rises to the desired energy, then stays flat."""
-        useful_kwh = np.minimum(self._bought_kwh, desired_kwh)
-        return self.scenario.utility_scale * useful_kwh * (2 * desired_kwh - useful_kwh)
+        """The first factor of (22), for each energy on the menu."""
+        return energy_value.py_func(self.scale, desired_kwh, self.contracts.axes.energies)
 
     def _of_type(self, desired_kwh: float, preferred_stay_hours: float) -> Floats:
-        """(22) and (23), less the cost of overstaying.
-
-        The second factor of (22) is (e^((P − s)/τ) − 1)⁺ / (e^(P/τ) − 1), here safe from overflow.
-        """
-        stays, tau = self.contracts.axes.stays, self.scenario.patience_hours
-        spare_hours = np.maximum(preferred_stay_hours - stays, 0.0)
-        late_hours = np.maximum(stays - preferred_stay_hours, 0.0)
-        patience = self._decay * np.expm1(-spare_hours / tau)
-        patience /= np.expm1(-max(preferred_stay_hours, 1) / tau)
-        values = patience[:, None] * self.energy_value(desired_kwh)
-        values -= self.scenario.overstay_cost_per_hour * late_hours[:, None]
+        wishes = float(desired_kwh), float(preferred_stay_hours)
+        stays, energies, _ = self.contracts.axes
+        values = _values(tuple(self.tastes), self.scale, *wishes, stays, energies)
         return values.repeat(self.contracts.shape[2]) - self.burden
+
+
+@kernel(forceinline=True, _nrt=False)
+def burden_of(tastes: Tastes, energy_kwh: float, extra_use_kwh: float) -> float:
+    """What a contract costs every driver alike: wear (21), and replacing any energy sold."""
+    sold_kwh = np.maximum(-energy_kwh, 0.0)
+    wear = tastes.wear_cost_per_kwh * (extra_use_kwh + sold_kwh)
+    return wear + tastes.recharge_cost_per_kwh * sold_kwh
+
+
+@kernel(forceinline=True, _nrt=False)
+def energy_value(scale: float, desired_kwh: float, energy_kwh: float) -> float:
+    """The first factor of (22): it rises to the desired energy, then stays flat."""
+    useful_kwh = np.minimum(np.maximum(energy_kwh, 0.0), desired_kwh)
+    return scale * useful_kwh * (2 * desired_kwh - useful_kwh)
+
+
+@kernel(forceinline=True, _nrt=False, error_model="numpy")
+def stay_terms(tastes: Tastes, preferred_hours: float, stay_hours: float) -> tuple[float, float]:
+    """The second factor of (22), and the cost of overstaying.
+
+    The factor is (e^((P − s)/τ) − 1)⁺ / (e^(P/τ) − 1), here safe from overflow.
+    """
+    if stay_hours >= preferred_hours:
+        return 0.0, tastes.overstay_cost_per_hour * (stay_hours - preferred_hours)
+    tau = tastes.patience_hours
+    patience = np.exp(-stay_hours / tau) * np.expm1(-(preferred_hours - stay_hours) / tau)
+    return patience / np.expm1(-preferred_hours / tau), 0.0
+
+
+@kernel()
+def _values(
+    tastes: tuple, scale: float, desired_kwh: float, hours: float, stays: Floats, energies: Floats
+) -> Floats:
+    """(22) less the cost of overstaying, by stay and energy. Plain tuples are quicker to pass."""
+    values = np.empty((len(stays), len(energies)))
+    for stay in range(len(stays)):
+        patience, overstay = stay_terms(Tastes(*tastes), hours, stays[stay])
+        for row in range(len(energies)):
+            worth = energy_value(scale, desired_kwh, energies[row])
+            values[stay, row] = patience * worth - overstay
+    return values.ravel()

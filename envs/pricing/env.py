@@ -10,13 +10,20 @@ from evmarkets.envs.core.arrays import Floats, Observation
 from evmarkets.envs.core.market import MarketEnv
 from evmarkets.envs.core.scenario import ScenarioSource
 from evmarkets.envs.core.splits import Split
+from evmarkets.envs.pricing.belief import Belief
 from evmarkets.envs.pricing.config import PricingScenario
 from evmarkets.envs.pricing.contracts import Contract, MenuContracts
+from evmarkets.envs.pricing.day import PricingDay
 from evmarkets.envs.pricing.drivers import Driver, Utilities, Visit
 from evmarkets.envs.pricing.hidden import redraw_day
-from evmarkets.envs.pricing.markup import MarkupScale
+from evmarkets.envs.pricing.markup import ACTIONS, MARKUPS, MarkupScale
 from evmarkets.envs.pricing.menu import Menu
-from evmarkets.envs.pricing.observation import in_natural_units, observation_ranges, observe
+from evmarkets.envs.pricing.observation import (
+    Scales,
+    in_natural_units,
+    observation_ranges,
+    observe,
+)
 from evmarkets.envs.pricing.render import PricingRecord, describe, draw_day
 from evmarkets.envs.pricing.sampler import EpisodeSampler
 from evmarkets.envs.pricing.station import Station
@@ -24,12 +31,7 @@ from evmarkets.envs.pricing.station import Station
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_MARKUPS = (
-    "markup_per_contract",
-    "markup_per_kwh",
-    "markup_per_stay_hour",
-    "markup_per_extra_use_kwh",
-)
+_NOBODY = Visit(None)
 
 
 class StationPricingEnv(MarketEnv[PricingScenario]):
@@ -43,7 +45,8 @@ class StationPricingEnv(MarketEnv[PricingScenario]):
     `action_for` gives the action for rates in money.
 
     Observation: the time, the arriving EV's level, the station's load and the coming prices
-    (see `observation_names`). The driver's desired energy and preferred stay are hidden.
+    (see `observation_names`). The driver's desired energy and preferred stay are hidden, and so
+    is the day's factor on utility under `utility_spread`.
 
     Reward: price less marginal cost. Over a day the rewards sum to the payments, less the grid
     bill, plus the bill of a station that served nobody.
@@ -55,7 +58,8 @@ class StationPricingEnv(MarketEnv[PricingScenario]):
     arrivals is a single step that earns nothing.
 
     Args:
-        scenario: "paper", "congested", "v2g", or a TOML file. By default, "paper".
+        scenario: "paper", "congested", "v2g", "look-ahead", "unknown-demand", or a TOML file. By
+            default, "paper".
         render_mode: "rgb_array", "ansi" or None.
         **overrides: Scenario keys to change.
 
@@ -75,7 +79,7 @@ class StationPricingEnv(MarketEnv[PricingScenario]):
 
     scenario_class = PricingScenario
     reset_options = ("split", "day")
-    accounts = ("revenue", "cost", "surplus", "welfare", "accepted", "turned_away")
+    accounts: tuple[str, ...] = ("revenue", "cost", "surplus", "welfare", "accepted", "turned_away")
 
     def __init__(
         self, scenario: ScenarioSource = None, render_mode: str | None = None, **overrides: Any
@@ -88,10 +92,11 @@ class StationPricingEnv(MarketEnv[PricingScenario]):
         self.utilities = Utilities(self.scenario, self.contracts)
         self.markup_scale = MarkupScale(self.utilities, self.sampler.largest_price_per_kwh)
         self._menu: Menu | None = None
-        self._declare(
-            ["constant", "per_kwh", "per_stay_hour", "per_extra_use_kwh"],
-            observation_ranges(self.scenario),
-        )
+        self.scales = Scales.of(self.scenario, float(self.sampler.rates["training"].max()))
+        # A driver's surplus would give the day's hidden factor away.
+        self._withheld = ("surplus", "welfare") if self.scenario.utility_spread > 1 else ()
+        self.accounts = tuple(name for name in self.accounts if name not in self._withheld)
+        self._declare(list(ACTIONS), observation_ranges(self.scenario))
 
     def action_for(
         self,
@@ -137,57 +142,90 @@ class StationPricingEnv(MarketEnv[PricingScenario]):
 
     def observed(self) -> dict[str, float]:
         """The time in hours, the EV's level and the station's load in kWh, and prices per kWh."""
-        return in_natural_units(self.station, self.driver)
+        return in_natural_units(self.station, self.driver, self._last_visit(), self.markup_scale)
 
     def _start(self, split: Split, day: date | str | None = None) -> dict[str, Any]:
-        self.day = self.sampler.draw(split, self.np_random, day)
-        self.station = Station(self.scenario, self.day)
+        return self._begin(self.sampler.draw(split, self.np_random, day))
+
+    def _begin(self, day: PricingDay) -> dict[str, Any]:
+        self._take_up(day)
+        self.station = Station(day, self.sampler.empty_plan(day))
         self.visits: list[Visit] = []
         self._empty_station_cost = self.station.plan.cost
         self._wait_for_driver()
         return {"day": str(self.day.date)} if self.day.date else {}
 
+    def _take_up(self, day: PricingDay) -> None:
+        self.day, self._menu = day, None
+        if self.scenario.utility_spread > 1:
+            self.utilities = Utilities(self.scenario, self.contracts, day.utility_factor)
+
     def _advance(self, action: Floats) -> tuple[float, bool, dict[str, Any]]:
-        visit = self._quote(self.driver, action) if self.driver else Visit(None)
+        visit = self._quote(self.driver, action) if self.driver else _NOBODY
         self.visits.append(visit)
         self._wait_for_driver()
-        info, ended = _info_of(visit), self.driver is None
+        info, ended = self._info_of(visit), self.driver is None
         if ended:
             info["grid_cost"] = float(self.station.grid_cost)
             info["empty_station_cost"] = float(self._empty_station_cost)
         return visit.price - visit.marginal_cost, ended, info
 
     def _idle_info(self) -> dict[str, Any]:
-        return _info_of(Visit(None))
+        return self._info_of(_NOBODY)
+
+    def _info_of(self, visit: Visit) -> dict[str, Any]:
+        info = {
+            "revenue": visit.price,
+            "cost": visit.marginal_cost,
+            "surplus": visit.utility - visit.price,
+            "welfare": visit.utility - visit.marginal_cost,
+            "accepted": visit.contract is not None,
+            "turned_away": visit.turned_away,
+            **(visit.contract or Contract(0, 0, 0))._asdict(),
+            "grid_cost": 0.0,  # these two are the whole day's, and are set at its last step
+            "empty_station_cost": 0.0,
+        }
+        for name in self._withheld:
+            del info[name]
+        return info
 
     def _decided(self, action: Floats) -> dict[str, float]:
-        return dict(zip(_MARKUPS, self.markup_scale.rates(action).tolist(), strict=True))
+        return dict(zip(MARKUPS, self.markup_scale.rates(action).tolist(), strict=True))
 
     def _redraw(self) -> None:
         cost_before = self.station.plan.cost
-        redraw_day(self.station, len(self.visits), self.sampler, self.split, self.np_random)
-        self.day, self._menu = self.station.day, None
+        rng, factor = self.np_random, self.day.utility_factor
+        if self.scenario.utility_spread > 1:
+            belief = Belief(self.scenario, self.contracts, self.markup_scale)
+            belief.learn(self.visits, self.day.prices_per_kwh)
+            factor = belief.draw(rng)
+        redraw_day(self.station, len(self.visits), factor, self.sampler, self.split, rng)
+        self._take_up(self.station.day)
         # Past rewards stand, so the new solar's worth goes here, and the day's accounts balance.
         self._empty_station_cost += self.station.plan.cost - cost_before
 
     def _unchanging(self) -> list[Any]:
         fixed = self.sampler, self.contracts, self.utilities, self.markup_scale
+        if not hasattr(self, "station"):  # before the first reset
+            return [*super()._unchanging(), *fixed]
         station = self.station
         # Nothing changes these in place. A menu does change, but `_redraw` drops it.
         frozen = self.day, station.plan, *station.forecasts, *station.history, *self.visits
         return [*super()._unchanging(), *fixed, *frozen, self._menu]
 
     def _quote(self, driver: Driver, action: Floats) -> Visit:
+        quoted = tuple(action.tolist())
+        if self.station.plan.is_full:
+            return Visit(driver, turned_away=True, action=quoted)
         menu, utilities = self.menu(), self.utilities.of(driver)
         markups = self.contracts.markups(self.markup_scale.rates(action))
         index = menu.choose(utilities - markups)
         if index is None:
-            return Visit(driver, turned_away=menu.no_free_spot)
+            return Visit(driver, action=quoted)
         price = float(menu.costs[index] + markups[index])
         cost = self.station.admit(menu.plans_after(index))
-        return Visit(
-            driver, False, self.contracts[index], price, float(cost), float(utilities[index])
-        )
+        money = price, float(cost), float(utilities[index])
+        return Visit(driver, False, self.contracts[index], *money, quoted)
 
     def _wait_for_driver(self) -> None:
         """Run the station up to the next arrival, or else to the horizon."""
@@ -198,7 +236,11 @@ class StationPricingEnv(MarketEnv[PricingScenario]):
             self.station.finish_hour()
 
     def _observation(self) -> Observation:
-        return self._bounded(observe(self.station, self.driver))
+        size = len(self.observation_names)
+        return observe(self.station, self.driver, self._last_visit(), self.scales, size)
+
+    def _last_visit(self) -> Visit:
+        return self.visits[-1] if self.visits else _NOBODY
 
     def _record(self) -> PricingRecord:
         hours = [dispatch for _, dispatch in self.station.history]
@@ -209,17 +251,3 @@ class StationPricingEnv(MarketEnv[PricingScenario]):
 
     def figure(self) -> "Figure":
         return draw_day(self._record())
-
-
-def _info_of(visit: Visit) -> dict[str, Any]:
-    return {
-        "revenue": visit.price,
-        "cost": visit.marginal_cost,
-        "surplus": visit.utility - visit.price,
-        "welfare": visit.utility - visit.marginal_cost,
-        "accepted": visit.contract is not None,
-        "turned_away": visit.turned_away,
-        **(visit.contract or Contract(0, 0, 0))._asdict(),
-        "grid_cost": 0.0,  # these two are the whole day's, and are set at its last step
-        "empty_station_cost": 0.0,
-    }

@@ -16,14 +16,19 @@ _LIFTS = (0.0,) * PLAIN_DRAWS + tuple(0.1 * step for step in range(1, 200))
 
 
 def redraw_day(
-    station: Station, served: int, sampler: EpisodeSampler, split: Split, rng: np.random.Generator
+    station: Station,
+    served: int,
+    utility_factor: float,
+    sampler: EpisodeSampler,
+    split: Split,
+    rng: np.random.Generator,
 ) -> None:
     """Move the station to a day that is the same up to the arrival of the waiting driver.
 
     Prices stay, because the keys or the date in the info fix them. Later solar is conditioned only
     on the station being able to keep its contracts, and not on what past costs hint of it.
     """
-    day, shown = station.day, station.hour + 1
+    day, shown = replace(station.day, utility_factor=utility_factor), station.hour + 1
     drivers = _drivers(station, served, rng)
     for lift in _LIFTS:
         drawn = sampler.other_solar_kwh(day, split, rng)
@@ -41,7 +46,7 @@ def _drivers(station: Station, served: int, rng: np.random.Generator) -> tuple[D
         return ()
     waiting = redraw_type(scenario, day.drivers[served], rng)
     # Poisson arrivals have no memory, so the rest of any day can follow this one's past.
-    rates = day.arrival_rates[: day.hours].copy()
+    rates = day.arrival_rates[: day.hours] * day.arrival_factor
     rates[: station.hour] = 0.0
     drawn = draw_drivers(scenario, rates, rng)
     later = [driver for driver in drawn if driver.arrival_hours > waiting.arrival_hours]

@@ -6,8 +6,11 @@ from numpy.typing import ArrayLike, NDArray
 from evmarkets.envs.core.arrays import Floats
 from evmarkets.envs.pricing.drivers import Utilities
 
+ACTIONS = ("constant", "per_kwh", "per_stay_hour", "per_extra_use_kwh")
+MARKUPS = ("markup_per_contract", *(f"markup_{name}" for name in ACTIONS[1:]))
 MOST_UNITS = 1000
 _BEND = 1 - 1 / MOST_UNITS
+LEAST_UNITS = -1 / (1 + _BEND)
 
 
 class MarkupScale:
@@ -36,7 +39,8 @@ class MarkupScale:
         # A contract can also earn the station money, which a markup may claim.
         most_kwh = scenario.max_energy_kwh + scenario.max_extra_use_kwh
         most_earned = 2 * most_kwh * largest_price_per_kwh / scenario.ev_efficiency
-        unit = max(most_utility / 4, (most_utility + most_earned) / MOST_UNITS)
+        spread = scenario.utility_spread  # the range covers any day, and so tells of none
+        unit = max(most_utility / 4, (most_utility * spread + most_earned) / MOST_UNITS)
         spans = (1, scenario.max_energy_kwh, scenario.max_stay_hours, scenario.max_extra_use_kwh)
         self.units: Floats = unit / np.maximum(spans, 1)
 
@@ -46,7 +50,7 @@ class MarkupScale:
 
     def action(self, rates: ArrayLike) -> NDArray[np.float32]:
         """The inverse, rounded down so that a driver who would just accept still does."""
-        in_units = np.maximum(np.asarray(rates) / self.units, -1 / (1 + _BEND))
+        in_units = np.maximum(np.asarray(rates) / self.units, LEAST_UNITS)
         exact = np.minimum(in_units / (1 + _BEND * in_units), 1.0)
         action = exact.astype(np.float32)
         return np.where(action > exact, np.nextafter(action, np.float32(-1)), action)

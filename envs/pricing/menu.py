@@ -31,8 +31,7 @@ class Menu:
         scenario = self._plans[0].scenario
         self._battery, self._contracts, self._level_kwh = scenario.ev_battery, contracts, level_kwh
         self._solved: dict[int, list[Plan | None]] = {}
-        spots, count = scenario.spots, len(contracts)
-        self.no_free_spot = spots is not None and len(self._plans[0].state.parked) >= spots
+        self.no_free_spot, count = self._plans[0].is_full, len(contracts)
         closed = self.no_free_spot or len(self._plans) < len(plans)
         self.exact = np.full(count, closed)
         self._bounds = np.full((len(self._plans), count), np.inf if closed else -np.inf)

@@ -1,12 +1,13 @@
 """A station's cheapest plan, and what one more EV does to it. Plans never change in place."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from evmarkets.envs.core.arrays import Floats
+from evmarkets.envs.core.compiled import kernel
 from evmarkets.envs.core.errors import SolverError
 from evmarkets.envs.pricing.bounds import Cut, GridTrade, schedule_in_slack
 from evmarkets.envs.pricing.config import PricingScenario
@@ -48,11 +49,18 @@ class Plan:
     ev_flows: tuple[Floats, ...]  # (hours left, 2) for each parked EV: charge, discharge
     energy_duals: Floats  # (hours,) of the LP, in which simultaneous flow is allowed
     gap: float = 0.0  # what forbidding simultaneous flow adds to that LP's cost
+    # What `solve_state` gave with one more EV, where the plan's maker has tried that already.
+    tried: dict[Vehicle, "Solved"] = field(default_factory=dict)
 
     @staticmethod
     def cheapest(scenario: PricingScenario, state: StationState) -> "Plan | None":
         """Solve (14). None means that the parked EVs cannot all be served."""
-        return _solve(scenario, state)[0]
+        return solve_state(scenario, state)[0]
+
+    @property
+    def is_full(self) -> bool:
+        spots = self.scenario.spots
+        return spots is not None and len(self.state.parked) >= spots
 
     @cached_property
     def cuts(self) -> list[Cut]:
@@ -71,7 +79,7 @@ class Plan:
         state = replace(self.state, parked=(*self.state.parked, vehicle))
         if not self.gap and (plan := self._through_the_grid(state)):
             return plan, None
-        plan, relaxed = _solve(self.scenario, state)
+        plan, relaxed = self.tried.get(vehicle) or solve_state(self.scenario, state)
         # A relaxation's duals still give a bound. This one rules out many contracts at once.
         relaxed = relaxed or solve_program(station_program(self.scenario, state, overdraw=True))
         return plan, relaxed and self._cut(state, relaxed)
@@ -80,7 +88,7 @@ class Plan:
         """This hour's dispatch, and the rest of the plan, which is still the cheapest."""
         scenario, state = self.scenario, self.state
         now, price = self.flows[:, 0].tolist(), float(state.prices_per_kwh[0])
-        cost = price * now[BUY] - (price - scenario.sell_discount_per_kwh) * now[SELL]
+        cost = grid_bill.py_func(price, scenario.sell_discount_per_kwh, now[BUY], now[SELL])
         ev_now = [flows[0].tolist() for flows in self.ev_flows]
         pairs = zip(state.parked, ev_now, strict=True)
         parked = tuple(ev.after_hour(*flows) for ev, flows in pairs if ev.hours_left > 1)
@@ -118,7 +126,15 @@ class Plan:
         return Cut(relaxed.cost - float(own_cost) - self.cost, charge_cost, discharge_value)
 
 
-def _solve(scenario: PricingScenario, state: StationState) -> tuple[Plan | None, Solution | None]:
+Solved = tuple[Plan | None, Solution | None]
+
+
+@kernel(forceinline=True, _nrt=False)
+def grid_bill(price: float, sell_discount: float, bought_kwh: float, sold_kwh: float) -> float:
+    return price * bought_kwh - (price - sell_discount) * sold_kwh
+
+
+def solve_state(scenario: PricingScenario, state: StationState) -> Solved:
     """The cheapest plan, and the solution of its LP."""
     program = station_program(scenario, state)
     hours = len(state.prices_per_kwh)

@@ -1,6 +1,9 @@
 """Draws an episode's prices, solar and drivers, from the scenario's keys or the user's files."""
 
+from collections.abc import Sequence
+from dataclasses import replace
 from datetime import date
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,12 +15,32 @@ from evmarkets.envs.data.sampling.log import Log
 from evmarkets.envs.data.sampling.pairs import Pairs, Seasons
 from evmarkets.envs.pricing.config import MAX_ARRIVALS_PER_HOUR, MAX_PRICE_PER_KWH, PricingScenario
 from evmarkets.envs.pricing.day import PricingDay, Units
-from evmarkets.envs.pricing.drivers import cut_normal, draw_drivers
+from evmarkets.envs.pricing.drivers import Driver, cut_normal, draw_tables
+from evmarkets.envs.pricing.plan import Plan
+from evmarkets.envs.pricing.station import empty_plan
 
 FORECAST_DAYS = 15  # the training days, nearest in the time of year, that forecasts are drawn from
 MAX_ARRIVALS_PER_DAY = MAX_ARRIVALS_PER_HOUR * HOURS
 MAX_PLANNED_EV_HOURS = 500_000
 MAX_SOLAR_KW = 1e6
+
+
+class Drawn(NamedTuple):
+    """Several episodes."""
+
+    days: list[PricingDay]  # without their drivers and factors, so that equal days are one object
+    factors: list[tuple[float, float]]  # on arrivals and on utility
+    drivers: Floats  # (all days' drivers, 5): the fields of `Driver`
+    counts: list[int]  # of each day's drivers
+
+    def taken(self, places: list[int]) -> "Drawn":
+        """The episodes at these places, which name each of them in order, and may repeat some."""
+        if len(places) == len(self.days):
+            return self
+        own = np.split(self.drivers, np.cumsum(self.counts))
+        days, factors = [self.days[n] for n in places], [self.factors[n] for n in places]
+        drivers = np.concatenate([own[n] for n in places])
+        return Drawn(days, factors, drivers, [self.counts[n] for n in places])
 
 
 class EpisodeSampler:
@@ -27,12 +50,12 @@ class EpisodeSampler:
         prices = price_days(scenario, MAX_PRICE_PER_KWH, scenario.prices_markup_per_kwh)
         solar, log = solar_days(scenario), Log(scenario) if scenario.charging_file else None
         self._prices, self._solar, self._pairs = prices, solar, Pairs(prices, solar)
-        self._rates = dict.fromkeys(SPLITS, np.array(scenario.arrivals_per_hour))
+        self.rates = dict.fromkeys(SPLITS, np.array(scenario.arrivals_per_hour))
         if log:
-            self._rates = _arrival_rates(scenario, log)
+            self.rates = _arrival_rates(scenario, log)
             scenario = _with_fitted_drivers(scenario, log)
-        for rates in self._rates.values():
-            _check_size(scenario, rates)
+        for rates in self.rates.values():
+            _check_size(scenario, rates * scenario.arrival_spread)
         usual_solar_kwh = scenario.solar_mean_kwh + scenario.solar_sd_kwh
         if solar:
             _fit_solar(scenario, solar)
@@ -48,36 +71,87 @@ class EpisodeSampler:
             prices.largest if prices else max(map(abs, scenario.prices_per_kwh))
         )
         self._units = {
-            split: Units(float(rates.max()), float(self._rates["training"].max()), usual_solar_kwh)
-            for split, rates in self._rates.items()
+            split: Units(float(rates.max()), float(self.rates["training"].max()), usual_solar_kwh)
+            for split, rates in self.rates.items()
         }
+        self.seeds_per_day = 5 if max(scenario.arrival_spread, scenario.utility_spread) > 1 else 3
+        # Where only the drivers differ between days, the rest is made and planned once.
+        self._alike = not (prices or solar or scenario.solar_sd_kwh)
+        self._usual_days: dict[Split, PricingDay] = {}
+        self._usual_plan: Plan | None = None
 
     def draw(
         self, split: Split, rng: np.random.Generator, day: date | str | None = None
     ) -> PricingDay:
-        scenario, chosen = self.scenario, self._pairs.chosen(day)
-        # Separate streams, so that changing one key does not redraw the rest of the day.
-        for_date, for_solar, for_drivers = map(np.random.default_rng, rng.integers(2**63, size=3))
-        wanted = self._pairs.draw(split, for_date, chosen)
+        chosen = self._pairs.chosen(day)
+        return self.day_of(split, self.seeds(rng, 1)[0].tolist(), chosen)
+
+    def seeds(self, rng: np.random.Generator, days: int) -> np.ndarray:
+        """What decides the next days: their date, solar, drivers, and any two factors.
+
+        Each has its own stream, so that changing one key does not redraw the rest of the day.
+        """
+        return rng.integers(2**63, size=(days, self.seeds_per_day))
+
+    def day_of(self, split: Split, seeds: list[int], chosen: date | None = None) -> PricingDay:
+        (day,), ((arrivals, utility),), table, _ = self.days_of(split, [seeds], chosen)
+        drivers = tuple(map(Driver._make, table.tolist()))
+        return replace(day, drivers=drivers, arrival_factor=arrivals, utility_factor=utility)
+
+    def days_of(
+        self, split: Split, seeds: Sequence[Sequence[int]], chosen: date | None = None
+    ) -> Drawn:
+        scenario, days, factors, streams = self.scenario, [], [], []
+        for for_date, for_solar, for_drivers, *for_factors in seeds:
+            day = self._usual_days.get(split) or self._empty_day(split, for_date, for_solar, chosen)
+            arrivals = utility = 1.0
+            if for_factors:
+                arrivals = scenario.arrival_spread ** (for_factors[0] / 2**62 - 1)
+                utility = scenario.utility_spread ** (for_factors[1] / 2**62 - 1)
+            days.append(day)
+            factors.append((arrivals, utility))
+            rng = np.random.Generator(np.random.PCG64(for_drivers))
+            streams.append((day.arrival_rates[: day.hours] * arrivals, rng))
+        return Drawn(days, factors, *draw_tables(scenario, streams))
+
+    def empty_plan(self, day: PricingDay) -> Plan:
+        """The plan of a station that serves nobody on one of these days."""
+        plan = self._usual_plan or empty_plan(self.scenario, day)
+        self._usual_plan = plan if self._alike else None
+        return plan
+
+    def usual_prices_per_kwh(self) -> Floats:
+        """The buying price in each clock hour, as a mean over the training days."""
+        if not self._prices:
+            return np.array(self.scenario.prices_per_kwh)
+        return self._prices.training_values().mean(axis=0)
+
+    def _empty_day(
+        self, split: Split, for_date: int, for_solar: int, chosen: date | None
+    ) -> PricingDay:
+        scenario = self.scenario
+        wanted = self._pairs.draw(split, np.random.default_rng(for_date), chosen)
         clock_hours, prices = list(range(HOURS)), np.array(scenario.prices_per_kwh)
         if self._prices and wanted:
             clock_hours, prices = self._prices.clock_hours[wanted], self._prices.values[wanted]
-        rates = self._rates[split][clock_hours]
         # The hours past midnight repeat this day's first ones. The next day's real prices
         # would show evaluation days to an agent in training.
         night = scenario.max_stay_hours
         horizon = np.resize(clock_hours, len(prices) + night)
-        solar = self._solar_kwh(wanted, split, horizon, for_solar)
-        return PricingDay(
+        solar = self._solar_kwh(wanted, split, horizon, np.random.default_rng(for_solar))
+        day = PricingDay(
             date=wanted,
             hours=len(prices),
             prices_per_kwh=np.resize(prices, len(horizon)),
-            arrival_rates=np.concatenate([rates, np.zeros(night)]),
+            arrival_rates=np.concatenate([self.rates[split][clock_hours], np.zeros(night)]),
             solar_kwh=solar[0],
             solar_forecasts_kwh=solar[1:],
-            drivers=draw_drivers(scenario, rates, for_drivers),
+            drivers=(),
             units=self._units[split],
         )
+        if self._alike:
+            self._usual_days[split] = day
+        return day
 
     def other_solar_kwh(self, day: PricingDay, split: Split, rng: np.random.Generator) -> Floats:
         """A new draw of the day's solar and its forecasts. A file gives a date the same solar."""
@@ -104,6 +178,11 @@ class EpisodeSampler:
 
 def _check_size(scenario: PricingScenario, rates: Floats) -> None:
     """Each forecast has its own plan, with two columns for every hour of every parked EV."""
+    if scenario.arrival_spread > 1 and rates.sum() > MAX_ARRIVALS_PER_DAY:
+        raise InputError(
+            f"With arrival_spread, the busiest day has {rates.sum():,.0f} arrivals, and the limit "
+            f"is {MAX_ARRIVALS_PER_DAY:,}. Lower it or the arrivals."
+        )
     stay_hours, plans = scenario.max_stay_hours, 1 + scenario.solar_scenarios
     parked = float(np.sort(rates)[-stay_hours:].sum())
     if scenario.spots is not None:

@@ -10,25 +10,26 @@ from evmarkets.envs.pricing.plan import Dispatch, Plan
 from evmarkets.envs.pricing.program import StationState
 
 
+def empty_plan(scenario: PricingScenario, day: PricingDay) -> Plan:
+    """The day's plan if nobody is served."""
+    empty = StationState(day.prices_per_kwh, day.solar_kwh, scenario.battery_start_kwh)
+    plan = Plan.cheapest(scenario, empty)
+    assert plan is not None  # an empty station can always stand still
+    return plan
+
+
 class Station:
     """`history` holds the state and the dispatch of each finished hour."""
 
-    def __init__(self, scenario: PricingScenario, day: PricingDay) -> None:
-        self.scenario, self.day = scenario, day
-        empty = StationState(day.prices_per_kwh, day.solar_kwh, scenario.battery_start_kwh)
-        plan = Plan.cheapest(scenario, empty)
-        assert plan is not None  # an empty station can always stand still
-        self.plan = plan
+    def __init__(self, day: PricingDay, empty: Plan) -> None:
+        self.scenario, self.day, self.plan = empty.scenario, day, empty
         self.history: list[tuple[StationState, Dispatch]] = []
         self.forecasts: list[Plan | None] = []
+        self.grid_cost = 0.0
 
     @property
     def hour(self) -> int:
         return len(self.history)
-
-    @property
-    def grid_cost(self) -> float:
-        return sum(dispatch.cost for _, dispatch in self.history)
 
     def plans(self) -> list[Plan | None]:
         """The plan under the real solar, then under each forecast, which knows only this hour's."""
@@ -61,4 +62,5 @@ class Station:
         state = self.plan.state
         dispatch, self.plan = self.plan.carry_out_hour()
         self.history.append((state, dispatch))
+        self.grid_cost += dispatch.cost
         self.forecasts = []
