@@ -3,7 +3,7 @@
 import time
 from abc import abstractmethod
 from functools import lru_cache
-from typing import Any
+from typing import Any, Literal
 
 import gymnasium as gym
 import numpy as np
@@ -90,7 +90,7 @@ class MatchRivals(PostedPrices):
 class ForTheDay(PostedPrices):
     """Prices that are chosen for the day's drivers, which only `show_drivers` makes public."""
 
-    knows = "clairvoyant"
+    knows: Literal["public", "clairvoyant"] = "clairvoyant"
 
     def __init__(self, env: gym.Env) -> None:
         super().__init__(env)
