@@ -28,12 +28,12 @@ class Published(NamedTuple):
 
 
 PUBLISHED = [
-    Published("StationPricing-v0", "paper", 0.975, "cma"),
-    Published("StationPricing-v0", "congested", 1.088, "cma"),
+    Published("StationPricing-v0", "paper", 0.975, "ppo"),
+    Published("StationPricing-v0", "congested", 1.088, "ppo"),
     Published("StationBidding-v0", "paper", 0.971, "cma"),
     Published("StationBidding-v0", "two-settlement", 0.928, "cma"),
     Published("Reservation-v0", "paper", 0.956, "cma"),
-    Published("Reservation-v0", "open", 1.007, "cma"),
+    Published("Reservation-v0", "open", 1.007, "ppo"),
     Published("V2GStackelberg-v0", "paper", 1.000, "cma"),
     Published("V2GStackelberg-v0", "fleet", 0.978, "ppo"),
     Published("V2GContract-v0", "paper", 0.992, "cma"),
