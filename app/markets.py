@@ -40,22 +40,15 @@ def register_shipped() -> None:
         name, env_id = versioned.partition("-")[0], f"evmarkets/{versioned}"
         envs, baselines = f"evmarkets.envs.{package}", f"evmarkets.baselines.{package}"
         files = {each: CONFIGS / name / f"{each}.toml" for each in _SCENARIOS[versioned]}
-        files = {each: file for each, file in files.items() if file.exists()}  # TEMPORARY
         module = "vector" if name in _LOOPED_IN_0_3_0 else "env"
-        native = (
-            CONFIGS.parent / "envs" / package.replace(".", "/") / f"{module}.py"
-        ).exists()  # TEMPORARY
         register(
             env_id,
             f"{envs}.env:{stem}Env",
             baselines=f"{baselines}.mechanisms:BASELINES",
             scenarios=files,
             agent_settings=CONFIGS / "agents" / f"{name}.toml",
-            vector_env=f"{envs}.{module}:{stem}VectorEnv" if native else None,
+            vector_env=f"{envs}.{module}:{stem}VectorEnv",
             parallel_env=f"{envs}.parallel:{stem}ParallelEnv" if name in _COMPETING else None,
             best_responses=f"{baselines}.deviations:best_responses" if name in _COMPETING else None,
         )
-        if native:  # TEMPORARY
-            gym.registry[env_id].kwargs = (
-                LoopedOnceMade() if name in _LOOPED_IN_0_3_0 else SpecKwargs()
-            )
+        gym.registry[env_id].kwargs = (LoopedOnceMade if name in _LOOPED_IN_0_3_0 else SpecKwargs)()
