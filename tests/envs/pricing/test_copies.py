@@ -8,17 +8,18 @@ from evmarkets.envs.pricing import copies, plan
 
 ID = "evmarkets/StationPricing-v0"
 FEW = {"arrivals_per_hour": 1}
+NO_STORAGE = {"battery_power_kw": 0, "solar_mean_kwh": 0}
+WASTE_PAYS = {"prices_per_kwh": -0.5, "ev_efficiency": 0.7, "max_stay_hours": 3}
 CASES = {
     "forecasts": FEW | {"solar_scenarios": 2, "utility": "additive"},
-    "binaries": {"prices_per_kwh": [0.1, -0.1, 0.3] * 8, "arrivals_per_hour": 0.5},
-    "binaries-only-with-evs": FEW
-    | {"prices_per_kwh": [0.1, -0.4, -0.4] * 8, "battery_power_kw": 0, "solar_mean_kwh": 0},
+    "binaries-from-midnight": FEW | {"prices_per_kwh": [0.1] * 3 + [-0.5] * 4 + [0.1] * 17},
+    "negative-prices": {"prices_per_kwh": [0.1, -0.1, 0.3] * 8, "arrivals_per_hour": 0.5},
     "ties": FEW | {"wear_cost_per_kwh": 0, "utility_scale": 0.02, "prices_per_kwh": 0.2},
     "selling": FEW | {"scenario": "v2g", "discharge_contracts": True, "ev_discharge_kw": 4},
     "off-grid": FEW | {"grid_limit_kw": 0, "battery_start_kwh": 3},
     "empty-days": {"scenario": "unknown-demand", "arrivals_per_hour": 0.04},
     "no-spots": FEW | {"spots": 0, "observe_spots": True, "observe_last_quote": True},
-    "both-factors": FEW | {"scenario": "look-ahead", "utility_spread": 2, "prices_per_kwh": 0},
+    "both-factors": FEW | {"scenario": "look-ahead", "utility_spread": 2},
 }
 
 
@@ -42,6 +43,25 @@ def compare(keys, steps):
 @pytest.mark.parametrize("case", CASES)
 def test_unusual_keys_give_the_same_steps(case):
     compare(CASES[case], 90 if case == "empty-days" else 40)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("keys", "way"),
+    [
+        (FEW | NO_STORAGE | WASTE_PAYS, "_advance_alone"),  # binaries only once an EV has signed
+        (
+            {"scenario": "unknown-demand", "desired_mean_kwh": 5, "prices_per_kwh": 0},
+            "_from_the_menu",
+        ),
+    ],
+    ids=["handed-over-in-mid-day", "ties-under-a-hidden-factor"],
+)
+def test_the_slower_ways_give_the_same_steps(keys, way, monkeypatch):
+    calls, method = [], getattr(copies.PricingCopies, way)
+    monkeypatch.setattr(copies.PricingCopies, way, lambda *a: calls.append(a) or method(*a))
+    compare(keys, 40)
+    assert 0 < len(calls) < 3 * 38
 
 
 def test_the_arrays_grow_for_a_busier_day(monkeypatch):
