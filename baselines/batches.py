@@ -99,10 +99,10 @@ def played_by(
     split: Split = "evaluation",
     after_episode: Callable[[], object] = lambda: None,
 ) -> Played:
-    """`play`, or all episodes at once where the policy has `takes_rows` set."""
-    if not (getattr(policy, "takes_rows", False) and isinstance(env, MarketEnv)):
+    """`play`, or all episodes at once where the policy's `for_rows` gives a form for that."""
+    if not (hasattr(policy, "for_rows") and isinstance(env, MarketEnv)):
         return play(env, policy, episodes, split, after_episode)
-    played = Episodes(env).played(policy, episodes, split)
+    played = Episodes(env).played(policy.for_rows(), episodes, split)
     for _ in range(episodes):
         after_episode()
     return played

@@ -1,6 +1,6 @@
 """The two controls. A score means something only beside theirs."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import gymnasium as gym
@@ -52,9 +52,22 @@ class BestConstant(Baseline):
     def act(self) -> ArrayLike:
         return self.constant.action
 
+    def for_rows(self) -> "Repeated":
+        return Repeated(self.constant.action)
+
     def decisions(self) -> dict[str, Any]:
         action = dict(zip(self.env.action_names, self.constant.action, strict=True))
         return {"action": action, "search_steps": self.constant.steps}
+
+
+@dataclass(frozen=True)
+class Repeated:
+    """One action for each row of observations."""
+
+    action: tuple[float, ...]
+
+    def predict(self, observation: Any, *_: Any) -> tuple[Any, None]:
+        return np.tile(np.array(self.action, np.float32), (len(observation), 1)), None
 
 
 CONTROLS: dict[str, type[Baseline]] = {"random": Random, BEST_CONSTANT: BestConstant}

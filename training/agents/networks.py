@@ -3,7 +3,7 @@
 import zipfile
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, ClassVar, Self
+from typing import Any, Self
 
 import numpy as np
 import torch
@@ -67,7 +67,6 @@ class LinearNetwork(torch.nn.Module):
 class TrainedPolicy:
     """A network with the observation statistics that it was trained with."""
 
-    takes_rows: ClassVar[bool] = True
     network: Any
     observation_mean: Floats
     observation_sd: Floats
@@ -82,6 +81,9 @@ class TrainedPolicy:
         scaled = (observation - self.observation_mean) / self.observation_sd
         scaled = np.clip(scaled, -OBSERVATION_CLIP, OBSERVATION_CLIP).astype(np.float32)
         return self.network.predict(scaled, state, episode_start, deterministic)
+
+    def for_rows(self) -> Self:
+        return self
 
     def save(self, folder: Path) -> None:
         arrays: dict[str, Any] = {

@@ -41,7 +41,7 @@ def test_it_matches_single_environments_across_episode_ends(entry, scenario, mod
     rng, ends, results, snapshots = np.random.default_rng(0), 0, [], []
     for seed in ([7, 8, 7], None, [None, 3, None]):
         assert np.array_equal(native.reset(seed=seed)[0], looped.reset(seed=seed)[0])
-        for _ in range(200):
+        for _ in range(250):
             actions = rng.uniform(-1.2, 1.2, native.action_space.shape)
             *ours, info = native.step(actions)
             *theirs, looped_info = looped.step(actions)
