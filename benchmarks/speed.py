@@ -83,14 +83,8 @@ WARM_UP_KEYS: dict[str, dict[str, Any]] = {
     "Reservation": {"drivers": 3},
     "StorageOperator": {"evs": 1},
 }
-QUICK_KEYS = {
-    "StationPricing": {
-        "max_energy_kwh": 3,
-        "max_stay_hours": 2,
-        "max_extra_use_kwh": 1,
-        "utility_spread": 1,
-    }
-}
+_SMALL_MENU = {"max_energy_kwh": 3, "max_stay_hours": 2, "max_extra_use_kwh": 1}
+QUICK_KEYS = {"StationPricing": {**_SMALL_MENU, "utility_spread": 1}}
 
 Rows = Iterator[tuple[Any, ...]]
 
