@@ -137,4 +137,4 @@ print(found["failures"], len(found["results"]))
 """
     (tmp_path / "script.py").write_text(script, "utf-8")
     finished = run_python("script.py", cwd=tmp_path)
-    assert finished.stdout.strip() == "[] 3", finished.stderr
+    assert finished.stdout.strip() == "[] 5", finished.stderr  # with the two controls
