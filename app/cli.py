@@ -1,6 +1,8 @@
 """The command line. Each command calls the function of its name in `api`, and prints the result."""
 
+import atexit
 import codecs
+import gc
 import inspect as signatures
 import io
 import json
@@ -295,6 +297,9 @@ def _plain_characters(error: UnicodeError) -> tuple[str, int]:
 
 
 def main() -> None:
+    # Importing torch and numba makes a million lasting objects, which would be scanned many times.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     codecs.register_error("evmarkets", _plain_characters)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):

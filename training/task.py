@@ -36,7 +36,7 @@ class Task:
     def of(
         cls, env_id: str, source: ScenarioSource = None, overrides: Mapping[str, Any] | None = None
     ) -> "Task":
-        entry = find(env_id, _made_for(source))
+        entry = find(env_id, _made_for(env_id, source))
         scenario = entry.env_class().load_scenario(source)
         name = Path(source).name if isinstance(source, str | os.PathLike) else "custom"
         return cls(entry, scenario.extends if source is None else name, scenario).changed(overrides)
@@ -121,7 +121,7 @@ class Task:
 
 def entries_of(env_ids: Sequence[str], source: ScenarioSource = None) -> list[Entry]:
     """These environments, or else the newest version of each."""
-    return list(dict.fromkeys(find(env_id, _made_for(source)) for env_id in env_ids) or newest())
+    return list(dict.fromkeys(find(env_id, _made_for(env_id, source)) for env_id in env_ids) or newest())
 
 
 def market_of(env: Any) -> MarketEnv:
@@ -135,11 +135,12 @@ def market_of(env: Any) -> MarketEnv:
     return market
 
 
-def _made_for(source: ScenarioSource) -> list[str]:
-    """The ids that take a loaded scenario."""
+def _made_for(env_id: str, source: ScenarioSource) -> list[str]:
+    """The versions of an environment that take a loaded scenario."""
     if not isinstance(source, Scenario):
         return []
-    return [entry.id for entry in ENTRIES if entry.env_class().scenario_class is type(source)]
+    versions = [entry for entry in ENTRIES if entry.name == find(env_id).name]  # load no others
+    return [entry.id for entry in versions if entry.env_class().scenario_class is type(source)]
 
 
 def checked_count(name: str, value: Any, most: int, least: int = 1) -> int:
