@@ -1,11 +1,11 @@
 """Many days of station bidding, which go through the rules together."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
 
-from evmarkets.envs.bidding.auction import run_auction, totals
+from evmarkets.envs.bidding.auction import Outcome, run_auction, totals
 from evmarkets.envs.bidding.config import HOURS
 from evmarkets.envs.bidding.day import VARYING, BiddingDay, average_day, observe, with_spreads
 from evmarkets.envs.bidding.env import StationBiddingEnv
@@ -54,15 +54,22 @@ class BiddingCopies(Copies[StationBiddingEnv]):
 
     def advance(self, copies: Indices, actions: Floats) -> None:
         env = self.env
-        for first in range(0, len(copies), self._at_once):
-            rows = copies[first : first + self._at_once]
-            days, self._actions[rows] = self._days_of(rows), actions[rows]
-            postings = env.scale.postings(days, actions[rows, None])
-            outcome = run_auction(env.scenario, env.network, days, postings)
+        for rows, days, outcome in self.auctions(copies, actions[:, None]):
+            self._actions[rows] = actions[rows]
             named = totals(env.network, days, outcome)
             self.accounts[rows] = np.transpose([named[name] for name in env.accounts])
             self._lmp[rows] = outcome.cleared.lmp
         self.ended[copies] = True
+
+    def auctions(
+        self, copies: Indices, actions: Floats
+    ) -> Iterator[tuple[Indices, BiddingDay, Outcome]]:
+        """These copies in parts. A copy's actions are one row, or a row for each station."""
+        env = self.env
+        for first in range(0, len(copies), self._at_once):
+            days = self._days_of(rows := copies[first : first + self._at_once])
+            postings = env.scale.postings(days, actions[rows])
+            yield rows, days, run_auction(env.scenario, env.network, days, postings)
 
     def info(self) -> dict[str, Any]:
         dates = {"day": self._dates.copy()} if self._dates[0] else {}

@@ -1,5 +1,6 @@
 """`StationBidding` with each station as an agent."""
 
+import copy
 from typing import Any
 
 import numpy as np
@@ -7,8 +8,10 @@ from numpy.typing import ArrayLike, NDArray
 
 from evmarkets.envs.bidding.auction import accounts
 from evmarkets.envs.bidding.env import StationBiddingEnv, StationBiddingV1Env
+from evmarkets.envs.bidding.memory import memory_ranges, remembered, with_memory
 from evmarkets.envs.core.arrays import Flags, Floats, Observation
-from evmarkets.envs.core.parallel import MarketParallelEnv
+from evmarkets.envs.core.parallel import Infos, MarketParallelEnv, Observations
+from evmarkets.envs.core.scenario import ScenarioSource
 
 
 class StationBiddingParallelEnv(MarketParallelEnv[StationBiddingEnv]):
@@ -19,13 +22,15 @@ class StationBiddingParallelEnv(MarketParallelEnv[StationBiddingEnv]):
 
     Reward: the station's sales less its wholesale purchases, its own terms of (1a).
 
-    End: after one step.
+    End: after one step, or after `repeat_days`.
 
     This is version 0, which puts no limit on what a station sells.
 
     Args:
         scenario: A scenario's name or TOML file. By default, "paper".
         render_mode: "rgb_array", "ansi" or None.
+        repeat_days: With more than 1, an episode has so many days, and a station also observes
+            its own and its rivals' offers of the day before.
         **overrides: Scenario keys to change, such as `pv_mw=80`.
 
     Raises:
@@ -42,6 +47,31 @@ class StationBiddingParallelEnv(MarketParallelEnv[StationBiddingEnv]):
 
     single_class = StationBiddingEnv
     role = "station"
+    repeats = True
+
+    def __init__(
+        self,
+        scenario: ScenarioSource = None,
+        render_mode: str | None = None,
+        *,
+        repeat_days: int = 1,
+        **overrides: Any,
+    ) -> None:
+        super().__init__(scenario, render_mode, **overrides)
+        self.repeat_days, self._days_done = repeat_days, 0
+        self._chosen_day: Any = None
+        if repeat_days > 1:
+            ranges = memory_ranges(self._count())
+            self.observation_names = [*self.observation_names, *ranges]
+            low, high = np.array(list(ranges.values()), np.float32).T
+            self._declare(np.append(self.single._low, low), np.append(self.single._high, high))
+
+    def reset(
+        self, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Observations, Infos]:
+        started = super().reset(seed, options)
+        self._chosen_day = (options or {}).get("day")  # it holds for the whole episode
+        return started
 
     def action_for(
         self, offers_per_mwh: ArrayLike, shares: ArrayLike = 1.0, bids_per_mwh: ArrayLike = np.inf
@@ -74,7 +104,15 @@ class StationBiddingParallelEnv(MarketParallelEnv[StationBiddingEnv]):
         return len(self.scenario.offer_ranges)
 
     def _start(self) -> None:
-        self._seen = np.tile(self.single._observation(), (self._count(), 1))
+        self._days_done = 0
+        self._look(None)
+
+    def _look(self, yesterday: Floats | None) -> None:
+        today, stations = self.single._observation(), self._count()
+        repeated = self.repeat_days > 1
+        self._seen = (
+            with_memory(today, yesterday, stations) if repeated else np.tile(today, (stations, 1))
+        )
 
     def _advance(self, actions: Floats) -> tuple[list[dict[str, Any]], Flags]:
         self.single.outcome = outcome = self.single.outcome_of(actions)
@@ -92,18 +130,25 @@ class StationBiddingParallelEnv(MarketParallelEnv[StationBiddingEnv]):
         infos = [
             market | info | {"lmp_per_mwh": outcome.cleared.lmp.copy()} for info in self._infos
         ]
-        return infos, np.ones(len(actions), np.bool_)
+        self._days_done += 1
+        if self.repeat_days > 1:
+            self._yesterday = played = copy.copy(self.single)
+            if self._days_done < self.repeat_days:
+                self.single.reset(options={"day": self._chosen_day})
+            self._look(remembered(played.day, outcome.postings.offers))
+        return infos, np.full(len(actions), self._days_done == self.repeat_days)
 
     def _observations(self) -> Observation:
         return self._seen
 
     def _state(self, observations: Observation) -> Observation:
-        return observations[0].copy()  # all stations see the same
+        return observations[0].copy()  # the others see the same, in another order
 
     def render(self) -> Any:
-        """The market as in `StationBiddingEnv`. The text adds a line for each station."""
-        shown = super().render()
-        if self.render_mode == "ansi" and not self.agents:
+        """The latest day as in `StationBiddingEnv`. The text adds a line for each station."""
+        between_days = self._days_done and self.agents
+        shown = self._yesterday.render() if between_days else super().render()
+        if self.render_mode == "ansi" and self._days_done:
             for agent, info in zip(self.possible_agents, self._infos, strict=True):
                 shown += (
                     f"{agent} sells {info['station_mwh']:,.2f} MWh, "
@@ -118,6 +163,7 @@ class StationBiddingV1ParallelEnv(StationBiddingParallelEnv):
     Args:
         scenario: A scenario's name or TOML file. By default, "paper".
         render_mode: "rgb_array", "ansi" or None.
+        repeat_days: The days of an episode, as in version 0.
         **overrides: Scenario keys to change, such as `pv_mw=80`.
 
     Raises:

@@ -86,7 +86,7 @@ class BatchedCopies(Copies[BatchedEnv]):
         super().__init__(env, count)
         self._dynamics = env.dynamics
         self._batch = env.dynamics.new_batch(count)
-        _, self.observations, self.accounts, self.ended = self._batch
+        self.state, self.observations, self.accounts, self.ended = self._batch
         # One call to each copy's generator serves many episodes, which keeps resets cheap.
         self._ahead = max(_DRAWS_AHEAD // max(env.dynamics.draws, 1), 1)
         self._uniforms = np.zeros((count, self._ahead, env.dynamics.draws))

@@ -48,6 +48,8 @@ class MarketParallelEnv(ParallelEnv, ABC, Generic[SingleT]):  # type: ignore[mis
 
     single_class: type[SingleT]
     role: str  # agents are named <role>_0, <role>_1 and so on
+    repeats = False  # whether the constructor takes `repeat_days`
+    repeat_days = 1
 
     def __init__(
         self, scenario: ScenarioSource = None, render_mode: str | None = None, **overrides: Any
@@ -64,15 +66,16 @@ class MarketParallelEnv(ParallelEnv, ABC, Generic[SingleT]):  # type: ignore[mis
         self._started = False
         self.split: Split = single.split  # of the latest reset
 
-        seen: Any = single.observation_space
         # A space for each agent, so that seeding one leaves the others' samples alone.
         self.action_spaces = {
             agent: gym.spaces.Box(-1.0, 1.0, (len(self.action_names),)) for agent in self._places
         }
-        self.observation_spaces = {
-            agent: gym.spaces.Box(seen.low, seen.high) for agent in self._places
-        }
-        low, high = (np.tile(end, (len(self._places), 1)) for end in (seen.low, seen.high))
+        self._declare(single._low, single._high)
+
+    def _declare(self, low: Observation, high: Observation) -> None:
+        """Build the spaces of observations with these ranges."""
+        self.observation_spaces = {agent: gym.spaces.Box(low, high) for agent in self._places}
+        low, high = (np.tile(end, (len(self._places), 1)) for end in (low, high))
         self.state_space = gym.spaces.Box(self._state(low), self._state(high))
 
     def place(self, agent: str) -> int:
@@ -194,10 +197,9 @@ class MarketParallelEnv(ParallelEnv, ABC, Generic[SingleT]):  # type: ignore[mis
         rows = np.zeros((len(self._places), len(self.action_names)))
         for agent in acting:
             rows[self._places[agent]] = self.checked_action(agent, actions[agent])
+        dated = self.single._every_step  # before a repeated game draws its next day
         every_info, ended = self._advance(rows)
-        infos = {
-            agent: every_info[self._places[agent]] | self.single._every_step for agent in acting
-        }
+        infos = {agent: every_info[self._places[agent]] | dated for agent in acting}
         terminated = {agent: bool(ended[self._places[agent]]) for agent in acting}
         rewards = {agent: info["revenue"] - info["cost"] for agent, info in infos.items()}
         self.agents = [agent for agent in acting if not terminated[agent]]

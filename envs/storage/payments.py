@@ -62,14 +62,14 @@ class Participant:
             leaving_kwh[:, :, deadline] += self.tiers_kwh
             schedules = best_schedules(self.system, dispatch_kwh, leaving_kwh)
             costs[deadline] = schedules.costs
-            values[deadline] = _own_values(
+            values[deadline] = own_values(
                 schedules.taken_kwh, deadline, leaving_kwh, self.system.tier_values, self.tiers_kwh
             )
         return both
 
 
 @kernel()
-def _own_values(
+def own_values(
     taken_kwh: Floats, slot: int, leaving_kwh: Floats, tier_values: Floats, own_kwh: Floats
 ) -> Floats:
     """`own_value` in each outcome."""
