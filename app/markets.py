@@ -32,7 +32,7 @@ _SCENARIOS = {
     "StorageBidder-v0": ("paper", "unprotected", "any-type"),
 }
 _LOOPED_IN_0_3_0 = ("StationPricing", "StationBidding", "Reservation")
-_COMPETING = ("StationBidding", "StorageBidder")
+_COMPETING = {"StationBidding": "StationGame", "StorageBidder": "BidderGame"}
 
 
 def register_shipped() -> None:
@@ -50,5 +50,6 @@ def register_shipped() -> None:
             vector_env=f"{envs}.{module}:{stem}VectorEnv",
             parallel_env=f"{envs}.parallel:{stem}ParallelEnv" if name in _COMPETING else None,
             best_responses=f"{baselines}.deviations:best_responses" if name in _COMPETING else None,
+            game=f"{baselines}.game:{_COMPETING[name]}" if name in _COMPETING else None,
         )
         gym.registry[env_id].kwargs = (LoopedOnceMade if name in _LOOPED_IN_0_3_0 else SpecKwargs)()

@@ -1,7 +1,7 @@
 """What one of several agents could gain by changing its strategy alone."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from evmarkets.baselines.rollout import Policy
 from evmarkets.envs.core.arrays import Floats, Observation
 from evmarkets.envs.core.errors import SolverError
-from evmarkets.envs.core.parallel import MarketParallelEnv
+from evmarkets.envs.core.parallel import Infos, MarketParallelEnv
 
 # An action stands for playing it at every step.
 Strategy = Floats | Policy
@@ -75,17 +75,31 @@ def act(
     )
 
 
-def play_together(env: MarketParallelEnv, strategies: Strategies, seed: int) -> list[float]:
+def reset_all(strategies: Strategies) -> None:
+    """Let strategies with a memory of their own know that an episode starts."""
+    for strategy in strategies.values():
+        if hasattr(strategy, "reset"):
+            strategy.reset()
+
+
+def play_together(
+    env: MarketParallelEnv,
+    strategies: Strategies,
+    seed: int,
+    after_step: Callable[[Infos], object] = lambda infos: None,
+) -> list[float]:
     """Each agent's return in one episode, with the data of the environment's present split."""
     observations, _ = env.reset(seed=seed, options={"split": env.split})
     returns, states = dict.fromkeys(env.agents, 0.0), dict.fromkeys(env.agents)
     starting = True
+    reset_all(strategies)
     while env.agents:
         actions = {}
         for agent in env.agents:
             seen = observations[agent]
             actions[agent], states[agent] = act(strategies[agent], seen, states[agent], starting)
-        (observations, rewards, *_), starting = env.step(actions), False
+        (observations, rewards, _, _, infos), starting = env.step(actions), False
+        after_step(infos)
         for agent, reward in rewards.items():
             returns[agent] += reward
     return list(returns.values())

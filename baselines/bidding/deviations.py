@@ -24,8 +24,8 @@ _latest_curves: dict[object, list[Curve]] = {}
 class ResidualMarket(StationBiddingEnv):
     """The market as one station meets it: the others' actions are fixed, and money is its own."""
 
-    def __init__(self, market: StationBiddingParallelEnv, actions: Floats, station: int) -> None:
-        vars(self).update(vars(market.single))
+    def __init__(self, market: StationBiddingEnv, actions: Floats, station: int) -> None:
+        vars(self).update(vars(market))
         self.actions, self.station = actions, station
         self.own = np.arange(len(actions)) == station
 
@@ -40,16 +40,16 @@ def best_responses(
     env: StationBiddingParallelEnv, strategies: Strategies, agents: list[str], episodes: int
 ) -> dict[str, BestResponse]:
     env.check_started("best_responses(), which is for the present day")
+    seen = env._shown(env.possible_agents)
     actions = np.array(
-        [
-            env.checked_action(agent, act(strategies[agent], env.state())[0])
-            for agent in env.possible_agents
-        ]
+        [env.checked_action(agent, act(strategies[agent], own)[0]) for agent, own in seen.items()]
     )
-    return {agent: _respond(ResidualMarket(env, actions, env.place(agent))) for agent in agents}
+    return {
+        agent: respond(ResidualMarket(env.single, actions, env.place(agent))) for agent in agents
+    }
 
 
-def _respond(env: ResidualMarket) -> BestResponse:
+def respond(env: ResidualMarket) -> BestResponse:
     scenario, day, present = env.scenario, env.day, env.actions[env.station].copy()
     outcome, thousands = env.outcome_of(present), float(env.network.evs.sum()) / 1000
     if not (thousands and day.need_kwh):

@@ -34,6 +34,7 @@ class Entry:
     vector_env: Any = field(compare=False)
     parallel_env: Any = field(compare=False)
     best_responses: Any = field(compare=False)
+    game: Any = field(default=None, compare=False)
 
     @property
     def short_name(self) -> str:
@@ -61,6 +62,7 @@ def register(
     vector_env: Any = None,
     parallel_env: Any = None,
     best_responses: Any = None,
+    game: Any = None,
 ) -> None:
     """Make a market known to `gym.make`, to every command, and to worker processes.
 
@@ -79,6 +81,7 @@ def register(
         vector_env: The native form for `gym.make_vec`, if there is one.
         parallel_env: The PettingZoo form, if there is one.
         best_responses: The function behind `evmarkets.best_responses` for that form.
+        game: Its `Game`, which `train` and `score` need to let agents compete.
 
     Raises:
         InputError: If the id is malformed, its name or class is taken, or a folder has no scenario.
@@ -106,7 +109,7 @@ def register(
         if other.env == env or _is(other.env, env) or _is(env, other.env):
             raise InputError(f"{id} needs a subclass of its own, because {other.id} has that one.")
     keys = dict(scenarios or {"default": {}}), agent_settings or {}
-    forms = vector_env, parallel_env, best_responses
+    forms = vector_env, parallel_env, best_responses, game
     _add(Entry(id, parts["name"], int(parts["version"]), env, baselines, *keys, *forms))
 
 

@@ -6,38 +6,49 @@ from typing import Any
 import numpy as np
 
 from evmarkets.baselines.deviation import BestResponse, Strategies, play_together
-from evmarkets.baselines.storage.bidder.departures import ResponsePolicy, departures_of
+from evmarkets.baselines.storage.bidder.departures import Enumerated, ResponsePolicy, departures_of
 from evmarkets.baselines.storage.bidder.mechanisms import GAP, daily_bound
 from evmarkets.baselines.storage.bidder.response import Response
-from evmarkets.baselines.storage.bidder.season import Season
+from evmarkets.baselines.storage.bidder.season import Counts, Season
 from evmarkets.envs.core.arrays import Floats
 from evmarkets.envs.core.errors import InputError
-from evmarkets.envs.core.splits import seeds
+from evmarkets.envs.core.splits import Split, seeds
 from evmarkets.envs.core.statistics import standard_error
 from evmarkets.envs.storage.bidder.dynamics import BidderDynamics
 from evmarkets.envs.storage.bidder.parallel import StorageBidderParallelEnv
 from evmarkets.envs.storage.fleet import Fleet, Outcomes
 from evmarkets.envs.storage.joint import as_reported, dynamics_for_each, seen_by
 from evmarkets.envs.storage.payments import Participant, Prospect
-from evmarkets.envs.storage.program import allowed_gap
+from evmarkets.envs.storage.program import allowed_gap, expected_cost
 from evmarkets.envs.storage.reports import Answers
 
-Known = Floats | ResponsePolicy
+Known = Floats | ResponsePolicy | Enumerated
 
 
 def best_responses(
     env: StorageBidderParallelEnv, strategies: Strategies, agents: list[str], episodes: int
 ) -> dict[str, BestResponse]:
+    if market := expected(env, strategies):
+        return {agent: market.respond(env.place(agent)) for agent in agents}
+    return simulated(copy.deepcopy(env), strategies, agents, episodes)
+
+
+def expected(env: StorageBidderParallelEnv, strategies: Strategies) -> "Expected | None":
+    """The market under these strategies, unless it has to be simulated."""
     profile: list[Any] = [strategies[agent] for agent in env.possible_agents]
     shape = env.scenario.season_days, env.scenario.slots
     for agent, strategy in zip(env.possible_agents, profile, strict=True):
         if isinstance(strategy, ResponsePolicy) and (strategy.days, strategy.slots) != shape:
             raise InputError(f"The strategy of {agent} is a response for other days or slots.")
-    if all(isinstance(strategy, np.ndarray | ResponsePolicy) for strategy in profile):
-        market = _Expected(env, profile)
-        if not market.sampled:
-            return {agent: market.respond(env.place(agent)) for agent in agents}
-    return _simulated(copy.deepcopy(env), strategies, agents, episodes)
+    dynamics, alike = env.single.dynamics, dict[object, Enumerated]()
+    for ev, strategy in enumerate(profile):
+        if getattr(strategy, "takes_rows", False) and Counts.fit(*dynamics.shape):
+            kind = id(strategy), dynamics.fleet.distributions[ev].tobytes()
+            profile[ev] = alike.setdefault(kind, Enumerated(strategy, dynamics, ev))
+    if not all(isinstance(each, np.ndarray | ResponsePolicy | Enumerated) for each in profile):
+        return None
+    market = Expected(env, profile)
+    return None if market.sampled else market
 
 
 class _Met(Participant):
@@ -86,16 +97,18 @@ class _Rivals:
         return met
 
 
-class _Expected(_Rivals):
+class Expected(_Rivals):
     """Strategies whose returns can be computed."""
 
     def __init__(self, env: StorageBidderParallelEnv, profile: list[Known]) -> None:
         scenario, self.profile = env.single.dynamics.scenario, profile
         reports = env.reports(np.array([_first_action(strategy) for strategy in profile]))
         leaving = np.tile(scenario.distributions, (scenario.season_days, 1, 1))
+        self.days_late = 0.0  # expected, of all EVs together
         for ev, dynamics in dynamics_for_each(scenario, reports).items():
             departures = departures_of(profile[ev], Season(dynamics, reports[ev]))
             leaving[:, ev] = departures.probabilities.sum(axis=1)
+            self.days_late += float(np.triu(departures.probabilities, 1).sum())
         super().__init__(env, reports, leaving)
         possible = (self.fleet.distributions + leaving.mean(axis=0)) / 2
         self.sampled = any(
@@ -117,6 +130,22 @@ class _Expected(_Rivals):
         gaps = 2 * self.scenario.season_days * gap
         return BestResponse.computed(value, best, response, bound, max(GAP * abs(bound), gaps))
 
+    def system_cost(self) -> float | None:
+        """(5) over a season, or None if no EV takes part."""
+        if not (each := dynamics_for_each(self.scenario, self.reports)):
+            return None
+        ev, dynamics = next(iter(each.items()))
+        system, (dispatch_kwh,) = (
+            dynamics.answers.system,
+            dynamics.answers.to(self.reports[[ev]])[0],
+        )
+        days, counts = np.unique(self.leaving, axis=0, return_counts=True)
+        most = self._most * self.scenario.slots  # that limit is for all EVs but one
+        fleets = (Fleet(self.fleet.tiers_kwh, day) for day in days)
+        return float(
+            counts @ [expected_cost(system, dispatch_kwh, f.outcomes(most)) for f in fleets]
+        )
+
     def _return(self, ev: int, strategy: Known) -> float:
         """On the terms that the environment itself would set."""
         reports = self.reports.copy()
@@ -137,15 +166,19 @@ class _Expected(_Rivals):
 
 
 def _first_action(strategy: Known) -> Floats:
-    return np.asarray(strategy.action if isinstance(strategy, ResponsePolicy) else strategy, float)
+    return np.asarray(strategy if isinstance(strategy, np.ndarray) else strategy.action, float)
 
 
-def _simulated(
-    env: StorageBidderParallelEnv, strategies: Strategies, agents: list[str], episodes: int
+def simulated(
+    env: StorageBidderParallelEnv,
+    strategies: Strategies,
+    agents: list[str],
+    episodes: int,
+    split: Split = "evaluation",
 ) -> dict[str, BestResponse]:
     """Respond to the mean reports and departures of some seasons, and play the gain on others."""
     reports, counts = np.zeros((2, env.max_num_agents, env.scenario.slots))
-    for seed in seeds("selection", episodes):
+    for seed in seeds("training" if split == "selection" else "selection", episodes):
         play_together(env, strategies, seed)
         reports, counts = reports + env.seasons.report, counts + env.seasons.counts
     truths, present = env.single.dynamics.fleet.distributions, reports.any(axis=1, keepdims=True)
@@ -154,14 +187,12 @@ def _simulated(
     rivals = _Rivals(env, reports * present, leaving[None])
 
     def returns(profile: Strategies) -> Floats:
-        return np.array(
-            [play_together(env, profile, seed) for seed in seeds("evaluation", episodes)]
-        )
+        return np.array([play_together(env, profile, seed) for seed in seeds(split, episodes)])
 
     before, found = returns(strategies), {}
     for agent in agents:
         ev = env.place(agent)
-        response = rivals.search(ev)
+        response: Any = rivals.search(ev)
         gains = returns({**strategies, agent: response})[:, ev] - before[:, ev]
         means = float(before[:, ev].mean()), float(gains.mean())
         found[agent] = BestResponse(*means, None, "simulated", response, standard_error(gains))
