@@ -3,19 +3,27 @@
 import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, cast
+from typing import TYPE_CHECKING, Any, Literal, cast, overload
 
 import gymnasium as gym
 
 from evmarkets.baselines.base import Baseline
 from evmarkets.baselines.controls.mechanisms import with_controls
 from evmarkets.baselines.rollout import Policy
+from evmarkets.envs.core.errors import InputError
 from evmarkets.envs.core.market import checked_options
 from evmarkets.envs.core.registry import ENTRIES, find, loaded
 from evmarkets.envs.core.scenario import ScenarioSource
 from evmarkets.envs.core.splits import Split
 from evmarkets.envs.data.readers.text import user_path
-from evmarkets.results import BenchmarkResult, Listing, ReproduceResult, ScoreResult, SolveResult
+from evmarkets.results import (
+    BenchmarkResult,
+    CompetitionResult,
+    Listing,
+    ReproduceResult,
+    ScoreResult,
+    SolveResult,
+)
 from evmarkets.training.evaluation import score as scoring
 from evmarkets.training.evaluation.policies import name_of, policy_for, resolved
 from evmarkets.training.evaluation.setting import Wrap, setting_for
@@ -107,6 +115,9 @@ def train(
     seed: int | None = None,
     out: PathLike | None = None,
     resume: bool = False,
+    compete: bool = False,
+    shared: bool = False,
+    repeat_days: int | None = None,
     config: Config = None,
     scenario: ScenarioSource = None,
     progress: bool = True,
@@ -123,6 +134,10 @@ def train(
         out: The run folder, which must be new or empty. By default, one under `runs/`.
         resume: Go on with the run in `out`, on its own version, scenario and settings. This
             unpickles data, so resume only runs that you trust.
+        compete: Train every agent of the PettingZoo form with its own PPO, and keep the last
+            checkpoint. A step is then one of the game, in which all agents act.
+        shared: With `compete`, all agents play one policy, and each still earns its own reward.
+        repeat_days: With `compete`, train on the repeated game of `parallel_env`.
         config: A TOML file or a dictionary that overrides the environment's agent settings.
         scenario: A scenario's name or TOML file. By default, the environment's first.
         progress: Whether to show progress bars on stderr.
@@ -141,12 +156,20 @@ def train(
     from evmarkets.training.agents.train import Request, train
 
     request = Request(env_id, scenario, overrides, algo, steps, seed, _config(config))
+    if compete:
+        from evmarkets.training.competition.train import CompetingTrainer
+
+        trainer = CompetingTrainer(bool(shared), repeat_days)
+        return train(request, _path(out), resume, progress, trainer)
+    _only_competing(shared=shared or None, repeat_days=repeat_days)
     return train(request, _path(out), resume, progress)
 
 
+@overload
 def score(
     env_id: str | gym.Env,
     *agents: Any,
+    compete: Literal[False] = False,
     episodes: int | None = None,
     split: Split = "evaluation",
     wrap: Wrap = None,
@@ -154,7 +177,39 @@ def score(
     scenario: ScenarioSource = None,
     progress: bool = True,
     **overrides: Any,
-) -> ScoreResult:
+) -> ScoreResult: ...
+
+
+@overload
+def score(
+    env_id: str,
+    *agents: Any,
+    compete: Literal[True],
+    repeat_days: int | None = None,
+    out: PathLike | None = None,
+    episodes: int | None = None,
+    split: Split = "evaluation",
+    allow_pickle: bool = False,
+    scenario: ScenarioSource = None,
+    progress: bool = True,
+    **overrides: Any,
+) -> CompetitionResult: ...
+
+
+def score(
+    env_id: str | gym.Env,
+    *agents: Any,
+    compete: bool = False,
+    repeat_days: int | None = None,
+    out: PathLike | None = None,
+    episodes: int | None = None,
+    split: Split = "evaluation",
+    wrap: Wrap = None,
+    allow_pickle: bool = False,
+    scenario: ScenarioSource = None,
+    progress: bool = True,
+    **overrides: Any,
+) -> ScoreResult | CompetitionResult:
     """Score agents on held-out episodes, where 0 is the floor and 1 the reference baseline.
 
     Args:
@@ -164,6 +219,11 @@ def score(
         *agents: Each is a run folder, a baseline's name, "module:callable", a function from
             observation to action, an object with the `predict` of Stable-Baselines3, or the `.zip`
             file of such a model. An agent's `reset` is called before each episode.
+        compete: Score by the distance from equilibrium in the PettingZoo form. Each of `agents`
+            is then a profile: a run of `train(compete=True)`, a control's name, one strategy for
+            all agents, or a dictionary with any of these for each agent.
+        repeat_days: With `compete`, the days of the repeated game. By default, the runs' own.
+        out: With `compete`, a folder for a page of the results.
         episodes: How many to play. By default, as many as the environment's agent settings say.
         split: "evaluation", or "selection" while you tune.
         wrap: A function, or a list of them, that puts your wrappers around the environment. Only
@@ -179,6 +239,8 @@ def score(
         "returns" by episode and its mean "accounts". "floor" and "reference" name the two
         baselines, and "reference_kind" says whether score 1 is an "optimum", an "oracle" or a
         "mechanism" that can be beaten. "notes" holds what a reader must know.
+        With `compete`, "profiles" has each one's "nash_conv", "nash_conv_bound", "status",
+        "welfare", the market's own "figures", and its "agents" with their returns and gains.
 
     Raises:
         InputError: If a name, a key or a file is wrong, or an agent would be scored wrongly here.
@@ -188,6 +250,15 @@ def score(
         >>> result["agents"]["optimal-menu"]["score"]
         1.0
     """
+    if compete:
+        from evmarkets.training.competition.score import score
+
+        if wrap:
+            raise InputError("wrap is for single agents. Competing ones play the market itself.")
+        how: dict[str, Any] = {"episodes": episodes, "split": _split(split), "out": _path(out)}
+        how |= {"repeat_days": repeat_days, "allow_pickle": allow_pickle, "progress": progress}
+        return cast(CompetitionResult, score(env_id, agents, scenario, overrides, **how))
+    _only_competing(repeat_days=repeat_days, out=out)
     named = _named(env_id, agents, allow_pickle)
     with setting_for(env_id, [agent for _, agent in named], scenario, overrides, wrap) as setting:
         return cast(ScoreResult, scoring.score(setting, named, episodes, _split(split), progress))
@@ -453,6 +524,12 @@ def make_sb3_vec_env(
 def _named(env: str | gym.Env, agents: Sequence[Any], allow_pickle: bool) -> list[tuple[str, Any]]:
     task = Task.of(env) if isinstance(env, str) else Task.of_env(env)
     return [(name_of(agent), resolved(agent, task, allow_pickle)) for agent in agents]
+
+
+def _only_competing(**arguments: Any) -> None:
+    for name, value in arguments.items():
+        if value is not None:
+            raise InputError(f"{name} is for competing agents. Add --compete (compete=True).")
 
 
 def _split(split: Split) -> Split:

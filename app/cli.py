@@ -50,6 +50,7 @@ AllowPickle = Annotated[bool, _option("Load a model's .zip that you trust.", "--
 Suite = Annotated[str | None, _option("papers, challenge or real.")]
 _ALGOS = "ppo, sac, td3, a2c, recurrent-ppo or cma."
 Steps = Annotated[int | None, _option("Training steps in all.")]
+RepeatDays = Annotated[int | None, _option("With --compete: days of a repeated game, with memory.")]
 
 
 def _print_version(asked: bool) -> None:
@@ -100,17 +101,23 @@ def train(
     seed: Annotated[int | None, _option("Training seed; 0 by default.")] = None,
     out: Annotated[Path | None, _option("The run folder; under runs/ by default.")] = None,
     resume: Annotated[bool, _option("Go on with a run that you trust.", "--resume")] = False,
+    compete: Annotated[bool, _option("Train all agents against each other.", "--compete")] = False,
+    shared: Annotated[bool, _option("With --compete: one policy for all.", "--shared")] = False,
+    repeat_days: RepeatDays = None,
     config: Config = None,
     scenario: Scenario = None,
     settings: Set = None,
     as_json: Json = False,
 ) -> None:
     """Train an agent into a run folder."""
-    from evmarkets.training.agents.run import summary
+    from evmarkets.training.agents.run import Record, summary
+    from evmarkets.training.competition.run import CompetingRecord
 
     given = {"algo": algo, "steps": steps, "seed": seed, "out": out, "resume": resume}
+    given |= {"compete": compete, "shared": shared, "repeat_days": repeat_days}
     folder = _call(evmarkets.train, [env], settings, config=config, scenario=scenario, **given)
-    _show(summary(folder), as_json, display.trained)
+    result = summary(folder, CompetingRecord if compete else Record)
+    _show(result, as_json, display.trained_together if compete else display.trained)
 
 
 @app.command()
@@ -121,6 +128,9 @@ def score(
     ],
     episodes: Episodes = None,
     split: SplitName = "evaluation",
+    compete: Annotated[bool, _option("Give distances from equilibrium.", "--compete")] = False,
+    repeat_days: RepeatDays = None,
+    out: Annotated[Path | None, _option("With --compete: a folder for a page.")] = None,
     allow_pickle: AllowPickle = False,
     scenario: Scenario = None,
     settings: Set = None,
@@ -129,10 +139,12 @@ def score(
     """Score agents: 0 is the scenario's floor and 1 its reference.
 
     Without --scenario, run folders are scored on the scenario that they were trained on.
+    With --compete, each of AGENTS is a profile, which has a strategy for every competing agent.
     """
-    given = {"episodes": episodes, "split": split, "allow_pickle": allow_pickle}
+    given = {"episodes": episodes, "split": split, "allow_pickle": allow_pickle, "out": out}
+    given |= {"compete": compete, "repeat_days": repeat_days}
     result = _call(evmarkets.score, [env, *agents], settings, scenario=scenario, **given)
-    _show(result, as_json, display.scores)
+    _show(result, as_json, display.competed if compete else display.scores)
 
 
 @app.command()

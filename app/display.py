@@ -59,6 +59,56 @@ def trained(result: Result) -> None:
     )
 
 
+def trained_together(result: Result) -> None:
+    last, game = result["best"], result["competition"]
+    days, bound = game["repeat_days"], fixed(last["nash_conv_bound"])
+    print(
+        f"Trained {len(game['agents'])} agents{' with one policy' * game['shared']} for "
+        f"{result['steps_done']:,} steps in {result['seconds']:.0f} s.\n"
+        f"On the selection episodes, the last checkpoint has a NashConv of "
+        f"{fixed(last['nash_conv'])} ({last['status']}; bound {bound})."
+    )
+    if days > 1:
+        print(f"That is for a one-day deviation on the last of the {days} days.")
+    print(f"Run folder: {result['run']}")
+
+
+def competed(result: Result) -> None:
+    profiles, days = result["profiles"], result["repeat_days"]
+    print(_title(result) + f", repeated for {days} days" * (days > 1))
+    print("NashConv is what the agents could gain by deviating alone. It is 0 at an equilibrium.")
+    print_table(
+        ("Profile", "NashConv", "Bound", "Status", "Welfare"),
+        (
+            (
+                name,
+                fixed(r["nash_conv"]),
+                fixed(r["nash_conv_bound"]),
+                r["status"],
+                fixed(r["welfare"]),
+            )
+            for name, r in profiles.items()
+        ),
+    )
+    figures = next(iter(profiles.values()))["figures"]
+    print_table(
+        ("Profile", *(result["labels"][figure] for figure in figures)),
+        ((name, *map(fixed, row["figures"].values())) for name, row in profiles.items()),
+    )
+    amounts = "mean_return", "gain", "standard_error", "gain_bound"
+    print_table(
+        ("Profile", "Agent", "Return", "Gain", "Std. error", "Bound", "Status"),
+        (
+            (name, agent, *(fixed(own[amount]) for amount in amounts), own["status"])
+            for name, row in profiles.items()
+            for agent, own in row["agents"].items()
+        ),
+    )
+    print_notes(result)
+    if result["report"]:
+        print(f"Report: {result['report']}")
+
+
 def scores(result: Result) -> None:
     _scores(result, result["agents"].items())
 

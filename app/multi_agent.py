@@ -3,12 +3,13 @@
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from evmarkets.baselines.deviation import BestResponse, KnownPolicy, Strategy
+from evmarkets.baselines.deviation import BestResponse
 from evmarkets.envs.core.errors import InputError
 from evmarkets.envs.core.parallel import MarketParallelEnv
-from evmarkets.envs.core.registry import entry_of, find, loaded, newest
+from evmarkets.envs.core.registry import entry_of, find, loaded
 from evmarkets.envs.core.scenario import ScenarioSource
-from evmarkets.training.evaluation.policies import UsersPolicy
+from evmarkets.training.competition.games import make_parallel_env
+from evmarkets.training.competition.profiles import users_strategy
 from evmarkets.training.task import MAX_EPISODES, checked_count
 
 
@@ -17,6 +18,7 @@ def parallel_env(
     *,
     scenario: ScenarioSource = None,
     render_mode: str | None = None,
+    repeat_days: int = 1,
     **overrides: Any,
 ) -> MarketParallelEnv:
     """Make the PettingZoo form of a market, in which several agents compete.
@@ -25,6 +27,8 @@ def parallel_env(
         env_id: "StationBidding", "StorageBidder", or another id that has such a form.
         scenario: A scenario's name or TOML file. By default, the environment's first.
         render_mode: "rgb_array", "ansi" or None.
+        repeat_days: With 2 to 100, stations play so many days in an episode, and each also
+            observes all their offers of the day before.
         **overrides: Scenario keys to change, as in `gym.make`.
 
     Returns:
@@ -37,10 +41,7 @@ def parallel_env(
         >>> evmarkets.parallel_env("StationBidding").possible_agents
         ['station_0', 'station_1', 'station_2']
     """
-    if (entry := find(env_id)).parallel_env is None:
-        others = ", ".join(other.name for other in newest() if other.parallel_env)
-        raise InputError(f"{entry.name} has only one agent. These have several: {others}.")
-    return loaded(entry.parallel_env)(scenario, render_mode, **overrides)
+    return make_parallel_env(find(env_id), repeat_days, scenario, render_mode, **overrides)
 
 
 def best_responses(
@@ -83,16 +84,8 @@ def best_responses(
     if isinstance(named, str) or not isinstance(named, Iterable):
         named = [named]
     wanted = [everyone[market.place(agent)] for agent in named]
-    checked = {agent: _strategy(market, agent, given) for agent, given in strategies.items()}
+    checked = {agent: users_strategy(market, agent, given) for agent, given in strategies.items()}
     entry = entry_of(market.single_class)
     if not (entry and entry.best_responses):
         raise InputError(f"{market.single_class.__name__} was registered without best_responses.")
     return loaded(entry.best_responses)(market, checked, wanted, episodes)
-
-
-def _strategy(env: MarketParallelEnv, agent: str, given: Any) -> Strategy:
-    if isinstance(given, KnownPolicy):
-        return given
-    if callable(given) or hasattr(given, "predict"):
-        return UsersPolicy(given)
-    return env.checked_action(agent, given)

@@ -85,6 +85,34 @@ class ScoreResult(_Scored):
     agents: dict[str, ScoredAgent]
 
 
+class AgentStanding(TypedDict):
+    mean_return: float
+    gain: float  # what its best response adds
+    gain_bound: float | None  # a proven limit on that
+    status: Literal["exact", "lower-bound", "simulated", "hindsight"]
+    standard_error: float | None  # of the gain
+
+
+class ScoredProfile(TypedDict):
+    nash_conv: float  # the sum of the agents' gains
+    nash_conv_bound: float | None
+    status: Literal["exact", "lower-bound", "simulated", "hindsight"]  # the weakest of the agents'
+    welfare: float
+    figures: dict[str, float | None]  # the market's own
+    agents: dict[str, AgentStanding]
+    curve: list[dict[str, Any]]  # the checkpoints, if the profile is one run
+
+
+class CompetitionResult(_Played):
+    format_version: int
+    split: str
+    repeat_days: int
+    labels: dict[str, str]  # of the figures
+    profiles: dict[str, ScoredProfile]
+    versions: dict[str, str]  # with a report
+    report: str | None  # the path of the HTML page
+
+
 class BenchmarkRow(Setting, _Scale, AgentScore):
     episodes: int
     agent: str

@@ -74,7 +74,8 @@ def test_results_have_their_declared_keys(tmp_path):
         (evmarkets.benchmark, ["V2GStackelberg"], market | report | {"seeds": 1, "steps": 64}),
         (evmarkets.reproduce, ["bidding"], report | {"progress": False}),
     ):
-        assert_has_type(function(*arguments, **keywords), get_type_hints(function)["return"])
+        declared = get_type_hints(function)["return"]
+        assert_has_type(function(*arguments, **keywords), (get_args(declared) or [declared])[0])
 
 
 @pytest.mark.parametrize("entry", ENTRIES, ids=lambda entry: entry.short_name)

@@ -1,14 +1,14 @@
 """Scores, logs and saves a run while it trains."""
 
 import time
+from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 from rich.progress import Progress
 from stable_baselines3.common.logger import Logger, TensorBoardOutputFormat
 
 from evmarkets.baselines.batches import Episodes
-from evmarkets.training.agents.evolution import Evolution
-from evmarkets.training.agents.learner import Learner
 from evmarkets.training.agents.run import TENSORBOARD, Checkpoint, Record
 from evmarkets.training.evaluation.statistics import normalised
 from evmarkets.training.task import Task
@@ -16,19 +16,16 @@ from evmarkets.training.task import Task
 
 class Checkpoints:
     def __init__(
-        self, task: Task, learner: Learner | Evolution, record: Record, folder: Path, bars: Progress
+        self, task: Task, learner: Any, record: Record, folder: Path, bars: Progress
     ) -> None:
+        """`learner` has the methods of `Learner`."""
         self.record, self.interrupted = record, False
         self._task, self._learner, self._folder, self._bars = task, learner, folder, bars
         self._bar = bars.add_task(record.algo, total=record.steps)
-        self._episodes = Episodes(task.make_env())
         self._clock = time.process_time()
         events = TensorBoardOutputFormat(str(folder / TENSORBOARD))
-        lines = [
-            "selection/mean_return",
-            *(f"baselines/{name}" for name in record.baseline_returns),
-        ]
-        events.writer.add_custom_scalars({"evmarkets": {"mean return": ["Multiline", lines]}})
+        charts = {title: ["Multiline", lines] for title, lines in self._charts().items()}
+        events.writer.add_custom_scalars({"evmarkets": charts})
         self.logger = Logger(None, [events])
 
     def interrupt(self) -> None:
@@ -40,13 +37,7 @@ class Checkpoints:
         record, policy, steps = self.record, self._learner.policy(), self._learner.steps_done
         if record.curve and steps == record.steps_done:
             return
-        mean_return = self._episodes.played(
-            policy, record.selection_episodes, "selection"
-        ).mean_return
-        anchors = (record.baseline_returns[name] for name in self._task.anchors)
-        point = Checkpoint(
-            steps=steps, mean_return=mean_return, score=normalised(mean_return, *anchors)
-        )
+        point = self._measured(policy, steps)
         started, self._clock = self._clock, time.process_time()
         seconds = record.seconds + self._clock - started
         self.record = record.model_copy(
@@ -57,14 +48,28 @@ class Checkpoints:
         self._learner.save(self._folder)
         self.record.write(self._folder)
         self._log(point)
-        if point.score is not None:
-            self._bars.update(self._bar, description=f"{record.algo}, score {point.score:.3f}")
+
+    @cached_property
+    def _episodes(self) -> Episodes:
+        return Episodes(self._task.make_env())
+
+    def _charts(self) -> dict[str, list[str]]:
+        """The scalars that TensorBoard draws together."""
+        baselines = (f"baselines/{name}" for name in self.record.baseline_returns)
+        return {"mean return": ["selection/mean_return", *baselines]}
+
+    def _measured(self, policy: Any, steps: int) -> Checkpoint:
+        played = self._episodes.played(policy, self.record.selection_episodes, "selection")
+        anchors = (self.record.baseline_returns[name] for name in self._task.anchors)
+        score = normalised(played.mean_return, *anchors)
+        return Checkpoint(steps=steps, mean_return=played.mean_return, score=score)
 
     def _log(self, point: Checkpoint) -> None:
         logger = self.logger
         logger.record("selection/mean_return", point.mean_return)
         if point.score is not None:
             logger.record("selection/score", point.score)
+            self._bars.update(self._bar, description=f"{self.record.algo}, score {point.score:.3f}")
         for name, mean_return in self.record.baseline_returns.items():
             logger.record(f"baselines/{name}", mean_return)
         logger.dump(point.steps)

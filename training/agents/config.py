@@ -65,6 +65,7 @@ _RECURRENT = AlgorithmConfig(
 class _Tables(Settings):
     one_day: dict[str, Any] = Field({})  # for scenarios in which every episode is the same
     scenarios: dict[str, dict[str, Any]] = Field({})
+    compete: dict[str, Any] = Field({})  # for competing agents. It may hold the other two.
 
 
 class TrainingConfig(Settings):
@@ -106,12 +107,12 @@ class TrainingConfig(Settings):
         return agent
 
     @classmethod
-    def load(cls, task: Task, path: Keys | None = None) -> "TrainingConfig":
+    def load(cls, task: Task, path: Keys | None = None, compete: bool = False) -> "TrainingConfig":
         """The registered settings, then those of a user's file."""
-        config = cls().configured(task, task.entry.agent_settings)
-        return config.configured(task, path) if path else config
+        config = cls().configured(task, task.entry.agent_settings, compete)
+        return config.configured(task, path, compete) if path else config
 
-    def configured(self, task: Task, source: Keys) -> "TrainingConfig":
+    def configured(self, task: Task, source: Keys, compete: bool = False) -> "TrainingConfig":
         """These settings, overridden by a file or dictionary and by its tables for the task."""
         values = keys_in(source)
         origin = "The agent settings" if isinstance(source, Mapping) else str(source)
@@ -119,9 +120,10 @@ class TrainingConfig(Settings):
         tables = _Tables.checked(special, origin)
         one_day = {} if task.scenario.days_vary else tables.one_day
         by_scenario = (tables.scenarios.get(name, {}) for name in (task.extends, task.name))
-        return self.checked(
+        config = self.checked(
             reduce(merge, (values, one_day, *by_scenario), self.model_dump(by_alias=True)), origin
         )
+        return config.configured(task, tables.compete) if compete else config
 
     def shortened(self) -> "TrainingConfig":
         """The settings of a quick benchmark."""

@@ -13,7 +13,7 @@ from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.noise import NormalActionNoise
 from stable_baselines3.common.off_policy_algorithm import OffPolicyAlgorithm
 from stable_baselines3.common.utils import LinearSchedule
-from stable_baselines3.common.vec_env import VecNormalize
+from stable_baselines3.common.vec_env import VecEnv, VecNormalize
 
 from evmarkets.envs.core.errors import InputError, unknown
 from evmarkets.envs.core.splits import SEEDS_PER_SPLIT
@@ -69,10 +69,17 @@ class _Callback(BaseCallback):
 
 
 class Learner:
-    def __init__(self, task: Task, record: Record, resume_from: Path | None = None) -> None:
+    def __init__(
+        self,
+        task: Task,
+        record: Record,
+        resume_from: Path | None = None,
+        envs: VecEnv | None = None,
+    ) -> None:
+        """It learns on `envs`, or else on copies of the task's environment."""
         agent, self._group_size = record.agent, record.agent.group_size
         self._envs = VecNormalize(
-            make_vector_env(task, agent.n_envs, agent.group_size),
+            envs or make_vector_env(task, agent.n_envs, agent.group_size),
             norm_obs=agent.normalise_observations,
             norm_reward=agent.normalise_rewards,
             clip_obs=OBSERVATION_CLIP,

@@ -3,7 +3,7 @@
 import zipfile
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Protocol, Self
 
 import numpy as np
 import torch
@@ -13,7 +13,6 @@ from stable_baselines3.common.base_class import BaseAlgorithm
 
 from evmarkets.envs.core.arrays import Floats
 from evmarkets.envs.core.errors import InputError
-from evmarkets.envs.core.market import MarketEnv
 from evmarkets.training.agents.config import Algo, AlgorithmConfig
 from evmarkets.training.agents.run import POLICY, Record, damaged
 from evmarkets.training.files import replacing
@@ -23,6 +22,15 @@ CLASSES["recurrent-ppo"] = RecurrentPPO
 _ACTIVATIONS = {"tanh": torch.nn.Tanh, "relu": torch.nn.ReLU}
 OBSERVATION_CLIP = 10.0
 MAX_POLICY_BYTES = 2_000_000_000
+
+
+class Spaces(Protocol):
+    """What a policy must fit: a market, or one agent's part in it."""
+
+    observation_space: Any
+    action_space: Any
+    observation_names: list[str]
+    action_names: list[str]
 
 
 def network_class(algo: Algo) -> Any:
@@ -94,7 +102,7 @@ class TrainedPolicy:
             np.savez(file, **arrays)
 
     @classmethod
-    def load(cls, folder: Path, record: Record, env: MarketEnv) -> "TrainedPolicy":
+    def load(cls, folder: Path, record: Record, env: Spaces) -> "TrainedPolicy":
         path = folder / POLICY
         if not record.curve:
             raise InputError(f"{folder} stopped before its first checkpoint. Resume it first.")
@@ -119,7 +127,7 @@ class TrainedPolicy:
         return cls(network, mean, sd)
 
 
-def _blank_network(record: Record, env: MarketEnv) -> Any:
+def _blank_network(record: Record, env: Spaces) -> Any:
     if record.algo == "cma":
         return LinearNetwork(len(env.observation_names), len(env.action_names))
     with torch.random.fork_rng(devices=[]):  # first weights draw on the global generator

@@ -5,7 +5,7 @@ import platform
 import sys
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar, Self
 
 from pydantic import NonNegativeInt, PositiveInt
 
@@ -22,6 +22,7 @@ from evmarkets.training.files import write_json
 from evmarkets.training.task import Task
 
 FORMAT_VERSION = 1
+COMPETING_FORMAT_VERSION = 2  # so that releases that know only single agents refuse such a run
 
 RECORD = "run.json"
 POLICY = "policy.npz"  # the best checkpoint's weights and observation statistics
@@ -43,6 +44,8 @@ class Checkpoint(Settings):
 
 
 class Record(Settings):
+    competing: ClassVar[bool] = False
+
     format_version: int
     env: str
     scenario_name: str
@@ -63,7 +66,7 @@ class Record(Settings):
     seconds: float
 
     @classmethod
-    def read(cls, folder: Path) -> "Record":
+    def read(cls, folder: Path) -> Self:
         path = folder / RECORD
         if not folder.is_dir():
             raise InputError(f"There is no run folder at {folder}.")
@@ -74,7 +77,17 @@ class Record(Settings):
             found = values["format_version"]
         except (ValueError, KeyError, TypeError, RecursionError) as error:
             raise damaged(path, error) from None
-        check_format(path, found, FORMAT_VERSION)
+        if "competition" in values and not cls.competing:
+            raise InputError(
+                f"{folder} holds a run of competing agents. Only train and score take it, with "
+                "--compete (compete=True in Python)."
+            )
+        if cls.competing and str(found) == str(FORMAT_VERSION):
+            raise InputError(
+                f"{folder} holds a run of a single agent. Leave out --compete (compete=True in "
+                "Python), or train with it."
+            )
+        check_format(path, found, COMPETING_FORMAT_VERSION if cls.competing else FORMAT_VERSION)
         return cls.checked(values, origin=f"{path} is damaged")
 
     def write(self, folder: Path) -> None:
@@ -120,9 +133,9 @@ class Record(Settings):
         return max(reversed(self.curve), key=lambda point: point.mean_return)
 
 
-def summary(folder: Path) -> dict[str, Any]:
+def summary(folder: Path, kind: type[Record] = Record) -> dict[str, Any]:
     """A run's record, with its folder and its best checkpoint."""
-    record = Record.read(folder)
+    record = kind.read(folder)
     derived = {"steps_done": record.steps_done, "best": record.best.model_dump()}
     return {"run": str(folder), **derived, **record.model_dump(mode="json")}
 

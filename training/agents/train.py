@@ -1,4 +1,4 @@
-"""Trains one agent into a run folder, or resumes one."""
+"""Trains into a run folder, or resumes one."""
 
 import shlex
 import signal
@@ -53,18 +53,50 @@ class Request:
     config: Keys | None
 
 
-def train(request: Request, out: Path | None, resume: bool, progress: bool) -> Path:
+class Trainer:
+    """All that is particular to a single agent. Competing agents have a subclass."""
+
+    record_class: type[Record] = Record
+    flags = ""  # of the command that resumes
+
+    def run_name(self, task: Task, config: TrainingConfig, request: Request) -> str:
+        return run_name(task, config.pick(request.algo)[0], request.seed or 0)
+
+    def new_record(self, task: Task, config: TrainingConfig, request: Request) -> Record:
+        return new_record(task, config, request.algo, request.steps, request.seed)
+
+    def differences(self, record: Any) -> list[str]:
+        """The arguments, beyond those of a `Request`, that a run was not begun with."""
+        return []
+
+    def check_policy(self, task: Task, record: Any, folder: Path) -> None:
+        TrainedPolicy.load(folder, record, task.make_env())
+
+    def learner(self, task: Task, record: Any, resume_from: Path | None = None) -> Any:
+        return learner_for(task, record, resume_from)
+
+    def checkpoints(
+        self, task: Task, learner: Any, record: Any, folder: Path, bars: Progress
+    ) -> Checkpoints:
+        return Checkpoints(task, learner, _with_baseline_returns(task, record, bars), folder, bars)
+
+
+SINGLE = Trainer()
+
+
+def train(
+    request: Request, out: Path | None, resume: bool, progress: bool, trainer: Trainer = SINGLE
+) -> Path:
     # A resumed run brings its own scenario, against which the overrides are then checked.
     task = Task.of(request.env_id, request.scenario, None if resume else request.overrides)
-    config = TrainingConfig.load(task, request.config)
-    folder = out or Path("runs", run_name(task, config.pick(request.algo)[0], request.seed or 0))
+    config = TrainingConfig.load(task, request.config, trainer.record_class.competing)
+    folder = out or Path("runs", trainer.run_name(task, config, request))
     if resume:
-        Record.read(folder)  # no folder is made for a wrong name
+        trainer.record_class.read(folder)  # no folder is made for a wrong name
         with claimed(folder):
-            _resume(request, folder, progress)
+            _resume(request, folder, progress, trainer)
     else:
-        record = new_record(task, config, request.algo, request.steps, request.seed)
-        start(task, record, folder, progress)
+        start(task, trainer.new_record(task, config, request), folder, progress, trainer)
     return folder
 
 
@@ -104,15 +136,17 @@ def new_record(
     )
 
 
-def start(task: Task, record: Record, folder: Path, progress: bool) -> None:
+def start(
+    task: Task, record: Record, folder: Path, progress: bool, trainer: Trainer = SINGLE
+) -> None:
     _check_unused(folder)
     with _one_thread():
-        learner = learner_for(task, record)  # bad settings leave no folder
+        learner = trainer.learner(task, record)  # bad settings leave no folder
         with claimed(folder):
             _check_unused(folder)  # another process may have been quicker
             keep_frames(task.scenario, folder)
             record.write(folder)
-            _learn(task, learner, record, folder, progress)
+            _learn(task, learner, record, folder, progress, trainer)
 
 
 def learner_for(task: Task, record: Record, resume_from: Path | None = None) -> Learner | Evolution:
@@ -126,12 +160,14 @@ def _check_unused(folder: Path) -> None:
         raise InputError(f"{folder} is not an empty folder. Choose another --out.")
 
 
-def _resume(request: Request, folder: Path, progress: bool) -> None:
-    task = Task.of(find(request.env_id, [Record.read(folder).env]).id, request.scenario)
-    record, config = read_run(folder, task), TrainingConfig.load(task, request.config)
+def _resume(request: Request, folder: Path, progress: bool, trainer: Trainer) -> None:
+    kind = trainer.record_class
+    task = Task.of(find(request.env_id, [kind.read(folder).env]).id, request.scenario)
+    record = read_run(folder, task, kind)
+    config = TrainingConfig.load(task, request.config, kind.competing)
     task = (record.task(folder) if request.scenario is None else task).changed(request.overrides)
-    env = task.make_env()
-    changed = record.differences(task)
+    task.make_env()  # reports a bad data file before it is hashed
+    changed = record.differences(task) + trainer.differences(record)
     if request.algo is not None and config.pick(request.algo)[0] != record.algo:
         changed.append("algo")
     if request.seed not in (None, record.seed):
@@ -139,13 +175,13 @@ def _resume(request: Request, folder: Path, progress: bool) -> None:
     if request.config:
         # Only the user's keys count, because a release may have changed the shipped ones.
         own = {field_of(record.algo): record.agent, **record.model_dump(include=_FROM_CONFIG)}
-        given = config.model_copy(update=own).configured(task, request.config)
+        given = config.model_copy(update=own).configured(task, request.config, kind.competing)
         if any(getattr(given, name) != value for name, value in own.items()):
             changed.append("config")
     if changed:
         raise InputError(f"{folder} cannot resume: it began with another {', '.join(changed)}.")
     if record.curve:
-        TrainedPolicy.load(folder, record, env)  # a damaged best checkpoint may never be replaced
+        trainer.check_policy(task, record, folder)  # a damaged best one may never be replaced
     steps = checked_count(
         "steps", record.steps if request.steps is None else request.steps, MAX_STEPS
     )
@@ -157,17 +193,16 @@ def _resume(request: Request, folder: Path, progress: bool) -> None:
     record.write(folder)
     record = record.model_copy(update={"steps": steps})
     with _one_thread():
-        learner = learner_for(task, record, resume_from=folder if record.curve else None)
-        _learn(task, learner, record, folder, progress)
+        learner = trainer.learner(task, record, resume_from=folder if record.curve else None)
+        _learn(task, learner, record, folder, progress, trainer)
 
 
 def _learn(
-    task: Task, learner: Learner | Evolution, record: Record, folder: Path, progress: bool
+    task: Task, learner: Any, record: Record, folder: Path, progress: bool, trainer: Trainer
 ) -> None:
     with progress_bars(progress) as bars:
         try:
-            record = _with_baseline_returns(task, record, bars)
-            checkpoints = Checkpoints(task, learner, record, folder, bars)
+            checkpoints = trainer.checkpoints(task, learner, record, folder, bars)
             with _on_interrupt(checkpoints.interrupt), closing(checkpoints.logger):
                 if learner.steps_done < record.steps:
                     learner.learn(record.steps, checkpoints)
@@ -175,7 +210,8 @@ def _learn(
             if checkpoints.interrupted:
                 raise KeyboardInterrupt
         except KeyboardInterrupt:
-            command = f"evmarkets train {task.entry.name} --resume --out {shlex.quote(str(folder))}"
+            command = f"evmarkets train {task.entry.name}{trainer.flags} --resume"
+            command += f" --out {shlex.quote(str(folder))}"
             bars.console.print(f"Stopped. To go on: {command}", soft_wrap=True)
             raise
 

@@ -118,8 +118,8 @@ def run_folder(agent: Any, task: Task) -> Path | None:
     return path if path.exists() or (":" not in agent and "/" in agent.replace("\\", "/")) else None
 
 
-def read_run(folder: Path, task: Task) -> Record:
-    record = Record.read(folder)
+def read_run(folder: Path, task: Task, kind: type[Record] = Record) -> Record:
+    record = kind.read(folder)
     if record.env != task.entry.id:
         raise InputError(f"{folder} was trained on {record.env}, not on {task.entry.id}.")
     return record

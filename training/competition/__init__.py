@@ -1,0 +1,1 @@
+"""Trains agents against each other, and scores them by their distance from equilibrium."""
