@@ -118,6 +118,7 @@ def train(
     compete: bool = False,
     shared: bool = False,
     repeat_days: int | None = None,
+    memory: bool = True,
     config: Config = None,
     scenario: ScenarioSource = None,
     progress: bool = True,
@@ -138,6 +139,7 @@ def train(
             checkpoint. A step is then one of the game, in which all agents act.
         shared: With `compete`, all agents play one policy, and each still earns its own reward.
         repeat_days: With `compete`, train on the repeated game of `parallel_env`.
+        memory: False hides the day before in that game, as a control for what memory does.
         config: A TOML file or a dictionary that overrides the environment's agent settings.
         scenario: A scenario's name or TOML file. By default, the environment's first.
         progress: Whether to show progress bars on stderr.
@@ -159,9 +161,11 @@ def train(
     if compete:
         from evmarkets.training.competition.train import CompetingTrainer
 
-        trainer = CompetingTrainer(bool(shared), repeat_days)
+        trainer = CompetingTrainer(bool(shared), repeat_days, bool(memory))
         return train(request, _path(out), resume, progress, trainer)
-    _only_competing(shared=shared or None, repeat_days=repeat_days)
+    _only_competing(
+        shared=shared or None, repeat_days=repeat_days, memory=None if memory else False
+    )
     return train(request, _path(out), resume, progress)
 
 

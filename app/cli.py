@@ -50,7 +50,7 @@ AllowPickle = Annotated[bool, _option("Load a model's .zip that you trust.", "--
 Suite = Annotated[str | None, _option("papers, challenge or real.")]
 _ALGOS = "ppo, sac, td3, a2c, recurrent-ppo or cma."
 Steps = Annotated[int | None, _option("Training steps in all.")]
-RepeatDays = Annotated[int | None, _option("With --compete: days of a repeated game, with memory.")]
+RepeatDays = Annotated[int | None, _option("With --compete: the days of a repeated game.")]
 
 
 def _print_version(asked: bool) -> None:
@@ -104,6 +104,9 @@ def train(
     compete: Annotated[bool, _option("Train all agents against each other.", "--compete")] = False,
     shared: Annotated[bool, _option("With --compete: one policy for all.", "--shared")] = False,
     repeat_days: RepeatDays = None,
+    forget: Annotated[
+        bool, _option("With --repeat-days: hide the day before.", "--no-memory")
+    ] = False,
     config: Config = None,
     scenario: Scenario = None,
     settings: Set = None,
@@ -114,7 +117,12 @@ def train(
     from evmarkets.training.competition.run import CompetingRecord
 
     given = {"algo": algo, "steps": steps, "seed": seed, "out": out, "resume": resume}
-    given |= {"compete": compete, "shared": shared, "repeat_days": repeat_days}
+    given |= {
+        "compete": compete,
+        "shared": shared,
+        "repeat_days": repeat_days,
+        "memory": not forget,
+    }
     folder = _call(evmarkets.train, [env], settings, config=config, scenario=scenario, **given)
     result = summary(folder, CompetingRecord if compete else Record)
     _show(result, as_json, display.trained_together if compete else display.trained)

@@ -75,7 +75,8 @@ def trained_together(result: Result) -> None:
 
 def competed(result: Result) -> None:
     profiles, days = result["profiles"], result["repeat_days"]
-    print(_title(result) + f", repeated for {days} days" * (days > 1))
+    memory = "with" if result["memory"] else "without"
+    print(_title(result) + f", repeated for {days} days {memory} memory" * (days > 1))
     print("NashConv is what the agents could gain by deviating alone. It is 0 at an equilibrium.")
     print_table(
         ("Profile", "NashConv", "Bound", "Status", "Welfare"),

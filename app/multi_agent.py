@@ -19,6 +19,7 @@ def parallel_env(
     scenario: ScenarioSource = None,
     render_mode: str | None = None,
     repeat_days: int = 1,
+    memory: bool = True,
     **overrides: Any,
 ) -> MarketParallelEnv:
     """Make the PettingZoo form of a market, in which several agents compete.
@@ -29,6 +30,7 @@ def parallel_env(
         render_mode: "rgb_array", "ansi" or None.
         repeat_days: With 2 to 100, stations play so many days in an episode, and each also
             observes all their offers of the day before.
+        memory: False hides those offers, as a control for what memory does.
         **overrides: Scenario keys to change, as in `gym.make`.
 
     Returns:
@@ -41,7 +43,7 @@ def parallel_env(
         >>> evmarkets.parallel_env("StationBidding").possible_agents
         ['station_0', 'station_1', 'station_2']
     """
-    return make_parallel_env(find(env_id), repeat_days, scenario, render_mode, **overrides)
+    return make_parallel_env(find(env_id), repeat_days, memory, scenario, render_mode, **overrides)
 
 
 def best_responses(

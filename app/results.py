@@ -107,6 +107,7 @@ class CompetitionResult(_Played):
     format_version: int
     split: str
     repeat_days: int
+    memory: bool  # whether agents observe the day before
     labels: dict[str, str]  # of the figures
     profiles: dict[str, ScoredProfile]
     versions: dict[str, str]  # with a report

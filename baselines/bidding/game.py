@@ -102,8 +102,8 @@ class StationGame(Game[StationBiddingParallelEnv]):
 
         differ = at_random or self.env.scenario.days_vary
         agents = {
-            agent: _standing(own, episodes, differ, at_random)
-            for agent, own in zip(self.env.possible_agents, np.transpose(responses), strict=True)
+            agent: _standing([day[place] for day in responses], episodes, differ, at_random)
+            for place, agent in enumerate(self.env.possible_agents)
         }
         figures = _figures(days)
         if self.env.repeat_days > 1 and not briefly:
@@ -148,7 +148,9 @@ class StationGame(Game[StationBiddingParallelEnv]):
         return change
 
 
-def _standing(responses: Any, episodes: int, differ: bool, at_random: bool) -> Standing:
+def _standing(
+    responses: list[BestResponse], episodes: int, differ: bool, at_random: bool
+) -> Standing:
     values, gains, bounds, statuses = zip(
         *((best.value, best.gain, best.gain_bound, best.status) for best in responses), strict=True
     )

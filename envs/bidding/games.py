@@ -15,6 +15,7 @@ class StationGames(GameCopies):
     def __init__(self, env: StationBiddingParallelEnv, count: int) -> None:
         self._copies, self._all = BiddingCopies(env.single, count), np.arange(count, dtype=np.int32)
         self._stations, self._days, self._days_done = env.max_num_agents, env.repeat_days, 0
+        self._memory = env.memory
 
     def reset(self, seeds: Sequence[int]) -> Observation:
         self._copies.seed(self._all, seeds)
@@ -32,6 +33,6 @@ class StationGames(GameCopies):
 
     def _next_day(self, yesterday: Floats | None) -> Observation:
         self._copies.start(self._all, {"split": "training"})
-        if self._days == 1:
+        if not self._memory:
             return np.tile(self._copies.observations, (self._stations, 1, 1))
         return with_memory(self._copies.observations, yesterday, self._stations)

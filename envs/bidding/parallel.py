@@ -29,8 +29,8 @@ class StationBiddingParallelEnv(MarketParallelEnv[StationBiddingEnv]):
     Args:
         scenario: A scenario's name or TOML file. By default, "paper".
         render_mode: "rgb_array", "ansi" or None.
-        repeat_days: With more than 1, an episode has so many days, and a station also observes
-            its own and its rivals' offers of the day before.
+        repeat_days: The days of an episode.
+        memory: With more than one day, a station also observes all offers of the day before.
         **overrides: Scenario keys to change, such as `pv_mw=80`.
 
     Raises:
@@ -55,12 +55,14 @@ class StationBiddingParallelEnv(MarketParallelEnv[StationBiddingEnv]):
         render_mode: str | None = None,
         *,
         repeat_days: int = 1,
+        memory: bool = True,
         **overrides: Any,
     ) -> None:
         super().__init__(scenario, render_mode, **overrides)
         self.repeat_days, self._days_done = repeat_days, 0
         self._chosen_day: Any = None
-        if repeat_days > 1:
+        self.memory = bool(memory) and repeat_days > 1
+        if self.memory:
             ranges = memory_ranges(self._count())
             self.observation_names = [*self.observation_names, *ranges]
             low, high = np.array(list(ranges.values()), np.float32).T
@@ -109,9 +111,10 @@ class StationBiddingParallelEnv(MarketParallelEnv[StationBiddingEnv]):
 
     def _look(self, yesterday: Floats | None) -> None:
         today, stations = self.single._observation(), self._count()
-        repeated = self.repeat_days > 1
         self._seen = (
-            with_memory(today, yesterday, stations) if repeated else np.tile(today, (stations, 1))
+            with_memory(today, yesterday, stations)
+            if self.memory
+            else np.tile(today, (stations, 1))
         )
 
     def _advance(self, actions: Floats) -> tuple[list[dict[str, Any]], Flags]:
@@ -164,6 +167,7 @@ class StationBiddingV1ParallelEnv(StationBiddingParallelEnv):
         scenario: A scenario's name or TOML file. By default, "paper".
         render_mode: "rgb_array", "ansi" or None.
         repeat_days: The days of an episode, as in version 0.
+        memory: Whether stations observe the day before, as in version 0.
         **overrides: Scenario keys to change, such as `pv_mw=80`.
 
     Raises:

@@ -48,8 +48,9 @@ class MarketParallelEnv(ParallelEnv, ABC, Generic[SingleT]):  # type: ignore[mis
 
     single_class: type[SingleT]
     role: str  # agents are named <role>_0, <role>_1 and so on
-    repeats = False  # whether the constructor takes `repeat_days`
+    repeats = False  # whether the constructor takes `repeat_days` and `memory`
     repeat_days = 1
+    memory = False  # whether agents observe the day before
 
     def __init__(
         self, scenario: ScenarioSource = None, render_mode: str | None = None, **overrides: Any

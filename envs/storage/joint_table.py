@@ -75,10 +75,10 @@ class JointTable:
         if len(self._steps) * len(self._leaving_kwh) > MAX_COSTS:
             self._empty()
         evs, _, slots = reports.shape
-        choices = np.concatenate([reports, ~reports.any(axis=2, keepdims=True)], axis=2)
+        choices: Floats = np.dstack([reports, reports.sum(axis=2) == 0])
         rows, expected = self._cheapest(self._probabilities(choices))
         tied = (expected <= expected.min(axis=0) + self._tie).sum(axis=0) > 1
-        dispatch_kwh = np.array(self._steps)[rows] * self._system.step_kwh
+        dispatch_kwh = np.array(self._steps, float)[rows] * self._system.step_kwh
         costs = self._costs[rows]
         used, places = np.unique(rows, return_inverse=True)
         values = np.array([self._values_under(row) for row in used.tolist()])
@@ -146,7 +146,7 @@ class JointTable:
     def _values_under(self, row: int) -> Floats:
         """What each EV's energy is worth, as (EVs, its deadline, outcomes)."""
         if row not in self._values:
-            taken_kwh = self._scheduled(self._steps[row] * self._system.step_kwh)[1]
+            taken_kwh = self._scheduled(self._steps[row].astype(float) * self._system.step_kwh)[1]
             values = np.zeros((len(self._tiers_kwh), *taken_kwh.T.shape))
             for ev, slot in np.ndindex(values.shape[:2]):
                 own_kwh = self._tiers_kwh[ev]

@@ -21,6 +21,7 @@ class Competition(Settings):
     agents: tuple[Annotated[str, Field(pattern=r"^\w+$")], ...]  # they name folders
     shared: bool
     repeat_days: int = Field(ge=1, le=MAX_REPEAT_DAYS)
+    memory: bool = False  # whether agents observe the day before
 
     @property
     def policies(self) -> tuple[str, ...]:
@@ -62,10 +63,9 @@ class CompetingRecord(Record):
                 f"{folder} has policies for {len(own.agents)} agents, and this scenario has "
                 f"{env.max_num_agents}."
             )
-        if (own.repeat_days > 1) != (env.repeat_days > 1):
+        if own.memory and not env.memory:
             raise InputError(
-                f"{folder} was trained with repeat_days = {own.repeat_days}, and cannot play with "
-                f"{env.repeat_days}: only agents of a repeated game observe the day before."
+                f"The agents of {folder} observe the day before, so they need repeat_days above 1."
             )
         spaces = _Spaces.of(env)
         policies = {name: TrainedPolicy.load(folder / name, self, spaces) for name in own.policies}

@@ -77,6 +77,7 @@ def score(
             "format_version": FORMAT_VERSION,
             **task.header(),
             "repeat_days": game.env.repeat_days,
+            "memory": game.env.memory,
             "episodes": episodes,
             "split": split,
             "labels": dict(game.figures),
@@ -120,7 +121,10 @@ def _setting(
         repeat_days, *more = {record.competition.repeat_days for record in records}
         if more:
             raise InputError("The runs were trained with different repeat_days. Score them apart.")
-    return task, game_of(task, repeat_days)
+    memory, *others_memory = {record.competition.memory for record in records} or {True}
+    if others_memory:
+        raise InputError("Only some of the runs observe the day before. Score them apart.")
+    return task, game_of(task, repeat_days, memory)
 
 
 def _differences(folder: Path, task: Task, game: Game) -> list[str]:

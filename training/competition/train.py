@@ -6,6 +6,7 @@ from typing import Any
 
 from rich.progress import Progress
 
+from evmarkets.baselines.competition import Game
 from evmarkets.envs.core.errors import InputError
 from evmarkets.training.agents.checkpoints import Checkpoints
 from evmarkets.training.agents.config import TrainingConfig
@@ -24,25 +25,29 @@ from evmarkets.training.task import Task
 
 @dataclass(frozen=True)
 class CompetingTrainer(Trainer):
-    """False and None mean the default, or a resumed run's own value."""
+    """When a run is resumed, an argument at its default means the run's own value."""
 
     shared: bool
     repeat_days: int | None
+    memory: bool
 
     record_class = CompetingRecord
     flags = " --compete"
 
     def run_name(self, task: Task, config: TrainingConfig, request: Request) -> str:
         days = f"-{self.repeat_days}days" * (self.repeat_days not in (None, 1))
+        days += "-no-memory" * (bool(days) and not self.memory)
         return run_name(task, f"compete{'-shared' * self.shared}{days}", request.seed or 0)
 
     def new_record(self, task: Task, config: TrainingConfig, request: Request) -> CompetingRecord:
-        env = game_of(task, self.repeat_days).env
+        env = game_of(task, self.repeat_days, self.memory).env
         if (algo := config.pick(request.algo)[0]) != "ppo":
             raise InputError(f"Competing agents train with ppo, and not with {algo}.")
         record = new_record(task, config, algo, request.steps, request.seed)
         agents = tuple(env.possible_agents)
-        own = Competition(agents=agents, shared=self.shared, repeat_days=env.repeat_days)
+        own = Competition(
+            agents=agents, shared=self.shared, repeat_days=env.repeat_days, memory=env.memory
+        )
         return CompetingRecord.checked(
             dict(record) | {"format_version": COMPETING_FORMAT_VERSION, "competition": own}
         )
@@ -50,15 +55,16 @@ class CompetingTrainer(Trainer):
     def differences(self, record: CompetingRecord) -> list[str]:
         own = record.competition
         changed = ["value of shared"] * (self.shared and not own.shared)
+        changed += ["value of memory"] * (own.memory and not self.memory)
         return changed + ["repeat_days"] * (self.repeat_days not in (None, own.repeat_days))
 
     def check_policy(self, task: Task, record: CompetingRecord, folder: Path) -> None:
-        record.strategies(folder, game_of(task, record.competition.repeat_days).env)
+        record.strategies(folder, _game(task, record).env)
 
     def learner(
         self, task: Task, record: CompetingRecord, resume_from: Path | None = None
     ) -> Rivals:
-        return Rivals(task, game_of(task, record.competition.repeat_days), record, resume_from)
+        return Rivals(task, _game(task, record), record, resume_from)
 
     def checkpoints(
         self, task: Task, learner: Rivals, record: CompetingRecord, folder: Path, bars: Progress
@@ -66,6 +72,10 @@ class CompetingTrainer(Trainer):
         for note in learner.game.notes():
             bars.console.print(f"Note: {note}")
         return _Checkpoints(task, learner, record, folder, bars)
+
+
+def _game(task: Task, record: CompetingRecord) -> Game:
+    return game_of(task, record.competition.repeat_days, record.competition.memory)
 
 
 class _Checkpoints(Checkpoints):

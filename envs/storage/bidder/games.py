@@ -6,7 +6,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from evmarkets.envs.core.arrays import Floats, Indices, Observation
+from evmarkets.envs.core.arrays import Flags, Floats, Indices, Observation
 from evmarkets.envs.core.compiled import kernel
 from evmarkets.envs.core.copies import BatchedCopies
 from evmarkets.envs.core.games import GameCopies
@@ -79,7 +79,7 @@ class BidderGames(GameCopies):
 
     def _answer(self, actions: Floats) -> None:
         scenario, reports = self._dynamics.scenario, np.array([*map(self._env.reports, actions)])
-        present, self._taking_part = reports.any(axis=2), []
+        present, self._taking_part = reports.sum(axis=2) > 0, []
         for batch, own, there in zip(self._batches, actions, present, strict=True):
             self._dynamics.advance(batch, self._all[~there], own)
         alone = np.ones(len(self._all), np.bool_)  # the copies that need a solve of their own
@@ -92,7 +92,7 @@ class BidderGames(GameCopies):
             own_dynamics = dynamics_for_each(scenario, reports[:, one[0]].copy())
             self._taking_part += [(ev, dynamics, one) for ev, dynamics in own_dynamics.items()]
 
-    def _seat(self, terms: JointTerms, fleet: Floats, copies: Indices) -> None:
+    def _seat(self, terms: JointTerms, fleet: Flags, copies: Indices) -> None:
         for ev, like in _dynamics_among(self._dynamics.scenario, tuple(fleet.tolist())).items():
             prospect = Prospect._make(part[copies] for part in terms.prospects[ev])
             dynamics = copy(like)

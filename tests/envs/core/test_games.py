@@ -38,10 +38,12 @@ def assert_same_episodes(env, form, steps, seed, low=-1.0):
         assert not env.agents
 
 
-@pytest.mark.parametrize("days", [1, 3])
+@pytest.mark.parametrize(("days", "memory"), [(1, True), (3, True), (2, False)])
 @pytest.mark.parametrize("scenario", ["paper", "per-bus", "two-settlement"])
-def test_stations(scenario, days):
-    env = evmarkets.parallel_env("StationBidding", scenario=scenario, repeat_days=days)
+def test_stations(scenario, days, memory):
+    env = evmarkets.parallel_env(
+        "StationBidding", scenario=scenario, repeat_days=days, memory=memory
+    )
     assert_same_episodes(env, StationGames, days, seed=4)
 
 

@@ -87,9 +87,9 @@ def test_a_run_repeats_resumes_and_logs_nash_conv(run, tmp_path):
     again = train(tmp_path, steps=64, repeat_days=2, **TWO)
     assert record(again)["curve"] == record(run)["curve"]
     assert (weights(run / "station_0") != weights(run / "station_1")).any()
-    for changed, cause in (({"repeat_days": 3}, "repeat_days"), ({"shared": True}, "shared")):
-        with pytest.raises(InputError, match=f"cannot resume.*{cause}"):
-            train(again, resume=True, **changed)
+    for name, value in {"repeat_days": 3, "shared": True, "memory": False}.items():
+        with pytest.raises(InputError, match=f"cannot resume.*{name}"):
+            train(again, resume=True, **{name: value})
     curve = record(train(again, resume=True, steps=96))["curve"]
     assert [point["steps"] for point in curve] == [0, 32, 64, 96]
     for agent in ("station_0", "station_1"):
@@ -98,6 +98,16 @@ def test_a_run_repeats_resumes_and_logs_nash_conv(run, tmp_path):
     events = EventAccumulator(str(again / "tensorboard")).Reload()
     logged = [event.value for event in events.Scalars("selection/nash_conv")]
     assert logged == pytest.approx([point["nash_conv"] for point in curve])
+
+
+def test_stations_without_memory_play_every_day_alike(run, tmp_path):
+    folder = train(tmp_path, steps=32, repeat_days=2, memory=False, **TWO)
+    repeated, once = (score(folder, episodes=1, repeat_days=days) for days in (None, 1))
+    assert (repeated["repeat_days"], repeated["memory"]) == (2, False)
+    assert repeated["profiles"][str(folder)]["agents"] == once["profiles"][str(folder)]["agents"]
+    assert f"{folder} was trained with another repeat_days." in once["notes"]
+    with pytest.raises(InputError, match="Only some of the runs observe"):
+        score(folder, run)
 
 
 def test_single_and_competing_runs_refuse_each_other(run, tmp_path):
@@ -126,7 +136,7 @@ def test_bad_input_names_its_cause_and_leaves_no_folder(run, tmp_path):
         (lambda: score({"station_0": "random"}), "no strategy for station_1"),
         (lambda: score(lambda seen: [0.0]), "station_0: The action has shape"),
         (lambda: score(run, scenario="paper"), "policies for 2 agents"),
-        (lambda: score(run, repeat_days=1), "trained with repeat_days = 2"),
+        (lambda: score(run, repeat_days=1), "need repeat_days above 1"),
         (lambda: score(), "at least one profile"),
     ):
         with pytest.raises(InputError, match=cause):
