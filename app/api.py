@@ -34,6 +34,8 @@ if TYPE_CHECKING:
     import pandas as pd
     from stable_baselines3.common.vec_env import VecEnv
 
+    from evmarkets.envs.core.parallel import MarketParallelEnv
+
 PathLike = str | os.PathLike[str]
 Config = PathLike | Mapping[str, Any] | None
 
@@ -465,15 +467,25 @@ def make_baseline(name: str, env: gym.Env) -> Baseline:
     return Task.of_env(env).baselines.make(name, env)
 
 
-def load_policy(run: PathLike, env: gym.Env) -> Policy:
+@overload
+def load_policy(run: PathLike, env: "MarketParallelEnv") -> dict[str, Policy]: ...  # type: ignore[overload-overlap]
+
+
+@overload
+def load_policy(run: PathLike, env: gym.Env) -> Policy: ...
+
+
+def load_policy(run: PathLike, env: Any) -> Policy | dict[str, Policy]:
     """Load the best checkpoint of a run folder. Nothing is unpickled.
 
     Args:
         run: A folder that `train` or `benchmark` wrote.
-        env: An environment from `gym.make`, of the id that the run was trained on.
+        env: An environment from `gym.make`, of the id that the run was trained on. For a run of
+            competing agents, one from `parallel_env`.
 
     Returns:
-        A policy with the `predict` of Stable-Baselines3, which takes raw observations.
+        A policy with the `predict` of Stable-Baselines3, which takes raw observations. For
+        competing agents, a dictionary with each one's, from the last checkpoint.
 
     Raises:
         InputError: If the folder is damaged, or was trained on another environment or shape.
@@ -483,6 +495,10 @@ def load_policy(run: PathLike, env: gym.Env) -> Policy:
         >>> env = gym.make("evmarkets/V2GStackelberg-v0")
         >>> action, _ = evmarkets.load_policy(run, env).predict(env.reset(seed=0)[0])
     """
+    if hasattr(env, "possible_agents"):
+        from evmarkets.training.competition.profiles import trained_policies
+
+        return trained_policies(user_path(run), getattr(env, "unwrapped", env))
     return policy_for(user_path(run), Task.of_env(env), market_of(env))
 
 

@@ -79,6 +79,10 @@ class TrainedPolicy:
     observation_mean: Floats
     observation_sd: Floats
 
+    @property
+    def memoryless(self) -> bool:
+        return not hasattr(self.network, "lstm_actor")
+
     def predict(
         self,
         observation: Any,

@@ -79,8 +79,8 @@ class Record(Settings):
             raise damaged(path, error) from None
         if "competition" in values and not cls.competing:
             raise InputError(
-                f"{folder} holds a run of competing agents. Only train and score take it, with "
-                "--compete (compete=True in Python)."
+                f"{folder} holds a run of competing agents. Give train or score --compete "
+                "(compete=True in Python), or load_policy an environment from parallel_env."
             )
         if cls.competing and str(found) == str(FORMAT_VERSION):
             raise InputError(

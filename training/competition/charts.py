@@ -1,5 +1,6 @@
 """The charts of the page on competing agents, drawn from its JSON."""
 
+import math
 from itertools import cycle
 from typing import Any
 
@@ -36,6 +37,7 @@ def learning_chart(profiles: Profiles, name: str, label: str) -> Figure:
     for dashes, (profile, value) in zip(cycle(_DASHES), others.items()):
         if value is not None:
             below.axhline(value, color=GREY, ls=dashes, linewidth=1.1, label=_short(profile))
+    scale_distances(above)
     above.set_ylabel("NashConv (dotted: its bound)")
     below.set(xlabel="Training steps", ylabel=label)
     legend = figure.legend(loc="outside right upper", frameon=False, fontsize=9)
@@ -52,6 +54,15 @@ def draw_curve(
     above.plot(steps, [point["nash_conv_bound"] for point in curve], ":", color=colour)
     below.plot(steps, [point["figures"][name] for point in curve], ".-", color=colour, label=label)
     below.xaxis.set_major_formatter(EngFormatter(sep=""))
+
+
+def scale_distances(panel: Any) -> None:
+    """Logarithmic where a linear axis would hide how near zero the runs come."""
+    least, most = panel.dataLim.intervaly
+    if most > 0 and least < most / 50:
+        panel.set_yscale("symlog", linthresh=10 ** (math.floor(math.log10(most)) - 3))
+        panel.yaxis.set_major_formatter("{x:,g}")
+    panel.set_ylim(bottom=min(least, 0))
 
 
 def _short(name: str) -> str:

@@ -12,7 +12,7 @@ from evmarkets.envs.core.errors import InputError, unknown
 from evmarkets.envs.core.parallel import MarketParallelEnv
 from evmarkets.envs.core.registry import loaded
 from evmarkets.training.competition.run import CompetingRecord
-from evmarkets.training.evaluation.policies import UsersPolicy, resolved, run_folder
+from evmarkets.training.evaluation.policies import UsersPolicy, read_run, resolved, run_folder
 from evmarkets.training.task import Task
 
 RANDOM = "random"
@@ -21,7 +21,7 @@ RANDOM = "random"
 class _Memoryless(UsersPolicy):
     """Its author promises that it takes rows of observations, and has no memory and no chance."""
 
-    takes_rows = True
+    memoryless = True
 
 
 def controls_of(task: Task) -> tuple[str, ...]:
@@ -62,6 +62,13 @@ def strategies_of(profile: Any, task: Task, game: Game) -> Strategies:
         return Uniform(env, agent) if own == RANDOM else game.control(str(own), agent)
 
     return {agent: strategy(agent, given[agent]) for agent in env.possible_agents}
+
+
+def trained_policies(folder: Path, env: Any) -> dict[str, Any]:
+    if not isinstance(env, MarketParallelEnv):
+        raise InputError(f"Expected an environment from evmarkets.parallel_env, not {env!r:.80}.")
+    read_run(folder, Task.of_env(env.single), CompetingRecord)
+    return dict(CompetingRecord.read(folder).strategies(folder, env))
 
 
 def users_strategy(env: MarketParallelEnv, agent: str, given: Any) -> Strategy:

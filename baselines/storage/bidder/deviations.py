@@ -42,7 +42,7 @@ def expected(env: StorageBidderParallelEnv, strategies: Strategies) -> "Expected
             raise InputError(f"The strategy of {agent} is a response for other days or slots.")
     dynamics, alike = env.single.dynamics, dict[object, Enumerated]()
     for ev, strategy in enumerate(profile):
-        if getattr(strategy, "takes_rows", False) and Counts.fit(*dynamics.shape):
+        if getattr(strategy, "memoryless", False) and Counts.fit(*dynamics.shape):
             kind = id(strategy), dynamics.fleet.distributions[ev].tobytes()
             profile[ev] = alike.setdefault(kind, Enumerated(strategy, dynamics, ev))
     if not all(isinstance(each, np.ndarray | ResponsePolicy | Enumerated) for each in profile):

@@ -79,6 +79,9 @@ def test_scoring_unpickles_nothing_and_repeats_the_last_checkpoint(tmp_path, mon
     last = record(folder)["curve"][-1]
     assert row["nash_conv_bound"] >= row["nash_conv"] > 0
     assert all(row[name] == last[name] for name in row.keys() - {"curve"})
+    env = evmarkets.parallel_env("StorageBidder", **keys)
+    responses = evmarkets.best_responses(env, evmarkets.load_policy(folder, env))
+    assert sum(best.gain for best in responses.values()) == pytest.approx(row["nash_conv"])
 
 
 def test_a_run_repeats_resumes_and_logs_nash_conv(run, tmp_path):
