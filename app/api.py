@@ -468,7 +468,7 @@ def make_baseline(name: str, env: gym.Env) -> Baseline:
 
 
 @overload
-def load_policy(run: PathLike, env: "MarketParallelEnv") -> dict[str, Policy]: ...  # type: ignore[overload-overlap]
+def load_policy(run: PathLike, env: "MarketParallelEnv") -> dict[str, Policy]: ...
 
 
 @overload

@@ -35,7 +35,9 @@ def record(folder):
 
 def weights(folder):
     with np.load(folder / "policy.npz") as arrays:
-        return np.concatenate([array.ravel() for array in arrays.values()])
+        return np.concatenate(
+            [array.ravel() for name, array in arrays.items() if "observation" not in name]
+        )
 
 
 @pytest.fixture(scope="module")
@@ -45,7 +47,8 @@ def run(tmp_path_factory):
 
 def test_one_station_learns_exactly_what_a_single_agent_does(tmp_path):
     settings = {"n_envs": 8, "copies_per_episode": 4, "log_std_init": -2.0, "activation": "relu"}
-    options = {"n_steps": 4, "batch_size": 16, "learning_rate": 5e-3, "gamma": 0.9}
+    settings["normalise_observations"] = True
+    options = {"n_steps": 4, "batch_size": 16, "learning_rate": 5e-3, "vf_coef": 0.5}
     config = {"checkpoints": 1, "selection_episodes": 1, "ppo": settings | {"options": options}}
     keys = {"offer_ranges": [[0.4, 1.4]], "load_spread": 0.1, "steps": 320, "seed": 3}
     alone = train(tmp_path / "alone", compete=False, config=config, **keys)
@@ -67,6 +70,20 @@ def test_stations_learn_from_their_own_profit_and_so_undercut(tmp_path, shared):
     assert last < first - 20
     names = {path.parent.name for path in folder.glob("*/policy.npz")}
     assert names == ({"shared"} if shared else {"station_0", "station_1"})
+
+
+def test_trained_stations_still_react_to_their_rivals_offers(tmp_path):
+    """With some settings every hidden unit dies within these steps, and memory with them."""
+    folder = train(tmp_path, steps=3200, repeat_days=10, config={"checkpoints": 1}, **TWO)
+    env = evmarkets.parallel_env(ENV, repeat_days=10, **TWO)
+    policy, offers = evmarkets.load_policy(folder, env)["station_0"], []
+    for rivals_offer in (150, 165):
+        env.reset(seed=0)
+        seen = env.step(
+            {"station_0": env.action_for(160), "station_1": env.action_for(rivals_offer)}
+        )
+        offers.append(policy.predict(seen[0]["station_0"])[0][:24])
+    assert abs(offers[0] - offers[1]).mean() > 1 / 80  # 1 per MWh
 
 
 def test_scoring_unpickles_nothing_and_repeats_the_last_checkpoint(tmp_path, monkeypatch):
