@@ -38,6 +38,7 @@ lint: $(INSTALLED) view
 docs: $(INSTALLED)
 	$(BIN)/python docs/make_keys.py
 	$(BIN)/python docs/make_results.py
+	$(BIN)/python docs/make_competition.py
 
 # The first view is for checking the source, and the second for scripts outside the checkout.
 view:

@@ -12,7 +12,9 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import evmarkets
+from evmarkets.training.agents.config import TrainingConfig
 from evmarkets.training.files import write_json
+from evmarkets.training.task import Task
 
 ROOT = Path("results/competition")
 FIGURES = Path(__file__).parent.parent / "docs" / "competition.json"
@@ -60,20 +62,22 @@ def played(name: str) -> dict[str, Any]:
 
 
 def one_station() -> dict[str, Any]:
-    """With no rival, competing is a single agent's problem. Each way has its own settings."""
+    """With no rival, competing is a single agent's problem."""
     keys: dict[str, Any] = {"offer_ranges": [[0.4, 1.4]], "steps": 60_000}
     folder = ROOT / "one-station"
     alone = evmarkets.benchmark(STATIONS, scenario="paper", jobs=1, out=folder / "single", **keys)
-    runs = [folder / f"seed{seed}" for seed in SEEDS]
-    for seed, run in zip(SEEDS, runs, strict=True):
-        trained(run, STATIONS, seed, compete=True, **keys)
-    scored = evmarkets.score(STATIONS, *runs, compete=True, progress=False)["profiles"]
     single = next(row for row in alone["results"] if row["agent"] == "ppo")
-    return {
-        "single": {"score": single["score"], "interval": single["interval"]},
-        "single_seeds": [run["score"] for run in single["runs"]],
-        "competing_seeds": [row["figures"]["share_of_joint_optimum"] for row in scored.values()],
-    }
+    same = TrainingConfig.load(Task.of(STATIONS)).ppo.model_dump()
+    same["options"] |= {"gae_lambda": 0.95, "vf_coef": 0.5}  # PPO's own, which [compete] changes
+    found = {name: single[name] for name in ("score", "interval")}
+    found["single_seeds"] = [run["score"] for run in single["runs"]]
+    for name, config in (("same_settings", {"ppo": same}), ("competing_settings", None)):
+        runs = [folder / name / f"seed{seed}" for seed in SEEDS]
+        for seed, run in zip(SEEDS, runs, strict=True):
+            trained(run, STATIONS, seed, compete=True, config=config, **keys)
+        scored = evmarkets.score(STATIONS, *runs, compete=True, progress=False)["profiles"]
+        found[name] = [row["figures"]["share_of_joint_optimum"] for row in scored.values()]
+    return found
 
 
 if __name__ == "__main__":

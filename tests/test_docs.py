@@ -30,6 +30,12 @@ def test_the_results_table_is_that_of_the_stored_json():
     assert script["page"]() == (ROOT / "docs" / "results.md").read_text("utf-8"), "run `make docs`"
 
 
+def test_the_tables_of_competing_agents_are_those_of_the_stored_json():
+    script = runpy.run_path(str(ROOT / "docs" / "make_competition.py"))
+    stored = (ROOT / "docs" / "competition.md").read_text("utf-8")
+    assert script["page"]() == stored, "run `make docs`"
+
+
 def test_the_citation_names_this_version():
     assert f"\nversion: {evmarkets.__version__}\n" in (ROOT / "CITATION.cff").read_text("utf-8")
 
