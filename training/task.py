@@ -121,7 +121,9 @@ class Task:
 
 def entries_of(env_ids: Sequence[str], source: ScenarioSource = None) -> list[Entry]:
     """These environments, or else the newest version of each."""
-    return list(dict.fromkeys(find(env_id, _made_for(env_id, source)) for env_id in env_ids) or newest())
+    return list(
+        dict.fromkeys(find(env_id, _made_for(env_id, source)) for env_id in env_ids) or newest()
+    )
 
 
 def market_of(env: Any) -> MarketEnv:

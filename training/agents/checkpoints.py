@@ -6,9 +6,9 @@ from pathlib import Path
 from typing import Any
 
 from rich.progress import Progress
-from stable_baselines3.common.logger import Logger, TensorBoardOutputFormat
 
 from evmarkets.baselines.batches import Episodes
+from evmarkets.training.agents.log import Log
 from evmarkets.training.agents.run import TENSORBOARD, Checkpoint, Record
 from evmarkets.training.evaluation.statistics import normalised
 from evmarkets.training.task import Task
@@ -23,10 +23,7 @@ class Checkpoints:
         self._task, self._learner, self._folder, self._bars = task, learner, folder, bars
         self._bar = bars.add_task(record.algo, total=record.steps)
         self._clock = time.process_time()
-        events = TensorBoardOutputFormat(str(folder / TENSORBOARD))
-        charts = {title: ["Multiline", lines] for title, lines in self._charts().items()}
-        events.writer.add_custom_scalars({"evmarkets": charts})
-        self.logger = Logger(None, [events])
+        self.logger = Log(folder / TENSORBOARD, self._charts())
 
     def interrupt(self) -> None:
         """Stop training at the next step."""

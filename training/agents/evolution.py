@@ -12,8 +12,8 @@ from evmarkets.baselines.controls.search import evolution_strategy
 from evmarkets.envs.core.arrays import Floats, Observation
 from evmarkets.envs.core.errors import InputError, unknown
 from evmarkets.envs.core.splits import SEEDS_PER_SPLIT
-from evmarkets.training.agents.learner import Monitor
-from evmarkets.training.agents.networks import OBSERVATION_CLIP, LinearNetwork, TrainedPolicy
+from evmarkets.training.agents.log import Monitor
+from evmarkets.training.agents.policy import OBSERVATION_CLIP, LinearNetwork, TrainedPolicy
 from evmarkets.training.agents.run import STRATEGY, Record, damaged
 from evmarkets.training.files import replacing
 from evmarkets.training.task import Task
@@ -77,7 +77,7 @@ class Evolution:
         )
         full = np.zeros((len(self._mean), self._actions))
         full[self._used] = weights
-        return TrainedPolicy(LinearNetwork.of(full.T, bias), self._mean, self._sd)
+        return TrainedPolicy(LinearNetwork(full.T, bias), self._mean, self._sd)
 
     def save(self, folder: Path) -> None:
         with replacing(folder / STRATEGY) as file:

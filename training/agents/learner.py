@@ -4,28 +4,34 @@ import inspect
 import json
 import math
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.callbacks import BaseCallback
-from stable_baselines3.common.logger import Logger
+from stable_baselines3.common.logger import KVWriter, Logger
 from stable_baselines3.common.noise import NormalActionNoise
 from stable_baselines3.common.off_policy_algorithm import OffPolicyAlgorithm
 from stable_baselines3.common.utils import LinearSchedule
 from stable_baselines3.common.vec_env import VecEnv, VecNormalize
 
 from evmarkets.envs.core.errors import InputError, unknown
-from evmarkets.envs.core.splits import SEEDS_PER_SPLIT
 from evmarkets.training.agents.common_random_numbers import SharedEpisodeBuffer, lead_over_peers
+from evmarkets.training.agents.log import Log, Monitor
 from evmarkets.training.agents.networks import (
     CLASSES,
-    OBSERVATION_CLIP,
-    TrainedPolicy,
     network_class,
     policy_options,
 )
-from evmarkets.training.agents.run import MODEL, NORMALISATION, REPLAY_BUFFER, Record, damaged
+from evmarkets.training.agents.policy import OBSERVATION_CLIP, TrainedPolicy
+from evmarkets.training.agents.run import (
+    MODEL,
+    NORMALISATION,
+    REPLAY_BUFFER,
+    Record,
+    damaged,
+    episode_seed,
+)
 from evmarkets.training.agents.vector import make_vector_env
 from evmarkets.training.files import replacing, write_json
 from evmarkets.training.task import Task
@@ -35,19 +41,17 @@ _RESERVED = {"policy", "env", "policy_kwargs", "action_noise", "seed", "device",
 _RESERVED |= {"verbose", "tensorboard_log", "_init_setup_model"}
 
 
-def episode_seed(seed: int, steps_done: int, copies: int) -> int:
-    """The first environment's seed. Copy i adds i, so neighbouring runs must start far apart."""
-    return int(np.random.default_rng([seed, steps_done]).integers(SEEDS_PER_SPLIT - copies))
+class _ToLog(KVWriter):
+    def __init__(self, log: Log) -> None:
+        self._log = log
 
-
-class Monitor(Protocol):
-    """What watches a learner."""
-
-    logger: Logger
-
-    def after_update(self) -> None: ...
-
-    def go_on(self) -> bool: ...
+    def write(
+        self, key_values: dict[str, Any], key_excluded: dict[str, Any], step: int = 0
+    ) -> None:
+        for name, value in key_values.items():
+            if "tensorboard" not in key_excluded[name]:
+                self._log.record(name, value)
+        self._log.dump(step)
 
 
 class _Callback(BaseCallback):
@@ -98,7 +102,7 @@ class Learner:
 
     def learn(self, steps: int, monitor: Monitor) -> None:
         """Train until `steps` in all."""
-        self.model.set_logger(monitor.logger)
+        self.model.set_logger(Logger(None, [_ToLog(monitor.logger)]))
         callback = _Callback(monitor, self._group_size)
         self.model.learn(steps - self.steps_done, callback, reset_num_timesteps=False)
 

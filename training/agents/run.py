@@ -7,6 +7,7 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any, ClassVar, Self
 
+import numpy as np
 from pydantic import NonNegativeInt, PositiveInt
 
 from evmarkets.baselines.base import BEST_CONSTANT
@@ -15,6 +16,7 @@ from evmarkets.envs.core.registry import find, loaded
 from evmarkets.envs.core.scenario import check_format, merge
 from evmarkets.envs.core.settings import Settings
 from evmarkets.envs.core.sources import dataset_name
+from evmarkets.envs.core.splits import SEEDS_PER_SPLIT
 from evmarkets.envs.data.readers.text import read_text
 from evmarkets.training.agents.config import Algo, AlgorithmConfig, Episodes
 from evmarkets.training.agents.frames import kept_frames
@@ -151,3 +153,8 @@ def versions() -> dict[str, str]:
     # The metadata of an editable install keeps the version of the day that it was installed.
     own = {"python": platform.python_version(), "evmarkets": sys.modules["evmarkets"].__version__}
     return own | {name: version(name) for name in _PACKAGES}
+
+
+def episode_seed(seed: int, steps_done: int, copies: int) -> int:
+    """The first environment's seed. Copy i adds i, so neighbouring runs must start far apart."""
+    return int(np.random.default_rng([seed, steps_done]).integers(SEEDS_PER_SPLIT - copies))

@@ -4,16 +4,14 @@ import shlex
 import signal
 import threading
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
-import torch
 from rich.progress import Progress
 from threadpoolctl import threadpool_limits
-from torch.distributions import Distribution
 
 from evmarkets.baselines.batches import played_by
 from evmarkets.envs.core.errors import InputError
@@ -24,12 +22,12 @@ from evmarkets.training.agents.checkpoints import Checkpoints
 from evmarkets.training.agents.config import MAX_STEPS, TrainingConfig, field_of
 from evmarkets.training.agents.evolution import Evolution
 from evmarkets.training.agents.frames import keep_frames
-from evmarkets.training.agents.learner import Learner, episode_seed
-from evmarkets.training.agents.networks import TrainedPolicy
+from evmarkets.training.agents.policy import TrainedPolicy
 from evmarkets.training.agents.run import (
     FORMAT_VERSION,
     RECORD,
     Record,
+    episode_seed,
     versions,
 )
 from evmarkets.training.evaluation.policies import read_run
@@ -140,7 +138,7 @@ def start(
     task: Task, record: Record, folder: Path, progress: bool, trainer: Trainer = SINGLE
 ) -> None:
     _check_unused(folder)
-    with _one_thread():
+    with _one_thread(record.algo):
         learner = trainer.learner(task, record)  # bad settings leave no folder
         with claimed(folder):
             _check_unused(folder)  # another process may have been quicker
@@ -149,8 +147,12 @@ def start(
             _learn(task, learner, record, folder, progress, trainer)
 
 
-def learner_for(task: Task, record: Record, resume_from: Path | None = None) -> Learner | Evolution:
-    return (Evolution if record.algo == "cma" else Learner)(task, record, resume_from)
+def learner_for(task: Task, record: Record, resume_from: Path | None = None) -> Any:
+    if record.algo == "cma":
+        return Evolution(task, record, resume_from)
+    from evmarkets.training.agents.learner import Learner  # loads torch
+
+    return Learner(task, record, resume_from)
 
 
 def _check_unused(folder: Path) -> None:
@@ -192,7 +194,7 @@ def _resume(request: Request, folder: Path, progress: bool, trainer: Trainer) ->
     record = record.model_copy(update={"scenario": record.scenario | moved, "overrides": named})
     record.write(folder)
     record = record.model_copy(update={"steps": steps})
-    with _one_thread():
+    with _one_thread(record.algo):
         learner = trainer.learner(task, record, resume_from=folder if record.curve else None)
         _learn(task, learner, record, folder, progress, trainer)
 
@@ -259,14 +261,10 @@ def _on_interrupt(handle: Callable[[], None]) -> Iterator[None]:
 
 
 @contextmanager
-def _one_thread() -> Iterator[None]:
-    """Networks this small run fastest on one thread, and results then repeat exactly."""
-    threads, checking = torch.get_num_threads(), Distribution._validate_args
-    torch.set_num_threads(1)
-    Distribution.set_default_validate_args(False)  # the environment refuses an action with NaN
-    try:
-        with threadpool_limits(1):
-            yield
-    finally:
-        torch.set_num_threads(threads)
-        Distribution.set_default_validate_args(checking)
+def _one_thread(algo: str) -> Iterator[None]:
+    with threadpool_limits(1), ExitStack() as stack:
+        if algo != "cma":
+            from evmarkets.training.agents.networks import set_up_for_training  # loads torch
+
+            stack.enter_context(set_up_for_training())
+        yield

@@ -16,8 +16,10 @@ from evmarkets.baselines.competition import Game
 from evmarkets.envs.core.arrays import Floats, Observation
 from evmarkets.envs.core.parallel import MarketParallelEnv
 from evmarkets.envs.core.splits import SEEDS_PER_SPLIT
-from evmarkets.training.agents.learner import Learner, Monitor, episode_seed
-from evmarkets.training.agents.networks import TrainedPolicy
+from evmarkets.training.agents.learner import Learner
+from evmarkets.training.agents.log import Monitor
+from evmarkets.training.agents.policy import TrainedPolicy
+from evmarkets.training.agents.run import episode_seed
 from evmarkets.training.agents.vector import Adapter
 from evmarkets.training.competition.run import CompetingRecord
 from evmarkets.training.task import Task
@@ -141,7 +143,7 @@ class Rivals:
                 returns += rewards.mean(axis=1)
                 if ended:
                     for name, mean in zip(agents, returns.tolist(), strict=True):
-                        monitor.logger.record_mean(f"rollout/{name}", mean)
+                        monitor.logger.record(f"rollout/{name}", mean)
                     returns[:] = 0
                 if not monitor.go_on():
                     return

@@ -11,6 +11,7 @@ from evmarkets.baselines.deviation import Strategies
 from evmarkets.envs.core.errors import InputError
 from evmarkets.envs.core.parallel import MarketParallelEnv
 from evmarkets.envs.core.settings import Settings
+from evmarkets.training.agents.policy import TrainedPolicy
 from evmarkets.training.agents.run import Checkpoint, Record
 from evmarkets.training.competition.games import MAX_REPEAT_DAYS
 
@@ -53,8 +54,6 @@ class CompetingRecord(Record):
 
     def strategies(self, folder: Path, env: MarketParallelEnv) -> Strategies:
         """Each agent's policy. Nothing is unpickled."""
-        from evmarkets.training.agents.networks import TrainedPolicy  # loads torch
-
         own = self.competition
         if not self.curve:
             raise InputError(f"{folder} stopped before its first checkpoint. Resume it first.")

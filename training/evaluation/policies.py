@@ -18,6 +18,7 @@ from evmarkets.baselines.rollout import Policy
 from evmarkets.envs.core.errors import InputError, unknown
 from evmarkets.envs.core.market import MarketEnv
 from evmarkets.envs.data.readers.text import user_path
+from evmarkets.training.agents.policy import TrainedPolicy
 from evmarkets.training.agents.run import RECORD, Record
 from evmarkets.training.evaluation.models import load_model, model_in
 from evmarkets.training.task import Task
@@ -128,8 +129,6 @@ def read_run(folder: Path, task: Task, kind: type[Record] = Record) -> Record:
 def policy_for(agent: Any, task: Task, env: MarketEnv) -> Policy:
     if folder := run_folder(agent, task):
         record = read_run(folder, task)
-        from evmarkets.training.agents.networks import TrainedPolicy  # loads torch
-
         return TrainedPolicy.load(folder, record, env)
     if isinstance(agent, str):
         if agent in task.baselines.by_name:

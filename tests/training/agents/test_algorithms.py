@@ -6,10 +6,13 @@ import pickle
 import gymnasium as gym
 import numpy as np
 import pytest
+from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
+from tensorboard.plugins.custom_scalar.layout_pb2 import Layout
 
 import evmarkets
 from evmarkets.baselines import batches
 from evmarkets.baselines.rollout import play
+from support import run_python
 
 ENV, KEYS = "StorageOperator", {"scenario": "varied", "progress": False}
 SMALL = {
@@ -109,3 +112,17 @@ def test_a_damaged_strategy_is_named(tmp_path):
     (train("cma", tmp_path) / "strategy.pkl").write_bytes(pickle.dumps({}))
     with pytest.raises(evmarkets.InputError, match=r"strategy\.pkl is damaged"):
         train("cma", tmp_path, steps=900, resume=True)
+
+
+@pytest.mark.slow
+def test_evolution_trains_logs_and_scores_without_torch(tmp_path):
+    script = f"""import sys, evmarkets
+run = evmarkets.train({ENV!r}, algo="cma", steps=300, out="run", config={SMALL}, **{KEYS})
+evmarkets.score({ENV!r}, run, episodes=2)
+print("torch" in sys.modules)"""
+    assert run_python("-c", script, cwd=tmp_path).stdout == "False\n"
+    events = EventAccumulator(str(tmp_path / "run" / "tensorboard")).Reload()
+    assert {"selection/score", "rollout/ep_rew_mean"} <= set(events.Tags()["scalars"])
+    (stored,) = events.Tensors("custom_scalars__config__")
+    (chart,) = Layout.FromString(stored.tensor_proto.string_val[0]).category[0].chart
+    assert set(chart.multiline.tag) < set(events.Tags()["scalars"])
