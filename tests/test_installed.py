@@ -64,7 +64,8 @@ def test_the_wheel_and_the_example_market_work_together(outside):
     run("venv/bin/python", "-c", script, cwd=outside)
     run("venv/bin/python", "-W", "error", "-c", "import parking_market.market", cwd=outside)
     listed = command(outside, "list")["envs"]["example/Parking-v0"]
-    assert listed == {"scenarios": ["weekday", "match-day"], "baselines": ["at-cost", "optimal"]}
+    baselines = ["at-cost", "optimal", "random", "best-constant"]
+    assert listed == {"scenarios": ["weekday", "match-day"], "baselines": baselines}
     optimal = command(outside, "solve Parking --episodes 2000")["baselines"]["optimal"]
     computed = optimal["decisions"]["expected_profit"]
     assert optimal["value"] == pytest.approx(computed, abs=4 * optimal["standard_error"])
@@ -73,7 +74,13 @@ def test_the_wheel_and_the_example_market_work_together(outside):
     assert (trained["settings_from"], scored["scenario"]) == ("match-day", "match-day")
     assert scored["agents"]["optimal"]["score"] == 1
     both = command(outside, "benchmark Parking --quick --steps 512 --jobs 2")
-    assert [row["agent"] for row in both["results"]] == ["at-cost", "optimal", "ppo"] * 2
+    assert [row["agent"] for row in both["results"]] == [*baselines, "ppo"] * 2
+
+    # Stored constants, plans and suites are in the wheel.
+    assert len(command(outside, "list --suite real")["envs"]) == 5
+    assert "best-constant" in command(outside, "solve V2GContract --episodes 2")["baselines"]
+    line = "score StationBidding random --scenario thin-margins --episodes 2"
+    assert command(outside, line)["reference_kind"] == "optimum"
 
     shipped = "StationPricing StationBidding Reservation V2GStackelberg V2GContract"
     line = f"benchmark {shipped} StorageOperator StorageBidder --scenario paper --quick"

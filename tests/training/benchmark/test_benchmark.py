@@ -150,10 +150,10 @@ def test_damaged_returns_are_played_again(result, again, tmp_path, returns):
 def test_a_damaged_or_longer_run_is_left_out_with_the_way_to_mend_it(again, tmp_path):
     damaged, longer = sorted(tmp_path.glob("runs/*"))
     (damaged / "policy.npz").write_bytes(b"")
-    evmarkets.train("StationPricing", out=longer, resume=True, steps=1025, progress=False)
+    evmarkets.train("StationPricing", out=longer, resume=True, steps=4097, progress=False)
     first, second = (failure["error"] for failure in again()[0]["failures"])
     assert re.search(f"policy.npz is damaged.*Remove runs/{damaged.name} to train", first)
-    assert "resumed to 1,025 steps" in second
+    assert "resumed to 4,097 steps" in second
 
 
 def test_nothing_is_kept_of_a_data_file_that_changes_midway(tmp_path, monkeypatch):
