@@ -59,6 +59,8 @@ RELEASE_TARGETS = {
 }
 TRAINING_TARGET, TRAINING_SCENARIOS = 3, 11  # so many times as fast, in so many scenarios
 COPIES, FEWER_COPIES = 1024, 256
+# Copies start together, and a station's night is much quicker than its day. So all play a whole one.
+LEAST_CALLS = {"StationPricing": 220}
 MOST_BYTES_RATIO = 1.1  # of a copy's memory among more copies to that among fewer
 SAME_STEP = gym.vector.AutoresetMode.SAME_STEP  # so that no step is a mere reset
 MEMORY_STEPS = {"StationPricing": 100_000}  # over which memory must stay flat
@@ -96,10 +98,10 @@ def play(entry: Entry, keys: dict[str, Any], seconds: float, steps: int) -> list
     """
     cases = [{"scenario": scenario, **keys} for scenario in entry.scenarios]
     singles = [race(Player(gym.make(entry.id, **case)), seconds, steps) for case in cases]
-    copies = COPIES if seconds > 0.1 else 8
+    copies, calls = (COPIES, LEAST_CALLS.get(entry.name, 0)) if seconds > 0.1 else (8, 0)
     rival = Player(gym.make_vec(CARTPOLE, copies))
     players = (native_player(entry.id, copies, case) for case in cases)
-    vectors = [race(player, seconds, rival=rival) for player in players]
+    vectors = [race(player, seconds, 0, rival, calls) for player in players]
     counts = copies * FEWER_COPIES // COPIES, copies
     sizes = [[bytes_per_copy(entry.id, count, case) for count in counts] for case in cases]
     return list(zip(singles, vectors, sizes, strict=True))
@@ -180,7 +182,7 @@ class Benchmark:
             if (entry := find(name)) in self._entries:
                 ours = native_player(entry.id, COPIES, {"scenario": scenario})
                 with release.release_player(entry.id, scenario) as rival:
-                    found = race(ours, 3 * self._seconds, rival=rival)
+                    found = race(ours, 3 * self._seconds, 0, rival, LEAST_CALLS.get(entry.name, 0))
                 yield (
                     *(entry.short_name, scenario, *found.cells()[:2]),
                     *(f"{1 / found.slowdown:.1f}", target),

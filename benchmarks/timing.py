@@ -68,14 +68,16 @@ class Race(NamedTuple):
         return f"{self.speed:,.0f}", f"{self.cartpole_speed:,.0f}", f"1/{self.slowdown:,.1f}"
 
 
-def race(player: Player, seconds: float, steps: int = 0, rival: Any = None) -> Race:
+def race(
+    player: Player, seconds: float, steps: int = 0, rival: Any = None, least_calls: int = 0
+) -> Race:
     """Play `steps`, or else for about `seconds`, in turns with CartPole or another player.
 
     Taking turns lets a change in the machine's speed affect both.
     """
     rival = rival or Player(gym.make(CARTPOLE))
     calls, rival_calls = player.calls_in(seconds / TURNS), rival.calls_in(seconds / TURNS / 2)
-    calls = -(-steps // TURNS) or calls
+    calls = -(-steps // TURNS) or max(calls, least_calls // TURNS)
     speeds, memory_mb = [], []
     for _ in range(TURNS):
         speeds.append((player.steps_per_second(calls), rival.steps_per_second(rival_calls)))
