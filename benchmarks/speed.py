@@ -59,7 +59,7 @@ RELEASE_TARGETS = {
 }
 TRAINING_TARGET, TRAINING_SCENARIOS = 3, 11  # so many times as fast, in so many scenarios
 COPIES, FEWER_COPIES = 1024, 256
-# Copies start together, and a station's night is much quicker than its day. So all play a whole one.
+# Copies start together, and a station's night is quicker than its day. So they play a whole day.
 LEAST_CALLS = {"StationPricing": 220}
 MOST_BYTES_RATIO = 1.1  # of a copy's memory among more copies to that among fewer
 SAME_STEP = gym.vector.AutoresetMode.SAME_STEP  # so that no step is a mere reset
