@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from evmarkets.envs.core.errors import InputError
+from evmarkets.envs.core.market import MarketEnv
 from evmarkets.envs.core.registry import Keys
 from evmarkets.training.agents import train
 from evmarkets.training.agents.config import TrainingConfig
@@ -85,8 +86,9 @@ def _moves_on(job: Job, outcome: Outcome | Failure) -> bool:
 def _transfer(job: Job) -> Job:
     """Plays a finished run in the other scenario of its task."""
     other: Any = job.task.also_scored_on
-    name = f"{job.name}-on-{other.label}-{_market_digest(other)}"
-    return replace(job, task=other, name=name, data_sha256=other.data_hashes(), run_name=job.name)
+    hashes = other.data_hashes()
+    name = f"{job.name}-on-{other.label}-{_market_digest(other, hashes)}"
+    return replace(job, task=other, name=name, data_sha256=hashes, run_name=job.name)
 
 
 def _reported(
@@ -101,8 +103,10 @@ def _reported(
     for task, trained_on in ((each, t) for t in tasks for each in (t, t.also_scored_on) if each):
         own = [(job, outcome) for job, outcome in ended if job.task is task]
         done = [(job, outcome) for job, outcome in own if isinstance(outcome, Outcome)]
-        rows += (task_rows := _rows(task, done))
-        abouts.append(_about(task, trained_on, own, task_rows))
+        env = task.make_env()
+        scale = task.scale(env)  # which may solve several episodes
+        rows += (task_rows := _rows(task, env, scale, done))
+        abouts.append(_about(task, env, scale, trained_on, own, task_rows))
         abouts[-1]["notes"] += [again[job.name] for job, _ in own if job.name in again]
         pictures.append({job.agent: outcome.picture for job, outcome in done if outcome.picture})
     result = {
@@ -124,9 +128,9 @@ def _reported(
     return {**result, "report": str(write_report(out, result, pictures))}
 
 
-def _market_digest(task: Task) -> str:
+def _market_digest(task: Task, hashes: dict[str, str]) -> str:
     keys = task.scenario.model_dump(mode="json", exclude_defaults=True)
-    return digest([task.entry.id, keys, task.data_hashes(), versions()])
+    return digest([task.entry.id, keys, hashes, versions()])
 
 
 def _jobs(task: Task, budget: Budget, training: bool = True) -> Iterator[Job]:
@@ -136,7 +140,8 @@ def _jobs(task: Task, budget: Budget, training: bool = True) -> Iterator[Job]:
     seeds = (1 if budget.quick else DEFAULT_SEEDS) if budget.seeds is None else budget.seeds
     episodes = episode_count(config, budget.episodes)
     task.make_env()  # reports a bad data file before anything is hashed
-    hashes, code, market = task.data_hashes(), code_digest(), _market_digest(task)
+    hashes, code = task.data_hashes(), code_digest()
+    market = _market_digest(task, hashes)
     for name in task.offered():
         yield Job(task, name, episodes, f"{task.label}-{name}-{market}", hashes, code)
     for algo in dict(map(config.pick, budget.algos or [config.algo])) if training else ():
@@ -171,16 +176,18 @@ def _finish(work: list[Job], processes: int, ray: str | None, progress: bool) ->
     return [(job, outcomes[job.name]) for job in work]
 
 
-def _rows(task: Task, done: list[tuple[Job, Outcome]]) -> list[dict[str, Any]]:
+def _rows(
+    task: Task, env: MarketEnv, scale: dict[str, str], done: list[tuple[Job, Outcome]]
+) -> list[dict[str, Any]]:
     """A row of results for each agent that has a finished job."""
     baselines = {job.agent: outcome.played for job, outcome in done if not job.record}
-    by_agent, env = defaultdict(list), task.make_env()
+    by_agent = defaultdict(list)
     for job, outcome in done:
         by_agent[job.agent].append((job, outcome))
     return [
         {
             **task.header(),
-            **task.scale(env),
+            **scale,
             "episodes": seeds[0][0].episodes,
             "agent": agent,
             "knows": task.baselines.make(agent, env).knows if agent in baselines else "observation",
@@ -200,11 +207,15 @@ def _rows(task: Task, done: list[tuple[Job, Outcome]]) -> list[dict[str, Any]]:
 
 
 def _about(
-    task: Task, trained_on: Task, ended: Ended, rows: list[dict[str, Any]]
+    task: Task,
+    env: MarketEnv,
+    scale: dict[str, str],
+    trained_on: Task,
+    ended: Ended,
+    rows: list[dict[str, Any]],
 ) -> dict[str, Any]:
     floor, reference = task.anchors
     records = [outcome.record for _, outcome in ended if isinstance(outcome, Outcome)]
-    env = task.make_env()
     notes = task.caveats(env)
     if trained_on is not task:
         notes.append(f"These agents were trained on {trained_on.name}, and never saw this data.")
@@ -229,7 +240,7 @@ def _about(
         )
     return {
         **task.header(),
-        **task.scale(env),
+        **scale,
         "episodes": ended[0][0].episodes,
         "trained_on": trained_on.name,
         "selection_returns": next((each.baseline_returns for each in records if each), {}),
