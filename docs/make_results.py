@@ -10,7 +10,7 @@ from evmarkets.envs.core.registry import find
 from evmarkets.training.agents.published import FOLDER
 from evmarkets.training.benchmark.charts import overview_chart, png
 from evmarkets.training.benchmark.compare import merged
-from evmarkets.training.benchmark.summary import CONTROLS, columns_of, place_of
+from evmarkets.training.benchmark.summary import columns_of, place_of
 
 DOCS = Path(__file__).parent
 PAGE = DOCS / "reference" / "results.md"
@@ -38,16 +38,22 @@ def cell(row: Row | None) -> str:
 
 
 def scores(result: Row) -> str:
-    columns, suite = columns_of(result), result["suite"]
+    columns = columns_of(result)
+    header = ["Task", *(f"`{name}`" for name in columns)]
     rows = [
         [
-            f"{find(task['env']).name} " * (suite != "challenge") + f"`{task['scenario']}`",
+            f"`{task['scenario']}`",
             *(cell(column.get(place_of(task))) for column in columns.values()),
         ]
         for task in result["tasks"]
     ]
     whole = (with_interval(c["score"], c["interval"]) for c in result["summary"]["columns"])
-    return table(["Task", *(f"`{name}`" for name in columns)], [*rows, ["**Suite score**", *whole]])
+    if result["suite"] != "challenge":  # whose tasks have unique names, and a page on their scales
+        header.append("Score 1 is")
+        for row, task in zip(rows, result["tasks"], strict=True):
+            row[0] = f"{find(task['env']).name} {row[0]}"
+            row.append(f"`{task['reference']}`")
+    return table(header, [*rows, ["**Suite score**", *whole, ""][: len(header)]])
 
 
 def improvement(result: Row) -> str:
@@ -62,16 +68,19 @@ def improvement(result: Row) -> str:
     return table(["Pair", "Probability of improvement", "Tasks"], rows)
 
 
-def spent(result: Row) -> str:
+def spent(*results: Row) -> str:
     rows = []
-    for name, column in columns_of(result).items():
-        if name not in CONTROLS:
-            runs = [run for row in column.values() for run in row["runs"]]
-            seconds = [run["seconds"] for run in runs]
-            steps = [run["curve"][-1]["steps"] / 1e6 for run in runs]
-            times = f"{median(seconds):.0f} ({min(seconds):.0f} to {max(seconds):.0f})"
-            rows.append([f"`{name}`", times, f"{min(steps):.3g} to {max(steps):.3g}"])
-    return table(["Algorithm", "Median CPU seconds a seed (range)", "Millions of steps"], rows)
+    for result in results:
+        own = [place_of(t) for t in result["tasks"] if t["trained_on"] == t["scenario"]]
+        for name, column in columns_of(result).items():
+            if runs := [run for place in own if place in column for run in column[place]["runs"]]:
+                seconds = [run["seconds"] for run in runs]
+                steps = [run["curve"][-1]["steps"] / 1e6 for run in runs]
+                times = f"{median(seconds):.0f} ({min(seconds):.0f} to {max(seconds):.0f})"
+                millions = f"{min(steps):.3g} to {max(steps):.3g}"
+                rows.append([f"`{result['suite']}`", f"`{name}`", times, millions])
+    header = ["Suite", "Algorithm", "Median CPU seconds a seed (range)", "Millions of steps"]
+    return table(header, rows)
 
 
 def published(suite: str) -> Row:
@@ -82,8 +91,8 @@ def page() -> str:
     """Each comment such as <!-- scores challenge --> is followed by that table."""
     tables = {"scores": scores, "improvement": improvement, "spent": spent}
     return re.sub(
-        r"(<!-- (\w+) (\w+) -->\n\n)(?:\|.*\n)*",
-        lambda found: found[1] + tables[found[2]](published(found[3])),
+        r"(<!-- (\w+) ([\w ]+) -->\n\n)(?:\|.*\n)*",
+        lambda found: found[1] + tables[found[2]](*map(published, found[3].split())),
         PAGE.read_text("utf-8"),
     )
 

@@ -9,7 +9,7 @@ from evmarkets.training.agents.published import FOLDER, POLICIES
 from evmarkets.training.agents.run import Record
 from evmarkets.training.agents.tuned import tuning_from
 from evmarkets.training.benchmark.compare import merged
-from evmarkets.training.benchmark.summary import columns_of
+from evmarkets.training.benchmark.summary import columns_of, place_of
 from evmarkets.training.suites import tasks_of
 
 TASKS = tasks_of([], None, {}, "challenge")
@@ -21,6 +21,25 @@ def best_column():
     result = merged([FOLDER / "challenge.json"])
     best = max(result["summary"]["columns"], key=lambda column: column["score"] or -1)
     return columns_of(result)[best["agent"]]
+
+
+@pytest.mark.parametrize("suite", ["challenge", "papers"])
+def test_each_task_has_five_seeds_of_the_tuned_algorithms_and_steps(suite):
+    result = merged([FOLDER / f"{suite}.json"])
+    assert (result["suite"], result["quick"], result["failures"]) == (suite, False, [])
+    trained = {place_of(task): task["trained_on"] for task in result["tasks"]}
+    assert {(env, on) for (env, _), on in trained.items()} == {
+        (task.entry.id, task.name) for task in tasks_of([], None, {}, suite)
+    }
+    rows = [row for row in result["results"] if row["runs"]]
+    assert {place_of(row) for row in rows} == trained.keys()
+    for row in rows:
+        best = tuning_from("published").of(row["env"], trained[place_of(row)]).best()
+        assert row["column"] != "best-shipped" or row["agent"] == next(iter(best))
+        assert [run["seed"] for run in row["runs"]] == [0, 1, 2, 3, 4]
+        steps = best[row["agent"]].settings.steps
+        for run in row["runs"]:  # the last rollout or generation may run over
+            assert steps <= run["curve"][-1]["steps"] < 1.1 * steps
 
 
 @every_task
