@@ -10,7 +10,7 @@ from evmarkets.training.agents.run import Record
 from evmarkets.training.agents.tuned import tuning_from
 from evmarkets.training.benchmark.compare import merged
 from evmarkets.training.benchmark.summary import columns_of, place_of
-from evmarkets.training.suites import tasks_of
+from evmarkets.training.suites import SUITES, tasks_of
 
 TASKS = tasks_of([], None, {}, "challenge")
 every_task = pytest.mark.parametrize("task", TASKS, ids=lambda task: task.name)
@@ -23,7 +23,7 @@ def best_column():
     return columns_of(result)[best["agent"]]
 
 
-@pytest.mark.parametrize("suite", ["challenge", "papers"])
+@pytest.mark.parametrize("suite", SUITES)
 def test_each_task_has_five_seeds_of_the_tuned_algorithms_and_steps(suite):
     result = merged([FOLDER / f"{suite}.json"])
     assert (result["suite"], result["quick"], result["failures"]) == (suite, False, [])
