@@ -48,12 +48,14 @@ def scores(result: Row) -> str:
         for task in result["tasks"]
     ]
     whole = (with_interval(c["score"], c["interval"]) for c in result["summary"]["columns"])
+    last = ["**Suite score**", *whole]
     if result["suite"] != "challenge":  # whose tasks have unique names, and a page on their scales
         header.append("Score 1 is")
+        last.append("")
         for row, task in zip(rows, result["tasks"], strict=True):
             row[0] = f"{find(task['env']).name} {row[0]}"
             row.append(f"`{task['reference']}`")
-    return table(header, [*rows, ["**Suite score**", *whole, ""][: len(header)]])
+    return table(header, [*rows, last])
 
 
 def improvement(result: Row) -> str:
