@@ -198,6 +198,11 @@ class Baselines:
         """The names of those that can play as policies."""
         return [name for name, baseline in self.by_name.items() if baseline.playable]
 
+    @property
+    def challenge_only(self) -> set[str]:
+        """The tasks of no other suite. One that keeps its market's floor is in `papers` too."""
+        return {name for name, task in self.challenges.items() if task.floor == BEST_CONSTANT}
+
     def offered(self, scenario: Scenario) -> dict[str, type[Baseline]]:
         """Those that can serve the scenario."""
         return {name: each for name, each in self.by_name.items() if not each.refusal(scenario)}

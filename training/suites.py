@@ -6,7 +6,6 @@ from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
-from evmarkets.baselines.base import BEST_CONSTANT
 from evmarkets.envs.core.errors import InputError, unknown
 from evmarkets.envs.core.registry import Entry, loaded
 from evmarkets.envs.core.scenario import ScenarioSource, read_toml
@@ -23,12 +22,10 @@ def scenarios_in(suite: str, entry: Entry) -> list[str]:
         raise unknown("suite", suite, SUITES)
     if suite == "real":
         return [_name(table["trained"]) for table in _real(entry)]
-    challenges = loaded(entry.baselines).challenges
+    baselines = loaded(entry.baselines)
     if suite == "challenge":
-        return [name for name in entry.scenarios if name in challenges]
-    # A task that keeps its market's floor is one of the papers' scenarios too.
-    only = {name for name, task in challenges.items() if task.floor == BEST_CONSTANT}
-    return [name for name in entry.scenarios if name not in only]
+        return [name for name in entry.scenarios if name in baselines.challenges]
+    return [name for name in entry.scenarios if name not in baselines.challenge_only]
 
 
 def algorithms_in(suite: str | None, task: Task) -> list[Algo]:

@@ -11,7 +11,6 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from pydantic import NonNegativeInt, PositiveInt
 
-from evmarkets.baselines.base import BEST_CONSTANT
 from evmarkets.envs.core.errors import InputError
 from evmarkets.envs.core.registry import find, loaded
 from evmarkets.envs.core.scenario import check_format, merge
@@ -108,8 +107,7 @@ class Record(Settings):
             return sum(theirs != ours for theirs, ours in pairs), name != self.scenario_name
 
         # Release 0.3.0 took the settings of the scenario that shared the most keys.
-        newer = loaded(entry.baselines).challenges.items()
-        newer = [name for name, challenge in newer if challenge.floor == BEST_CONSTANT]
+        newer = loaded(entry.baselines).challenge_only
         then = (name for name in entry.scenarios if name not in newer)
         extends = self.settings_from or min(then, key=distance)
         return Task(entry, self.scenario_name, scenario.extending(extends), self.overrides)

@@ -7,7 +7,6 @@ from typing import Any, Self
 
 from pydantic import Field, PositiveFloat, PositiveInt
 
-from evmarkets.baselines.base import BEST_CONSTANT
 from evmarkets.envs.core.errors import InputError
 from evmarkets.envs.core.registry import Keys
 from evmarkets.envs.core.settings import Settings
@@ -111,14 +110,11 @@ def training_config(
 
     A task that is only in the challenge suite has the published tuning's algorithms by default.
     """
-    config, challenge = (
-        TrainingConfig.load(task, compete=compete),
-        task.baselines.challenges.get(task.extends),
-    )
+    config = TrainingConfig.load(task, compete=compete)
     if tuned:
         choosing = {"checkpoints": CHECKPOINTS, "selection_episodes": tuned.selection_episodes}
         config = config.model_copy(update={**tuned.agents(), **choosing})
-    elif challenge and challenge.floor == BEST_CONSTANT and not compete:
+    elif task.extends in task.baselines.challenge_only and not compete:
         shipped = _published().of(task.entry.id, task.extends)
         config = config.model_copy(update=shipped.agents()) if shipped else config
     return config.configured(task, path, compete) if path else config
