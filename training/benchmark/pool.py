@@ -3,6 +3,7 @@
 import os
 import threading
 import time
+import warnings
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
@@ -53,6 +54,15 @@ def in_processes(
     if processes == 1:
         yield from ((index, attempt(function, item)) for index, item in enumerate(items))
         return
+    with warnings.catch_warnings():
+        # Between jobs joblib replaces a worker that has grown by 300 MB, and loses nothing.
+        warnings.filterwarnings("ignore", "A worker stopped while some jobs", module="joblib")
+        yield from _in_workers(function, items, processes)
+
+
+def _in_workers(
+    function: Callable[[Item], Result], items: Sequence[Item], processes: int
+) -> Iterator[tuple[int, Result | Failure]]:
     # A process that dies breaks its whole executor, so each gets one to itself.
     waiting, idle = deque(enumerate(items)), [_executor() for _ in items[:processes]]
     running: dict[Future, tuple[int, Any]] = {}
