@@ -17,7 +17,8 @@ from evmarkets.training.benchmark.summary import CONTROLS, columns_of, place_of
 Row = Mapping[str, Any]
 WIDTH_IN = 4.4
 LOWEST = -0.5  # a score below this is drawn as an arrow, so that it does not squeeze the others
-_MARKERS = "osD^vP"
+_ARROW = "<"
+_MARKERS = "osDPXh"  # no triangle, which would look like the arrow
 _DASHES = ((0, (1, 2)), (0, (4, 2)), (0, (6, 2, 1, 2)), (0, (9, 3)), (0, (2, 1)), (0, (1, 4)))
 
 
@@ -132,14 +133,17 @@ def _score(panel: Any, row: Row, place: float, colour: str, marker: str = "o") -
     if row["interval"] and row["interval"][1] > LOWEST:
         panel.plot(np.maximum(row["interval"], LOWEST), [place] * 2, color=colour, linewidth=1.6)
     below = row["score"] < LOWEST
-    panel.plot(max(row["score"], LOWEST), place, "<" if below else marker, color=colour, ms=4.5)
+    panel.plot(max(row["score"], LOWEST), place, _ARROW if below else marker, color=colour, ms=4.5)
 
 
 def _score_axis(panel: Any, labels: list[str]) -> None:
     for anchor in (0, 1):
         panel.axvline(anchor, color="black", linewidth=0.7, zorder=1)
     panel.set_yticks(range(len(labels)), labels, parse_math=False)  # a file's name may hold a $
-    panel.set(xlabel="Score, with its 95% interval", ylim=(len(labels) - 0.5, -0.5))
+    title = "Score, with its 95% interval"
+    if any(line.get_marker() == _ARROW for line in panel.lines):
+        title += f"\nArrows are scores below {LOWEST}".replace("-", "−")
+    panel.set(xlabel=title, ylim=(len(labels) - 0.5, -0.5))
 
 
 def _legend(figure: Figure, handles: Any, names: list[str], side: str = "lower") -> None:

@@ -12,7 +12,7 @@ import typer
 
 import evmarkets
 from evmarkets import cli, display
-from evmarkets.training.benchmark import jobs
+from evmarkets.training.benchmark import charts, jobs
 from evmarkets.training.benchmark import runner as benchmark
 from evmarkets.training.benchmark.jobs import Job
 from support import write_entsoe
@@ -39,6 +39,14 @@ def test_the_report_is_self_contained_and_names_stay_text(result):
     rows = list(csv.DictReader(report.with_name("results.csv").read_text("utf-8").splitlines()))
     assert {row["scenario"] for row in rows} == {"'=1+1<b>x.toml"}
     assert [float(row["score"]) for row in rows] == [row["score"] for row in result["results"]]
+
+
+@pytest.mark.parametrize(("score", "told"), [(-0.5, False), (-3, True)])
+def test_a_chart_explains_its_arrow_only_if_it_has_one(score, told):
+    row = {"agent": "ppo", "column": "ppo", "score": score, "interval": None}
+    (panel,) = charts.score_chart([row], {}).axes
+    assert list(panel.lines[0].get_xdata()) == [-0.5]
+    assert ("Arrows" in panel.get_xlabel()) == told
 
 
 def test_results_equal_those_of_score(result):
