@@ -9,6 +9,7 @@ import gymnasium as gym
 import pytest
 from hypothesis import HealthCheck, settings
 
+from evmarkets import InputError
 from evmarkets.envs.core.registry import ENTRIES
 
 settings.register_profile(
@@ -41,8 +42,10 @@ if not find_spec("torch"):
     def pytest_runtest_call():
         try:
             return (yield)
-        except (AssertionError, ModuleNotFoundError) as error:
-            absent = r"(torch|stable.baselines3|sb3.contrib|minari)"  # Minari's example trains too
-            if re.search(rf"(No module named '|metadata was found for ){absent}", str(error)):
+        except (AssertionError, ModuleNotFoundError, InputError) as error:
+            absent = r"(torch|stable.baselines3|sb3.contrib|[mM]inari)"  # its example trains too
+            if re.search(
+                rf"(No module named '|metadata was found for |needs ){absent}", str(error)
+            ):
                 pytest.skip("it needs torch")
             raise

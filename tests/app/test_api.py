@@ -40,7 +40,7 @@ def test_a_public_name_documents_each_argument_and_has_an_example(name):
 @pytest.mark.slow
 @pytest.mark.parametrize("module", WITH_EXAMPLES)
 def test_the_examples_in_docstrings_run(module, tmp_path, monkeypatch):
-    if module == "evmarkets.api":
+    if module in ("evmarkets.api", "evmarkets.benchmarking"):
         pytest.importorskip("torch")
     monkeypatch.chdir(tmp_path)
     write_prices(tmp_path / "prices.csv", lambda day, hour: 40 + hour)
