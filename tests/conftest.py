@@ -43,9 +43,8 @@ if not find_spec("torch"):
         try:
             return (yield)
         except (AssertionError, ModuleNotFoundError, InputError) as error:
-            absent = r"(torch|stable.baselines3|sb3.contrib|[mM]inari)"  # its example trains too
-            if re.search(
-                rf"(No module named '|metadata was found for |needs ){absent}", str(error)
-            ):
+            missing = "No module named '|metadata was found for |needs "
+            absent = "torch|stable.baselines3|sb3.contrib|[mM]inari"  # Minari's example trains too
+            if re.search(f"({missing})({absent})", str(error)):
                 pytest.skip("it needs torch")
             raise

@@ -39,14 +39,12 @@ def test_a_public_name_documents_each_argument_and_has_an_example(name):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("module", WITH_EXAMPLES)
-def test_the_examples_in_docstrings_run(module, tmp_path, monkeypatch):
-    if module in ("evmarkets.api", "evmarkets.benchmarking"):
-        pytest.importorskip("torch")
+def test_the_examples_in_docstrings_run(module, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     write_prices(tmp_path / "prices.csv", lambda day, hour: 40 + hour)
     given = {"evmarkets": evmarkets, "gym": gym, "np": np}
     failed, attempted = doctest.testmod(import_module(module), globs=given, verbose=False)
-    assert not failed
+    assert not failed, capsys.readouterr().out  # which names any missing package, for conftest.py
     assert attempted or module.endswith("registry")
 
 
