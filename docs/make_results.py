@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Mapping
+from functools import cache
 from pathlib import Path
 from statistics import median
 from typing import Any
@@ -85,6 +86,7 @@ def spent(*results: Row) -> str:
     return table(header, rows)
 
 
+@cache
 def published(suite: str) -> Row:
     return merged([FOLDER / f"{suite}.json"])
 
